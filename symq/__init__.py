@@ -1,0 +1,29 @@
+"""Symbolic tail asymptotics of queues. The public names are those of `__init__.pyi`; each loads on first use."""
+
+import importlib
+from typing import Any
+
+import lazy_loader
+
+from symq.results.result import Result
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+_BUILT_ON_RESULTS = {
+    "substituted": "results.algebra",
+    "derivative": "results.algebra",
+    "combined": "results.algebra",
+    "expanded": "results.expansion",
+    "lambdified": "results.lambdified",
+    "check": "checking.claims",
+    "plot": "reporting.plotting",
+    "evidence": "evidence.compare",
+}
+
+
+def _find(name: str) -> Any:
+    return getattr(importlib.import_module(f"symq.{_BUILT_ON_RESULTS[name]}"), name)
+
+
+Result._layers = staticmethod(_find)

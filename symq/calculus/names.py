@@ -1,0 +1,121 @@
+"""Names for the recurring parts of formulas."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Call, subexpressions, substitute
+from symq.calculus.tidy import size, tidy
+
+Definitions = Mapping[sp.Symbol, sp.Expr]
+"""Each name with its value, after the names that the value uses. The value of a function's name is a Lambda."""
+
+_WORTH_TIDYING = 300
+_WORTH_A_NAME = 40
+
+
+class Names:
+    """A growing table of definitions whose names never clash with the user's symbols."""
+
+    def __init__(self, reserved: Iterable[sp.Basic] = ()) -> None:
+        self.definitions: dict[sp.Symbol, sp.Expr] = {}
+        self.meanings: dict[sp.Symbol, str] = {}
+        self._taken: set[str] = set()
+        self._by_value: dict[sp.Expr, sp.Symbol] = {}
+        self._counts: dict[str, int] = {}
+        self.reserve(reserved)
+
+    def reserve(self, symbols: Iterable[sp.Basic]) -> None:
+        self._taken.update(symbol.name for symbol in symbols if not isinstance(symbol, sp.Dummy))
+
+    def fresh(self, name: str) -> sp.Symbol:
+        symbol = sp.Symbol(free_name(name, self._taken), real=True)
+        self._taken.add(symbol.name)
+        return symbol
+
+    def define(self, name: str, value: sp.Expr, meaning: str = "") -> sp.Symbol:
+        """The name of this value: a new one, unless the value has one already."""
+        if value not in self._by_value:
+            symbol = self._by_value[value] = self.fresh(name)
+            self.definitions[symbol] = value
+            if meaning:
+                self.meanings[symbol] = meaning
+        return self._by_value[value]
+
+    def numbered(self, stem: str, value: sp.Expr, meaning: str = "") -> sp.Symbol:
+        """Like `define`, with the next free name of stem_1, stem_2, ..."""
+        if value in self._by_value:
+            return self._by_value[value]
+        while f"{stem}_{self._counts.setdefault(stem, 1)}" in self._taken:
+            self._counts[stem] += 1
+        return self.define(f"{stem}_{self._counts[stem]}", value, meaning)
+
+    def shorten(self, value: sp.Expr, facts: Facts, stem: str = "b") -> sp.Expr:
+        """The value, tidied, or a name for it if it is still long. This keeps recursions polynomial in size."""
+        if value in self._by_value:
+            return self._by_value[value]
+        short = tidy(value, facts) if size(value) <= _WORTH_TIDYING else value
+        is_local = any(isinstance(symbol, sp.Dummy) for symbol in short.free_symbols)
+        return short if is_local or size(short) <= _WORTH_A_NAME else self.numbered(stem, short)
+
+    def adopt(self, definitions: Definitions, meanings: Mapping[sp.Symbol, str]) -> dict[sp.Symbol, sp.Symbol]:
+        """Take over another table. Returns the names that had to change."""
+        renamed: dict[sp.Symbol, sp.Symbol] = {}
+        for symbol, value in definitions.items():
+            new = self.define(symbol.name, value.xreplace(renamed) if renamed else value, meanings.get(symbol, ""))
+            if new != symbol:
+                renamed[symbol] = new
+        return renamed
+
+    def unfold(self, expr: Any) -> Any:
+        return unfold(expr, self.definitions)
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    """The name itself, or the first of its decorated forms that is free."""
+    forms = [name, *(f"{name}_{mark}" for mark in ("tilde", "hat", "bar"))]
+    number = 1
+    while not (free := [form for form in forms if form not in taken]):
+        forms, number = [f"{name}_{number}"], number + 1
+    return free[0]
+
+
+def needed(exprs: Iterable[sp.Basic], definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
+    """The definitions that these expressions use, directly or not, in their order."""
+    wanted = set(subexpressions(*exprs))
+    used = []
+    for symbol in reversed(list(definitions)):
+        if symbol in wanted:
+            used.append(symbol)
+            wanted.update(subexpressions(definitions[symbol]))
+    return {symbol: definitions[symbol] for symbol in reversed(used)}
+
+
+def unfold(expr: Any, definitions: Definitions) -> Any:
+    """The expression in the parameters alone."""
+    values: dict[sp.Basic, sp.Basic] = {}
+    plain, apply = without_functions(definitions)
+    expr = apply(expr)
+    for symbol, value in needed([expr], plain).items():
+        values[symbol] = value.xreplace(values)
+    return expr.xreplace(values)
+
+
+def without_functions(definitions: Definitions) -> tuple[dict[sp.Symbol, sp.Expr], Any]:
+    """The definitions with each call of a named function written out, and the function that does the writing."""
+    functions: dict[sp.Symbol, sp.Lambda] = {}
+
+    def write_out(call: Call) -> sp.Expr:
+        name, order, argument = call.args
+        (variable,), body = functions[name].args
+        return substitute(body.diff(variable, int(order)) if order else body, {variable: argument})
+
+    def apply(expr: Any) -> Any:
+        return expr.replace(lambda node: isinstance(node, Call), write_out) if functions and expr.has(Call) else expr
+
+    plain: dict[sp.Symbol, sp.Expr] = {}
+    for symbol, value in definitions.items():
+        (functions if isinstance(value, sp.Lambda) else plain)[symbol] = apply(value)
+    return plain, apply

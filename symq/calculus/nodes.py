@@ -1,0 +1,231 @@
+"""Unevaluated SymPy nodes for what has no closed form, and for notation."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.core.symbol import Str
+
+from symq.errors import SymqError
+
+
+class Implicit(sp.Expr):
+    """A real quantity that only the numeric layer can evaluate."""
+
+    is_commutative = True
+    is_extended_real = True
+    # Never a "number" to SymPy, whose assumptions would otherwise evaluate it again and again.
+    is_number = False
+
+    evaluator: ClassVar[Callable[..., sp.Expr]]
+    """(expression, digits, values=None) -> value. The numeric layer sets it, since imports point the other way."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        try:
+            return Implicit.evaluator(self, prec * 302 // 1000 + 3)
+        except SymqError:
+            return None
+
+
+class OnInterval(Implicit):
+    """A quantity defined by a function on an open interval. The variable is bound."""
+
+    def __new__(cls, function: Any, variable: sp.Symbol, low: Any, high: Any) -> Any:
+        return sp.Expr.__new__(cls, sp.S(function), variable, sp.S(low), sp.S(high))
+
+    @classmethod
+    def of(cls, function: sp.Expr, variable: sp.Symbol, low: Any, high: Any) -> Any:
+        """The node with a variable of its own, so that nesting cannot capture it."""
+        own = sp.Dummy(variable.name, real=True)
+        return cls(function.xreplace({variable: own}), own, low, high)
+
+    function = property(lambda self: self.args[0])
+    variable = property(lambda self: self.args[1])
+    low = property(lambda self: self.args[2])
+    high = property(lambda self: self.args[3])
+
+    @property
+    def bound_symbols(self) -> list[sp.Symbol]:
+        return [self.variable]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return (self.function.free_symbols - {self.variable}) | self.low.free_symbols | self.high.free_symbols
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        return self if old == self.variable else None
+
+
+class Root(OnInterval):
+    """The one point of (low, high) where the function changes sign, from negative to positive."""
+
+    is_real = True
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        slope = -self.function.diff(parameter) / self.function.diff(self.variable)
+        return substitute(slope, {self.variable: self})
+
+
+class Infimum(OnInterval):
+    """The least value on (low, high), found on a refined grid. It states hypotheses such as convexity."""
+
+
+class Perron(Implicit):
+    """The top eigenvalue of a matrix that is non-negative off its diagonal, or its derivative in given directions.
+
+    Perron(M, A, B) is the mixed derivative of the top eigenvalue of M + xA + yB at x = y = 0.
+    """
+
+    is_real = True
+
+    def __new__(cls, matrix: Any, *directions: Any) -> Any:
+        rows = [_as_rows(direction) for direction in directions]
+        if any(all(entry == 0 for row in direction for entry in row) for direction in rows):
+            return sp.S.Zero
+        return sp.Expr.__new__(cls, _as_rows(matrix), *sorted(rows, key=sp.default_sort_key))
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        matrix, *directions = self.args
+        terms = [Perron(matrix, *directions, sp.Matrix(matrix).diff(parameter))]
+        for index, direction in enumerate(directions):
+            moved = sp.Matrix(direction).diff(parameter)
+            terms.append(Perron(matrix, *directions[:index], moved, *directions[index + 1 :]))
+        return sp.Add(*terms)
+
+
+class MatrixExponential(Implicit):
+    """The scalar left · exp(matrix) · right, for a row and a column."""
+
+    is_real = True
+
+    def __new__(cls, left: Any, matrix: Any, right: Any) -> Any:
+        return sp.Expr.__new__(cls, sp.Tuple(*left), _as_rows(matrix), sp.Tuple(*right))
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        # The derivative of exp(M) is the corner block of exp([[M, M'], [0, M]]) (Van Loan, 1978).
+        left, matrix, right = (sp.Matrix(part) for part in self.args)
+        block = sp.Matrix(sp.BlockMatrix([[matrix, matrix.diff(parameter)], [0 * matrix, matrix]]))
+        return MatrixExponential([*left, *left.diff(parameter)], block, [*right.diff(parameter), *right])
+
+
+class Call(Implicit):
+    """A derivative of a named function at a point: Call(Lambda, 2, eta) is Λ''(η)."""
+
+    def __new__(cls, name: sp.Symbol, order: Any, argument: Any) -> Any:
+        return sp.Expr.__new__(cls, name, sp.S(order), sp.S(argument))
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        # Right only for a variable that the function's body does not mention; results write calls out first.
+        name, order, argument = self.args
+        return Call(name, order + 1, argument) * argument.diff(parameter)
+
+
+class Notation(Implicit):
+    """Mathematics that is shown and never evaluated: a text and a LaTeX template, with #1, #2, ... for the arguments.
+
+    The templates are symq's own. Users' names and expressions enter only as arguments.
+    """
+
+    def __new__(cls, text: Any, latex: Any, *arguments: Any) -> Any:
+        templates = (part if isinstance(part, Str) else Str(part) for part in (text, latex))
+        return sp.Expr.__new__(cls, *templates, *(as_basic(argument) for argument in arguments))
+
+
+def substitute(expr: Any, values: dict[Any, Any]) -> Any:
+    """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
+    if not expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational):
+        return expr.xreplace(values)
+    incoming = set(values).union(*(sp.S(value).free_symbols for value in values.values()))
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node in values:
+            return sp.S(values[node])
+        if node not in done:
+            done[node] = branches(node) if isinstance(node, sp.Piecewise) else rebuild(_rebind(node, incoming))
+        return done[node]
+
+    def rebuild(node: sp.Basic) -> sp.Basic:
+        args = [visit(arg) for arg in node.args]
+        if all(new is old for new, old in zip(args, node.args, strict=True)):
+            return node
+        if isinstance(node, Relational) and any(arg.has(sp.nan, sp.zoo) or arg.is_extended_real is False for arg in args):
+            return sp.false
+        return node.func(*args)
+
+    def branches(node: sp.Piecewise) -> sp.Basic:
+        kept = []
+        for value, condition in node.args:
+            if (condition := visit(condition)) != sp.false:
+                kept.append((visit(value), condition))
+            if condition == sp.true:
+                break
+        return piecewise(kept)
+
+    return visit(expr)
+
+
+def piecewise(branches: Sequence[tuple[Any, Any]]) -> sp.Expr:
+    """A Piecewise in the order given. SymPy's own constructor reorders the sides of conditions, and is slow."""
+    kept = [(sp.S(value), sp.S(condition)) for value, condition in branches]
+    while len(kept) > 1 and kept[-1][1] == sp.true and kept[-2][0] == kept[-1][0]:
+        del kept[-2]
+    if not kept or kept[0][1] == sp.true:
+        return kept[0][0] if kept else sp.nan
+    return sp.Piecewise(*kept, evaluate=False)
+
+
+def bound_variables(node: sp.Basic) -> Sequence[sp.Symbol]:
+    return node.variables if isinstance(node, sp.Integral | sp.Sum | sp.Lambda) else getattr(node, "bound_symbols", ())
+
+
+def subexpressions(*exprs: sp.Basic) -> Iterable[sp.Basic]:
+    """Each distinct node once, children first: shared parts make the plain traversal exponential."""
+    seen: set[sp.Basic] = set()
+    stack = [(expr, False) for expr in reversed(exprs)]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def is_closed_form(*exprs: sp.Basic) -> bool:
+    return not any(
+        isinstance(node, sp.Integral | sp.Sum | sp.CRootOf)
+        or (isinstance(node, Implicit) and not isinstance(node, Call))
+        for node in subexpressions(*exprs)
+    )
+
+
+def _rebind(node: sp.Basic, avoid: set[sp.Basic]) -> sp.Basic:
+    clashes = {old: sp.Dummy(old.name, real=True) for old in bound_variables(node) if old in avoid}
+    if not clashes:
+        return node
+    if isinstance(node, sp.Integral | sp.Sum):
+        # The limits of the outermost variable lie outside its scope: the integral of x from 0 to x.
+        *inner, (variable, *ends) = node.limits
+        outer = (clashes.get(variable, variable), *ends)
+        return node.func(node.function.xreplace(clashes), *(limit.xreplace(clashes) for limit in inner), outer)
+    return node.xreplace(clashes)
+
+
+def _as_rows(matrix: Any) -> sp.Tuple:
+    rows = matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix
+    return sp.Tuple(*(sp.Tuple(*row) for row in rows))
+
+
+def as_basic(argument: Any) -> sp.Basic:
+    if isinstance(argument, str):
+        return Str(argument)
+    if isinstance(argument, sp.MatrixBase):
+        return _as_rows(argument)
+    if isinstance(argument, list | tuple):
+        return sp.Tuple(*map(as_basic, argument))
+    return sp.sympify(argument, strict=True)

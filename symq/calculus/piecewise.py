@@ -1,0 +1,91 @@
+"""Functions with kinks and jumps, cut into the smooth pieces between them."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import subexpressions, substitute
+from symq.calculus.rational import factor_list
+
+_MOST_PIECES = 200
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A formula on low < x < high. It is empty if low >= high."""
+
+    formula: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
+def switches(expr: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
+    """The expressions whose change of sign switches the formula, innermost first."""
+    found = []
+    for node in subexpressions(expr):
+        if isinstance(node, Relational):
+            found.append(node.lhs - node.rhs)
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+            found.append(node.args[0])
+        elif isinstance(node, sp.Min | sp.Max):
+            found.append(node.args[0] - node.args[1])
+    return [switch for switch in found if variable in switch.free_symbols and not switch.has(sp.oo, -sp.oo)]
+
+
+def pieces(expr: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts) -> list[Piece]:
+    """Cut at each switch that is linear in the variable. Other switches stay inside the formulas."""
+    done, pending = [], [Piece(expr, low, high)]
+    while pending:
+        piece = pending.pop()
+        if facts.decide(sp.Ge(piece.low, piece.high)):
+            continue
+        within = facts.on_interval(variable, piece.low, piece.high)
+        formula = _resolved(piece.formula, variable, within)
+        cut = next(filter(None, (_cut(s, variable, within) for s in switches(formula, variable))), None)
+        if cut is None or len(done) + len(pending) > _MOST_PIECES:
+            done.append(Piece(formula, piece.low, piece.high))
+            continue
+        (point,) = cut
+        above = _resolved(formula, variable, facts.given(variable > point))
+        below = _resolved(formula, variable, facts.given(variable < point))
+        if formula in (above, below):
+            done.append(Piece(formula, piece.low, piece.high))
+            continue
+        pending.append(Piece(above, facts.maximum(piece.low, point), piece.high))
+        pending.append(Piece(below, piece.low, facts.minimum(piece.high, point)))
+    return done
+
+
+def _cut(switch: sp.Expr, variable: sp.Symbol, facts: Facts) -> tuple[sp.Expr] | None:
+    """A point where a linear factor of the switch vanishes, and whose side is still open."""
+    for factor, _ in factor_list(switch)[1]:
+        slope = factor.diff(variable)
+        if not slope.has(variable) and facts.sign(slope) and not facts.sign(factor):
+            return (-substitute(factor, {variable: 0}) / slope,)
+    return None
+
+
+def _resolved(expr: sp.Basic, variable: sp.Symbol, facts: Facts) -> sp.Expr:
+    """The expression with each switch that the facts decide thrown."""
+    if not expr.args or variable not in expr.free_symbols or isinstance(expr, sp.Integral | sp.Sum):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        kept = []
+        for value, condition in expr.args:
+            condition = _resolved(condition, variable, facts)
+            if condition != sp.false:
+                kept.append((_resolved(value, variable, facts), condition))
+            if condition == sp.true:
+                break
+        return sp.Piecewise(*kept)
+    args = [_resolved(arg, variable, facts) for arg in expr.args]
+    node = expr if args == list(expr.args) else expr.func(*args)
+    if isinstance(node, Relational) and (answer := facts.decide(node)) is not None:
+        return sp.S(answer)
+    if isinstance(node, sp.Abs | sp.sign | sp.Heaviside) and (sign := facts.sign(node.args[0])):
+        return sign * node.args[0] if isinstance(node, sp.Abs) else node.func(sign)
+    if isinstance(node, sp.Min | sp.Max):
+        return facts.minimum(*node.args) if isinstance(node, sp.Min) else facts.maximum(*node.args)
+    return node

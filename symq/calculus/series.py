@@ -1,0 +1,443 @@
+"""The expansion of an expression in powers of a small parameter, through roots, eigenvalues and integrals."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+from sympy.utilities.iterables import partitions
+
+from symq.calculus import power_series as ps
+from symq.calculus.facts import Facts, inside
+from symq.calculus.integrate import integrate
+from symq.calculus.matrices import PerronExpansion, common_row_sum
+from symq.calculus.names import Names
+from symq.calculus.nodes import Implicit, Perron, Root, substitute
+from symq.calculus.power_series import Series
+from symq.calculus.rational import factor_list, is_zero
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import cases, prune, tidy
+from symq.errors import HypothesisError, SymqError
+
+_DEEPEST_ZERO = 24
+_STEPS = (sp.floor, sp.ceiling)
+_SINGULAR_POINTS = {
+    sp.polylog: 1,
+    sp.hyper: 1,
+    sp.expint: 0,
+    sp.uppergamma: 0,
+    sp.lowergamma: 0,
+    sp.besselk: 0,
+    sp.Ei: 0,
+}
+
+
+class NotAnalytic(HypothesisError):
+    """The expression has no expansion in whole powers."""
+
+
+class Expander:
+    """Expands expressions around parameter = 0.
+
+    `side` is 1 or -1 if the parameter is known to have that sign, else 0. `facts` hold in the limit. Long
+    coefficients get names in `names`, whose definitions are expanded too where they depend on the parameter.
+    What the expansion relies on, such as staying off a kink, collects in `conditions`.
+    """
+
+    def __init__(self, parameter: sp.Symbol, facts: Facts, names: Names | None = None, side: int = 0) -> None:
+        self.parameter, self.facts, self.names, self.side = parameter, facts, names, side
+        self.conditions: list[Boolean] = []
+        self._known: dict[sp.Basic, Series] = {parameter: Series(1, lambda k: sp.S(int(k == 1)))}
+        self._shortened: dict[sp.Expr, sp.Expr] = {}
+        for name, value in list(names.definitions.items()) if names else ():
+            if not isinstance(value, sp.Lambda) and self.moves(value):
+                self._known[name] = self._of_definition(name, value)
+
+    def moves(self, expr: sp.Basic) -> bool:
+        return any(symbol in self._known for symbol in expr.free_symbols)
+
+    def __call__(self, expr: sp.Expr) -> Series:
+        if expr not in self._known:
+            if not self.moves(expr):
+                return Series.polynomial([expr])
+            self._known[expr] = self._expand(expr)
+        return self._known[expr]
+
+    def shorten(self, expr: sp.Expr) -> sp.Expr:
+        if expr not in self._shortened:
+            if expr.has(sp.nan, sp.zoo):
+                raise self._not_analytic("the result")
+            self._shortened[expr] = self.names.shorten(expr, self.facts) if self.names else tidy(expr, self.facts)
+        return self._shortened[expr]
+
+    def leading(self, series: Series) -> int | None:
+        """The power of the first non-zero term; None if the series seems to be zero."""
+        return next((k for k in range(series.start, series.start + _DEEPEST_ZERO) if not self.vanishes(series[k])), None)
+
+    def vanishes(self, expr: sp.Expr) -> bool:
+        """Whether the expression is zero for all values of the parameters, not just for special ones."""
+        expr = self.names.unfold(expr) if self.names else expr
+        if expr.is_Atom or is_zero(expr):
+            return is_zero(expr)
+        if 0 not in self.facts.signs(expr):
+            return False
+        try:
+            values = (Implicit.evaluator(expr, 5, point) for point in self.facts.samples(expr.free_symbols, 3))
+            return next(values, 1) == 0 and all(value == 0 for value in values)
+        except SymqError:
+            return False
+
+    def in_the_limit(self, condition: Boolean) -> Boolean:
+        """What makes a condition hold for every small parameter, and off its boundary."""
+        if not self.moves(condition):
+            return condition
+        if isinstance(condition, sp.And | sp.Or | sp.Not):
+            return condition.func(*map(self.in_the_limit, condition.args))
+        if not isinstance(condition, Relational):
+            raise self._not_analytic(f"the condition {condition}")
+        if {sp.oo, -sp.oo} & set(condition.args):
+            return condition.func(*(side if side.is_infinite else self(side)[0] for side in condition.args))
+        difference = self(condition.lhs - condition.rhs)
+        if (power := self.leading(difference)) is None:
+            return condition.func(0, 0)
+        if power % 2 and not self.side and condition.rel_op not in ("==", "!="):
+            raise self._needs_side(f"whether {condition}")
+        sign = difference[power] * (self.side or 1) ** (power % 2)
+        self._rely_on(sp.Ne(sign, 0))
+        if condition.rel_op in ("==", "!="):
+            return sp.S(condition.rel_op == "!=")
+        left, right = (self(part)[0] for part in condition.args) if power == 0 else (sign, 0)
+        return sp.Gt(left, right) if ">" in condition.rel_op else sp.Lt(left, right)
+
+    def side_for(self, condition: Boolean) -> int:
+        """The sign that the parameter must have for a strict inequality that is tight in the limit; else 0."""
+        if not isinstance(condition, Relational) or condition.rel_op[0] not in "<>" or condition.has(sp.oo, -sp.oo):
+            return 0
+        difference = self(condition.gts - condition.lts)
+        power = self.leading(difference)
+        return (self._sign(difference[power]) or 0) if power and power % 2 else 0
+
+    def _rely_on(self, condition: Boolean) -> None:
+        if any(isinstance(symbol, sp.Dummy) for symbol in condition.free_symbols):
+            if not self.facts.decide(condition):
+                raise self._not_analytic("an integrand whose kink moves")
+        elif (condition := prune(condition, self.facts)) != sp.true:
+            self.conditions.append(condition)
+
+    def _child(self, facts: Facts, bindings: dict[sp.Basic, Series]) -> "Expander":
+        child = Expander(self.parameter, facts, None, self.side)
+        child.names, child.conditions = self.names, self.conditions
+        child._known = {key: value for key, value in self._known.items() if key.is_Symbol} | bindings
+        if facts is self.facts:
+            child._shortened = self._shortened
+        return child
+
+    def _of_definition(self, name: sp.Symbol, value: sp.Expr) -> Series:
+        """The series of a named quantity; eta has the coefficients eta_0, eta_1, ..."""
+        series = self(value)
+
+        def rule(k: int) -> sp.Expr:
+            if self.names is None or series[k].is_Atom or k < 0:
+                return series[k]
+            return self.names.define(f"{name.name}_{k}", series[k])
+
+        return Series(series.start, rule)
+
+    def _expand(self, expr: sp.Expr) -> Series:
+        if expr.is_Add:
+            return ps.add([self(term) for term in expr.args], self.shorten)
+        if expr.is_Mul:
+            return reduce(lambda left, right: ps.multiply(left, right, self.shorten), map(self, expr.args))
+        if expr.is_Pow:
+            return self._power(expr)
+        if isinstance(expr, sp.exp):
+            return ps.exponential(self._regular(expr.args[0], expr), self.shorten)
+        if isinstance(expr, sp.log):
+            argument = self(expr.args[0])
+            if self.leading(argument) != 0:
+                raise self._not_analytic(expr)
+            return ps.logarithm(argument, self.shorten)
+        if isinstance(expr, sp.Piecewise | sp.Min | sp.Max | sp.Abs | sp.sign | sp.Heaviside):
+            return self._branches(expr)
+        rules: dict[type, Callable[[Any], Series]] = {
+            Root: self._root,
+            sp.LambertW: self._lambert,
+            Perron: self._perron,
+            sp.Integral: self._integral,
+            sp.Sum: self._sum,
+        }
+        return rules.get(type(expr), self._function)(expr)
+
+    def _regular(self, argument: sp.Expr, whole: sp.Expr) -> Series:
+        series = self(argument)
+        if not all(self.vanishes(series[k]) for k in range(series.start, 0)):
+            raise self._not_analytic(whole)
+        return series.starting_at(0)
+
+    def _power(self, expr: sp.Expr) -> Series:
+        base, exponent = expr.args
+        if self.moves(exponent):
+            return ps.exponential(self._regular(exponent * sp.log(base), expr), self.shorten)
+        series = self(base)
+        if exponent.is_Integer and exponent > 0:
+            return ps.whole_power(series, int(exponent), self.shorten)
+        power = self.leading(series)
+        if power is None or not (shift := power * exponent).is_Integer:
+            raise self._not_analytic(expr)
+        unit = series.starting_at(power).shifted(-power)
+        if exponent.is_Integer or not (power % 2 or shift % 2):
+            return ps.real_power(unit, exponent, self.shorten).shifted(int(shift))
+        if not self.side:
+            raise self._needs_side(f"the expansion of {expr}")
+        root = ps.real_power(Series(0, lambda k: self.side ** (power % 2) * unit[k]), exponent, self.shorten)
+        return Series(0, lambda k: sp.S(self.side) ** shift * root[k]).shifted(int(shift))
+
+    def _branches(self, expr: sp.Expr) -> Series:
+        first = expr.args[0]
+        if isinstance(expr, sp.Min | sp.Max):
+            rest = expr.func(*expr.args[1:])
+            pairs = [(first, sp.Lt(first, rest) if isinstance(expr, sp.Min) else sp.Gt(first, rest)), (rest, sp.true)]
+        elif isinstance(expr, sp.Piecewise):
+            pairs = [tuple(pair) for pair in expr.args]
+        else:
+            above, below = (first, -first) if isinstance(expr, sp.Abs) else (expr.func(1), expr.func(-1))
+            pairs = [(above, sp.Gt(first, 0)), (below, sp.true)]
+        branches: list[tuple[Series | None, Boolean]] = []
+        for value, condition in pairs:
+            if (condition := prune(self.in_the_limit(condition), self.facts)) == sp.false:
+                continue
+            here = self if condition == sp.true else self._child(self.facts.given(condition), {})
+            branches.append((None if value.is_infinite else here(value), condition))
+            if condition == sp.true:
+                break
+        finite = [(series, condition) for series, condition in branches if series is not None]
+        if not finite:
+            raise HypothesisError(f"the result is infinite near {self.parameter} = 0, so it has no expansion")
+        earlier = [condition for _, condition in branches]
+        if len(finite) < len(branches):
+            chosen = [sp.And(c, *map(sp.Not, earlier[: earlier.index(c)])) for _, c in finite]
+            self._rely_on(sp.Or(*chosen))
+        finite[-1] = (finite[-1][0], sp.true)
+        start = min(series.start for series, _ in finite)
+        return Series(start, lambda k: cases([(s[k], c) for s, c in finite], self.facts, simplify=False))
+
+    def _lambert(self, expr: sp.Expr) -> Series:
+        w = sp.Dummy("w", real=True)
+        argument, principal = expr.args[0], len(expr.args) == 1
+        equation = w * sp.exp(w) - argument
+        root = Root(equation, w, -1, sp.oo) if principal else Root(-equation, w, -sp.oo, -1)
+        return self._root(root, expr.func(self._regular(argument, expr)[0], *expr.args[1:]))
+
+    def _root(self, root: Root, base: sp.Expr | None = None) -> Series:
+        x = root.variable
+        coefficients = [self._root_in_the_limit(root) if base is None else base]
+        if self.names and not any(isinstance(symbol, sp.Dummy) for symbol in coefficients[0].free_symbols):
+            is_implicit = isinstance(coefficients[0], Root)
+            coefficients[0] = self.names.numbered("r", coefficients[0]) if is_implicit else self.shorten(coefficients[0])
+
+        def residual(function: sp.Expr, *more: sp.Expr) -> Series:
+            return self._child(self.facts, {x: Series.polynomial([*coefficients, *more])})(function)
+
+        slope: list[sp.Expr] = []
+        if not any(self.vanishes(coefficients[0] - self(end)[0]) for end in (root.low, root.high) if not end.is_infinite):
+            try:
+                derivative = residual(root.function.diff(x))
+                slope = [derivative[0]] if self.leading(derivative) == 0 else []
+            except NotAnalytic:  # The equation reads 0/0 at the root itself.
+                pass
+
+        def rule(k: int) -> sp.Expr:
+            if k > 0 and slope:
+                coefficients.append(self.shorten(-residual(root.function)[k] / slope[0]))
+            elif k > 0:
+                unknown = sp.Dummy("c", real=True)
+                equations = residual(root.function, unknown)
+                coefficients.append(self._degenerate_step(root, equations, unknown, coefficients))
+            return coefficients[k]
+
+        return Series(0, rule)
+
+    def _root_in_the_limit(self, root: Root) -> sp.Expr:
+        low, high = (end if end.is_infinite else self(end)[0] for end in (root.low, root.high))
+        within = self.facts.on_interval(root.variable, low, high)
+        equation = self._child(within, {})(root.function)
+        if (power := self.leading(equation)) is None or (power % 2 and not self.side):
+            raise self._not_analytic(root)
+        function = equation[power] * (self.side or 1) ** (power % 2)
+        unfolded = self.names.unfold(function) if self.names else function
+        if self._crosses_at_zero(unfolded, root.variable, low, high):
+            return sp.S.Zero
+        # In the limit the root may reach an end of its interval, as it does at the edge of stability.
+        for end, side in ((low, 1), (high, -1)):
+            if not end.is_infinite and self._keeps_sign(unfolded, root.variable, end, side):
+                return end
+        return upcrossing(function, root.variable, low, high, self.facts)
+
+    def _crosses_at_zero(self, function: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
+        """Transforms often read 0/0 at the origin, so a root there must be seen exactly."""
+        return bool(self.facts.decide(sp.And(*inside(sp.S.Zero, low, high)))) and self._keeps_sign(function, x, sp.S.Zero, 1)
+
+    def _keeps_sign(self, function: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int) -> bool:
+        """Whether the function has, just inside this end, the sign that belongs to the other end."""
+        step = sp.Dummy("h", positive=True)
+        near = Expander(step, self.facts, None, 1)
+        try:
+            series = near(substitute(function, {x: end + side * step}))
+            power = near.leading(series)
+        except SymqError:
+            return False
+        return power is not None and power > 0 and self._sign(series[power]) == side
+
+    def _sign(self, expr: sp.Expr) -> int | None:
+        expr = self.names.unfold(expr) if self.names else expr
+        if (sign := self.facts.sign(expr)) is not None:
+            return sign
+        # No proof: take the sign that sample points agree on, and make it a condition of the expansion.
+        try:
+            signs = {sp.sign(Implicit.evaluator(expr, 5, point)) for point in self.facts.samples(expr.free_symbols, 8)}
+        except SymqError:
+            return None
+        if len(signs) != 1 or 0 in signs:
+            return None
+        self._rely_on(sp.Gt(expr, 0) if 1 in signs else sp.Lt(expr, 0))
+        return int(signs.pop())
+
+    def _degenerate_step(self, root: Root, equations: Series, unknown: sp.Symbol, known: list[sp.Expr]) -> sp.Expr:
+        """The next coefficient of a multiple root, or of one that starts at an end of its interval."""
+        for k in range(equations.start, equations.start + len(known) + _DEEPEST_ZERO):
+            if self.vanishes(equations[k]):
+                continue
+            factors = [f for f, power in factor_list(equations[k])[1] if power > 0 and f.has(unknown)]
+            roots = [candidate for factor in factors for candidate in _low_degree_roots(factor, unknown, self.facts)]
+            if len(roots) > 1:
+                roots = [candidate for candidate in roots if self._stays_inside(root, [*known, candidate])]
+            if len(roots) == 1:
+                return self.shorten(roots[0])
+            break
+        raise self._not_analytic(root) if self.side else self._needs_side("the expansion of a root at an edge")
+
+    def _stays_inside(self, root: Root, coefficients: list[sp.Expr]) -> bool:
+        order = len(coefficients) - 1
+        for end, inward in ((root.low, 1), (root.high, -1)):
+            if not end.is_infinite and all(self.vanishes(coefficients[k] - self(end)[k]) for k in range(order)):
+                return self._sign((coefficients[order] - self(end)[order]) * self.side ** (order % 2)) == inward
+        return False
+
+    def _perron(self, node: Perron) -> Series:
+        if len(node.args) > 1 and any(map(self.moves, node.args[1:])):
+            return self._perron_derivative(node)
+        matrices = self._matrix(node.args[0])
+        base, fixed = matrices(0), node.args[1:]
+        if not fixed and (total := common_row_sum(base)) is not None:
+            generator = base - total * sp.eye(base.rows)
+            expansion = PerronExpansion(generator, lambda index: matrices(index[0]), self.shorten, self.facts)
+            return Series(0, lambda k: expansion.coefficient((k,)) if k else self.shorten(total))
+        return Series(0, lambda k: _perron_coefficient(matrices, k, fixed))
+
+    def _perron_derivative(self, node: Perron) -> Series:
+        matrices, *directions = map(self._matrix, node.args)
+
+        def spread(k: int, chosen: tuple[sp.Matrix, ...]) -> sp.Expr:
+            if len(chosen) == len(directions):
+                return _perron_coefficient(matrices, k, chosen)
+            options = ((j, directions[len(chosen)](j)) for j in range(k + 1))
+            return sp.Add(*(spread(k - j, (*chosen, option)) for j, option in options if any(option)))
+
+        return Series(0, lambda k: spread(k, ()))
+
+    def _matrix(self, rows: sp.Tuple) -> Callable[[int], sp.Matrix]:
+        entries = [[self._regular(entry, rows) for entry in row] for row in rows]
+        return lambda k: sp.Matrix([[entry[k] for entry in row] for row in entries])
+
+    def _integral(self, integral: sp.Integral) -> Series:
+        *inner, (old, low, high) = integral.limits
+        x = sp.Dummy(old.name, real=True)
+        integrand = substitute(sp.Integral(integral.function, *inner) if inner else integral.function, {old: x})
+        if self.moves(low) or self.moves(high):
+            if low.is_infinite or high.is_infinite:
+                point, scale, ends = (high - x, 1, (0, sp.oo)) if low.is_infinite else (low + x, 1, (0, sp.oo))
+            else:
+                point, scale, ends = low + (high - low) * x, high - low, (0, 1)
+            integrand, (low, high) = scale * substitute(integrand, {x: point}), map(sp.S, ends)
+        series = self._child(self.facts.on_interval(x, low, high), {})(integrand)
+        if not self.facts.decide(sp.Le(low, high)):
+            return Series(series.start, lambda k: sp.Integral(series[k], (x, low, high)))
+        return Series(series.start, lambda k: self.shorten(integrate(series[k], x, low, high, self.facts)))
+
+    def _sum(self, total: sp.Sum) -> Series:
+        if len(total.limits) > 1 or any(map(self.moves, total.limits[0][1:])):
+            raise self._not_analytic(total)
+        old, low, high = total.limits[0]
+        n = sp.Dummy(old.name, integer=True)
+        series = self._child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
+        return Series(series.start, lambda k: sp.Sum(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
+
+    def _function(self, expr: sp.Expr) -> Series:
+        """Taylor's formula, for a function that is smooth at the limit of its arguments."""
+        moving = [arg for arg in expr.args if self.moves(arg)]
+        if isinstance(expr, _STEPS):
+            base = self._regular(moving[0], expr)[0]
+            self._rely_on(sp.Ne(sp.floor(base), base))
+            return Series.polynomial([expr.func(base)])
+        singular = _SINGULAR_POINTS.get(expr.func)
+        if singular is not None and self.vanishes(self._regular(expr.args[-1], expr)[0] - singular):
+            raise self._not_analytic(expr)
+        if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):
+            variable, inner = sp.Dummy(real=True), self._regular(moving[0], expr)
+            derivatives = [expr.func(*(variable if arg == moving[0] else arg for arg in expr.args))]
+        else:
+            variable, inner = self.parameter, self(self.parameter)
+            derivatives = [self.names.unfold(expr) if self.names else expr]
+
+        def taylor(k: int) -> sp.Expr:
+            if k:
+                derivatives.append(derivatives[-1].diff(variable))
+            if derivatives[k].has(sp.Derivative):
+                raise self._not_analytic(expr)
+            value = substitute(derivatives[k], {variable: inner[0]}) / math.factorial(k)
+            if value.is_infinite:
+                raise self._not_analytic(expr)
+            return self.shorten(value)
+
+        return ps.composition(Series(0, taylor), inner, self.shorten)
+
+    def _not_analytic(self, what: object) -> NotAnalytic:
+        what = "an implicit root" if isinstance(what, Root) else what
+        return NotAnalytic(f"{what} has no expansion in whole powers of {self.parameter.name} around 0")
+
+    def _needs_side(self, what: str) -> NotAnalytic:
+        name = self.parameter.name
+        return NotAnalytic(f"{what} depends on the sign of {name}: assume {name} > 0 or {name} < 0")
+
+
+def leading_value(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, facts: Facts) -> sp.Expr:
+    """The value at a point, also where the formula reads 0/0 there."""
+    direct = substitute(expr, {variable: point})
+    if not direct.has(sp.nan, sp.zoo):
+        return direct
+    step = sp.Dummy("h", real=True)
+    return Expander(step, facts)(substitute(expr, {variable: point + step}))[0]
+
+
+def _perron_coefficient(matrices: Callable[[int], sp.Matrix], k: int, fixed: tuple[Any, ...]) -> sp.Expr:
+    """Faà di Bruno's formula."""
+    terms = []
+    for parts in partitions(k):
+        directions = [matrices(order) for order, count in parts.items() for _ in range(count)]
+        terms.append(Perron(matrices(0), *fixed, *directions) / math.prod(map(math.factorial, parts.values())))
+    return sp.Add(*terms)
+
+
+def _low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr]:
+    polynomial = factor.as_poly(unknown)
+    if polynomial is None or polynomial.degree() > 2:
+        return []
+    if polynomial.degree() == 1:
+        return [-polynomial.nth(0) / polynomial.nth(1)]
+    a, b, c = polynomial.all_coeffs()
+    if not facts.nonnegative(b**2 - 4 * a * c):
+        return []
+    return [tidy((-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for sign in (1, -1)]

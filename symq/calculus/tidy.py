@@ -1,0 +1,298 @@
+"""The short form of a formula, as an author would write it. Each rewriting is valid under the given facts."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.facts import Facts, conjuncts
+from symq.calculus.nodes import Implicit, piecewise
+from symq.calculus.rational import Field, TooLarge, factor_list
+from symq.calculus.signs import NONNEGATIVE, NONPOSITIVE
+
+_LARGEST = 1500
+_NO_FACTS = Facts()
+
+
+@lru_cache(maxsize=65536)
+def size(expr: sp.Basic) -> int:
+    """Roughly the number of marks that the formula takes on paper."""
+    if expr.is_Rational:
+        return 1 if expr.q == 1 else 2
+    if expr.is_Mul:
+        return sum(size(arg) for arg in expr.args if arg != -1) + sum(arg.is_Add for arg in expr.args)
+    if expr.is_Pow and expr.exp in (-1, sp.S.Half, -sp.S.Half):
+        return size(expr.base) + 1
+    return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 1)
+
+
+def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
+    """The shortest of several equal forms: as given, factored, or collected by its logarithms and exponentials."""
+    expr = sp.S(expr)
+    if expr.is_Atom or size(expr) > _LARGEST:
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return cases(expr.args, facts)
+    apart = _take_apart(expr, facts)
+    if apart.has(sp.oo, -sp.oo, sp.zoo, sp.nan) and not apart.has(Implicit, sp.Integral, sp.Piecewise):
+        return apart
+    forms = [factored(apart, facts), *_collected(apart, facts), apart]
+    if apart.is_Add:
+        forms.insert(1, sp.Add(*(factored(term, facts) for term in apart.args)))
+    forms = [_put_together(form, facts) for form in forms]
+    forms = [square for form in forms[:3] if (square := _as_square(form, facts)) is not None] + forms
+    return min([*forms, expr] if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) else forms, key=size)
+
+
+def cases(branches: Iterable[tuple[Any, Any]], facts: Facts = _NO_FACTS, simplify: bool = True) -> sp.Expr:
+    """A Piecewise without the branches that cannot occur. A value may be a function of its branch's facts."""
+    kept = []
+    for value, condition in branches:
+        condition = prune(condition, facts)
+        if condition == sp.false:
+            continue
+        here = facts.given(condition)
+        value = value(here) if callable(value) and not isinstance(value, sp.Basic) else value
+        kept.append((tidy(value, here) if simplify else sp.S(value), condition))
+        if condition == sp.true:
+            break
+        if not isinstance(condition, sp.And):
+            facts = facts.given(sp.Not(condition))
+    return piecewise(kept)
+
+
+def prune(condition: Any, facts: Facts) -> Boolean:
+    """The condition without the parts that the facts decide."""
+    condition = sp.S(condition)
+    if isinstance(condition, sp.And | sp.Or):
+        return condition.func(*(prune(part, facts) for part in condition.args))
+    answer = facts.decide(condition)
+    return condition if answer is None else sp.S(answer)
+
+
+def factored(expr: sp.Expr, facts: Facts = _NO_FACTS) -> sp.Expr:
+    """Irreducible factors, each turned positive where its sign is known: 1 - rho, not -(rho - 1)."""
+    constant, factors = _oriented_factors(expr, facts)
+    return sp.Mul(constant, *(base**power for base, power in factors))
+
+
+def power(base: sp.Expr, exponent: sp.Expr, facts: Facts) -> sp.Expr:
+    """A fractional or symbolic power, split over the factors whose signs are known."""
+    constant, factors = _oriented_factors(base, facts)
+    outside, within = [abs(constant) ** exponent], [sp.sign(constant)]
+    for factor, multiple in factors:
+        if facts.nonnegative(factor):
+            outside.append(factor ** (multiple * exponent))
+        elif multiple % 2 == 0 and (multiple * exponent).is_Integer:
+            outside.append((factor if multiple * exponent % 2 == 0 else sp.Abs(factor)) ** (multiple * exponent))
+        else:
+            within.append(factor**multiple)
+    return base**exponent if within == [-1] else sp.Mul(*outside) * sp.Mul(*within) ** exponent
+
+
+def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
+    constant, irreducible = factor_list(expr)
+    factors, free = [], []
+    for base, multiple in irreducible:
+        signs = facts.signs(base)
+        flips = signs <= NONPOSITIVE or (not signs <= NONNEGATIVE and _looks_negative(base))
+        if flips:
+            base, constant = -base, constant * sp.S.NegativeOne**multiple
+        if base.is_Add and multiple % 2 and not (signs <= NONNEGATIVE or signs <= NONPOSITIVE):
+            free.append(len(factors))
+        factors.append((base, multiple))
+    if constant < 0 and free:
+        base, multiple = factors[free[0]]
+        if not all(_looks_negative(term) for term in (-base).args):
+            factors[free[0]], constant = (-base, multiple), -constant
+    return constant, factors
+
+
+def _looks_negative(expr: sp.Expr) -> bool:
+    minuses = sum(bool(term.as_coeff_Mul()[0].is_negative) for term in sp.Add.make_args(expr))
+    return 2 * minuses > len(sp.Add.make_args(expr))
+
+
+def _take_apart(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """Split logarithms and roots of products, so that equal parts can meet; tidy the other functions' arguments."""
+    if expr.is_Atom or isinstance(expr, Implicit | sp.Integral | sp.Sum | sp.Derivative | sp.Subs | sp.hyper):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return cases(expr.args, facts)
+    if expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.log | sp.exp):
+        args = [_take_apart(arg, facts) for arg in expr.args]
+        if isinstance(expr, sp.log):
+            return _logarithm(args[0], facts)
+        if isinstance(expr, sp.exp):
+            return _exponential(args[0], facts)
+        return power(args[0], args[1], facts) if expr.is_Pow and not args[1].is_Integer else expr.func(*args)
+    args = [tidy(arg, facts) if isinstance(arg, sp.Expr) else arg for arg in expr.args]
+    if isinstance(expr, sp.Min | sp.Max):
+        return facts.minimum(*args) if isinstance(expr, sp.Min) else facts.maximum(*args)
+    if isinstance(expr, sp.Abs) and (facts.nonnegative(args[0]) or facts.nonnegative(-args[0])):
+        return _take_apart(args[0] if facts.nonnegative(args[0]) else -args[0], facts)
+    if isinstance(expr, sp.sign | sp.Heaviside) and (sign := facts.sign(args[0])):
+        return expr.func(sign)
+    return expr if args == list(expr.args) else expr.func(*args)
+
+
+def _logarithm(argument: sp.Expr, facts: Facts) -> sp.Expr:
+    constant, factors = _oriented_factors(argument, facts)
+    if constant == 0:
+        return -sp.oo
+    terms, within = [], [sp.sign(constant)]
+    for part, direction in ((abs(constant.p), 1), (constant.q, -1)):
+        primes = sp.factorint(part) if part < 10**6 else {part: 1}
+        terms += [direction * count * sp.log(prime) for prime, count in primes.items()]
+    for factor, multiple in factors:
+        base, exponent = factor.as_base_exp()
+        if facts.nonnegative(base):
+            terms.append(multiple * exponent * (sp.log(base) if base.is_Atom or base == factor else _logarithm(base, facts)))
+        else:
+            within.append(factor**multiple)
+    return sp.log(argument) if within == [-1] else sp.Add(*terms, sp.log(sp.Mul(*within)))
+
+
+def _exponential(exponent: sp.Expr, facts: Facts) -> sp.Expr:
+    """Shorten an exponent: exp(x + k log y) is y**k exp(x), and exp(W(z)) is z/W(z)."""
+    outside = []
+    for logarithm in sorted(exponent.atoms(sp.log), key=sp.default_sort_key):
+        marker = sp.Dummy(real=True)
+        marked = exponent.xreplace({logarithm: marker})
+        weight = factored(marked.diff(marker), facts)
+        if not weight.has(marker) and not weight.has(sp.log) and facts.positive(logarithm.args[0]):
+            outside.append(logarithm.args[0] ** weight)
+            exponent = marked.xreplace({marker: 0})
+    for lambert in sorted(exponent.atoms(sp.LambertW), key=sp.default_sort_key):
+        marker = sp.Dummy(real=True)
+        marked = exponent.xreplace({lambert: marker})
+        if (weight := factored(marked.diff(marker), facts)).is_Integer:
+            outside.append((lambert.args[0] / lambert) ** weight)
+            exponent = tidy(marked.xreplace({marker: 0}), facts)
+    return sp.Mul(*outside) * sp.exp(exponent)
+
+
+def _is_transcendental(generator: sp.Expr) -> bool:
+    return not generator.is_Symbol and not (generator.is_Pow and generator.exp.is_Rational)
+
+
+def _collected(expr: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """Sums over the transcendental generators, or over the radicals too, with factored coefficients."""
+    try:
+        field = Field(expr)
+        top, bottom = field.fraction(expr)
+    except (TooLarge, ZeroDivisionError):
+        return []
+    if not 1 < len(top) <= 200:
+        return []
+    choices = {
+        tuple(_is_transcendental(generator) for generator in field.generators),
+        tuple(not generator.is_Symbol for generator in field.generators),
+    }
+    below = field.express(bottom)
+    forms = [sp.Add(*(term / below for term in field.express(top).args))] if len(bottom) == 1 else []
+    for chosen in sorted(choices):
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = defaultdict(dict)
+        for powers, coefficient in top.terms():
+            key = tuple(p * keep for p, keep in zip(powers, chosen, strict=True))
+            groups[key][tuple(p - k for p, k in zip(powers, key, strict=True))] = coefficient
+        if len(groups) > 1:
+            parts = [
+                (field.express(field.ring.from_dict({key: 1})), field.express(field.ring.from_dict(terms)))
+                for key, terms in groups.items()
+            ]
+            forms.append(sp.Add(*(marker * factored(weight / below, facts) for marker, weight in parts)))
+    return forms
+
+
+def _put_together(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """Merge logarithms that share a coefficient, exponentials, and powers that share an exponent."""
+    if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.log | sp.exp)):
+        return expr
+    if isinstance(expr, sp.exp):
+        return sp.exp(min(_put_together(factored(expr.args[0], facts), facts), expr.args[0], key=size))
+    if expr.is_Mul:
+        return _merge_powers(expr, facts)
+    rebuilt = expr.func(*(_put_together(arg, facts) for arg in expr.args))
+    if rebuilt.is_Add:
+        return min(_merge_logarithms(rebuilt, facts), rebuilt, key=size)
+    return rebuilt
+
+
+def _merge_powers(product: sp.Expr, facts: Facts) -> sp.Expr:
+    exponents: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for factor in product.args:
+        base, exponent = (factor, sp.S.One) if factor.is_Rational else factor.as_base_exp()
+        exponents[base] += exponent
+    plain, bases = [], defaultdict(list)
+    for base, exponent in exponents.items():
+        if base == sp.E:
+            plain.append(_put_together(sp.exp(exponent), facts))
+            continue
+        base = _put_together(base, facts)
+        if exponent.is_Integer or not facts.nonnegative(base):
+            plain.append(base**exponent)
+        elif exponent.is_Rational:
+            # Only plain roots merge: a**(3/2) reads better alone.
+            merges = abs(exponent.p) == 1 and not base.is_Number
+            bases[abs(exponent)].append(base ** sp.sign(exponent)) if merges else plain.append(base**exponent)
+        else:
+            flipped = -exponent in bases or (exponent not in bases and exponent.could_extract_minus_sign())
+            bases[-exponent if flipped else exponent].append(1 / base if flipped else base)
+    for exponent, group in bases.items():
+        inverted = all(base.is_Pow and base.exp.is_negative for base in group)
+        plain.append(sp.Mul(*(1 / base for base in group)) ** -exponent if inverted else sp.Mul(*group) ** exponent)
+    return sp.Mul(*plain)
+
+
+def _merge_logarithms(total: sp.Expr, facts: Facts) -> sp.Expr:
+    rest, groups = [], defaultdict(list)
+    for term in total.args:
+        logarithms = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.log)]
+        if len(logarithms) != 1 or not facts.nonnegative(logarithms[0].args[0]):
+            rest.append(term)
+            continue
+        weight, argument = term / logarithms[0], logarithms[0].args[0]
+        opposite = factored(-weight, facts)
+        if opposite in groups or -weight in groups:
+            groups[opposite if opposite in groups else -weight].append(1 / argument)
+        else:
+            groups[weight].append(argument)
+    for weight, arguments in groups.items():
+        argument = _put_together(sp.Mul(*arguments), facts)
+        forms = [weight * sp.log(argument), factored(-weight, facts) * sp.log(1 / argument)]
+        rest.append(min(forms, key=lambda form: size(form) + 0.5 * _looks_negative(form)))
+    return sp.Add(*rest)
+
+
+def _as_square(expr: sp.Expr, facts: Facts) -> sp.Expr | None:
+    """x + y ± 2 sqrt(x y) as (sqrt(x) ± sqrt(y))**2."""
+    terms = sp.Add.make_args(expr)
+    roots = [term for term in terms if any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(term))]
+    if len(roots) != 1 or len(terms) < 3 or not (direction := _direction(roots[0], facts)):
+        return None
+    total = expr - roots[0]
+    constant, factors = factor_list(total**2 - roots[0] ** 2)
+    if constant <= 0 or not sp.sqrt(constant).is_Rational or any(multiple % 2 for _, multiple in factors):
+        return None
+    gap = sp.sqrt(constant) * sp.Mul(*(base ** (multiple // 2) for base, multiple in factors))
+    parts = sorted((factored((total + side * gap) / 2, facts) for side in (1, -1)), key=lambda part: -size(part))
+    if not all(map(facts.nonnegative, parts)):
+        return None
+    return (sp.sqrt(parts[0]) + direction * sp.sqrt(parts[1])) ** 2
+
+
+def _direction(expr: sp.Expr, facts: Facts) -> int:
+    return 1 if facts.nonnegative(expr) else -1 if facts.nonnegative(-expr) else 0
+
+
+def tidy_conditions(conditions: Iterable[Boolean]) -> list[Boolean]:
+    """The conditions, without repeats and without those that the others imply."""
+    kept = list(dict.fromkeys(part for condition in conditions for part in conjuncts(condition)))
+    for condition in [c for c in reversed(kept) if len(c.free_symbols) > 1 and len(kept) < 40]:
+        if Facts(other for other in kept if other != condition).decide(condition):
+            kept.remove(condition)
+    return kept

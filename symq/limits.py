@@ -1,0 +1,16 @@
+"""The sizes of input that symq accepts. Beyond them it refuses at once, rather than hang."""
+
+from symq.errors import InputError
+
+TEXT_LENGTH = 200_000
+NESTING = 150
+NUMBER_DIGITS = 4_000
+LIST_LENGTH = 100_000
+SERIES_ORDER = 40
+DIGITS = 2_000
+STATES = 100
+
+
+def within(amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise InputError(f"{what} is beyond the limit of {limit}")

@@ -1,0 +1,253 @@
+"""Arithmetic and special functions on values that are exact fractions, FLINT balls, or ±inf.
+
+A value that does not exist is a ball of nan. It is no error until the answer needs it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+from flint import acb, arb, ctx, fmpq
+
+from symq.errors import EvaluationError
+
+Value = Any
+NAN = arb("nan")
+INF = math.inf
+
+_MOST_EXACT_BITS = 40_000
+
+
+def ball(value: Value) -> Value:
+    return value if isinstance(value, arb | acb) else arb(value)
+
+
+def is_defined(value: Value) -> bool:
+    return not isinstance(value, arb | acb) or value.is_finite()
+
+
+def is_infinite(value: Value) -> bool:
+    return type(value) is float
+
+
+def sign_of(value: Value) -> int:
+    """1 or -1 where that is certain, else 0."""
+    return 1 if value > 0 else -1 if value < 0 else 0
+
+
+def add(terms: list[Value]) -> Value:
+    total = terms[0]
+    for term in terms[1:]:
+        if type(term) is float or type(total) is float:
+            infinities = {term for term in terms if is_infinite(term)}
+            return infinities.pop() if len(infinities) == 1 and all(map(is_defined, terms)) else NAN
+        total = total + term
+    return _bounded(total)
+
+
+def multiply(factors: list[Value]) -> Value:
+    total = factors[0]
+    for factor in factors[1:]:
+        if type(factor) is float or type(total) is float:
+            sign = math.prod(map(sign_of, factors))
+            return sign * INF if sign else NAN
+        total = total * factor
+    return _bounded(total)
+
+
+def power(base: Value, exponent: Value) -> Value:
+    if is_infinite(exponent):
+        return exp(multiply([exponent, log(base)]))
+    if is_infinite(base):
+        return NAN if base < 0 and exponent > 0 else INF if exponent > 0 else fmpq(0) if exponent < 0 else NAN
+    if type(exponent) is fmpq and exponent.q == 1:
+        return _whole_power(base, int(exponent.p))
+    if type(base) is fmpq and base in (0, 1):
+        return base if base == 1 or exponent > 0 else NAN
+    if type(base) is fmpq and type(exponent) is fmpq and exponent.q == 2 and base > 0:
+        top, bottom = base.p.isqrt(), base.q.isqrt()
+        if fmpq(top, bottom) ** 2 == base:
+            return _whole_power(fmpq(top, bottom), int(exponent.p))
+    base = ball(base)
+    if type(base) is arb and base.contains(0) and base.is_finite() and exponent > 0:
+        return arb(0, base.abs_upper() ** exponent)
+    return base.sqrt() if type(exponent) is fmpq and exponent == fmpq(1, 2) else base ** ball(exponent)
+
+
+def exp(x: Value) -> Value:
+    if is_infinite(x):
+        return INF if x > 0 else fmpq(0)
+    return fmpq(1) if type(x) is fmpq and x == 0 else ball(x).exp()
+
+
+def log(x: Value) -> Value:
+    if is_infinite(x):
+        return INF if x > 0 else NAN
+    if type(x) is fmpq and x in (0, 1):
+        return -INF if x == 0 else fmpq(0)
+    return ball(x).log()
+
+
+def to_mpmath(value: Value) -> Any:
+    if isinstance(value, list):
+        return [to_mpmath(entry) for entry in value]
+    if isinstance(value, acb):
+        return mpmath.mpc(to_mpmath(value.real), to_mpmath(value.imag))
+    if is_infinite(value):
+        return mpmath.mpf(value)
+    mantissa, exponent = ball(value).mid().man_exp()
+    return mpmath.mpf((int(mantissa), int(exponent)))
+
+
+def from_mpmath(number: Any) -> Value:
+    sign, mantissa, exponent, _ = number._mpf_
+    return arb((int(-mantissa if sign else mantissa), int(exponent))) if mpmath.isfinite(number) else NAN
+
+
+def through_mpmath(name: str, args: list[Value]) -> Value:
+    """A function that FLINT lacks. Its error is estimated, by moving the arguments, not proved."""
+    function = getattr(mpmath, name, None)
+    if function is None:
+        raise EvaluationError(f"cannot evaluate the function {name} numerically")
+    if not all(isinstance(arg, list) or is_defined(arg) for arg in args):
+        return NAN
+    moved = [arg.upper() if isinstance(arg, arb) else arg for arg in args]
+    try:
+        with mpmath.workprec(ctx.prec):
+            values = [mpmath.chop(function(*to_mpmath(point)), 0) for point in (args, moved)]
+    except (ArithmeticError, ValueError, mpmath.libmp.NoConvergence):
+        return NAN
+    if any(mpmath.im(value) for value in values):
+        return NAN
+    value, other = (from_mpmath(mpmath.mpf(mpmath.re(v), prec=ctx.prec)) for v in values)
+    return value + arb(0, (2 * abs(other - value) + abs(value) * arb((1, 8 - ctx.prec))).abs_upper())
+
+
+def _bounded(value: Value) -> Value:
+    return arb(value) if type(value) is fmpq and value.height_bits() > _MOST_EXACT_BITS else value
+
+
+def _whole_power(base: Value, exponent: int) -> Value:
+    if type(base) is fmpq:
+        if base == 0 and exponent < 0:
+            return NAN
+        if base.height_bits() * abs(exponent) <= _MOST_EXACT_BITS:
+            return base**exponent
+    base = ball(base)
+    if exponent > 0 and type(base) is arb and base.contains(0) and base.is_finite():
+        return arb(0, base.abs_upper() ** exponent)
+    return base**exponent
+
+
+def _method(name: str, at_infinity: tuple[Value, Value] = (NAN, NAN)) -> Callable[[Value], Value]:
+    return lambda x: at_infinity[x > 0] if is_infinite(x) else getattr(ball(x), name)()
+
+
+def _special(name: str, at_infinity: Value = NAN) -> Callable[..., Value]:
+    """A function whose last argument is the point, and the others its parameters."""
+
+    def function(*args: Value) -> Value:
+        *parameters, point = args
+        if is_infinite(point):
+            return at_infinity if point > 0 else NAN
+        point = acb(point) if any(type(parameter) is acb for parameter in parameters) else ball(point)
+        return getattr(point, name)(*map(ball, parameters))
+
+    return function
+
+
+def _gamma(x: Value) -> Value:
+    if type(x) is fmpq and x.q == 1 and 0 < x < 200:
+        return fmpq(math.factorial(int(x.p) - 1))
+    return _method("gamma", (NAN, INF))(x)
+
+
+def _binomial(n: Value, k: Value) -> Value:
+    return multiply([_gamma(n + 1), ball(k + 1).rgamma(), ball(n - k + 1).rgamma()])
+
+
+def _floor(x: Value) -> Value:
+    if is_infinite(x):
+        return x
+    whole = x.floor() if type(x) is fmpq else x.floor().unique_fmpz()
+    return NAN if whole is None else fmpq(whole)
+
+
+def _extreme(largest: bool) -> Callable[..., Value]:
+    def function(*args: Value) -> Value:
+        best = args[0]
+        for other in args[1:]:
+            if not (is_defined(best) and is_defined(other)):
+                return NAN
+            left, right = (best, other) if type(best) is type(other) else (ball(best), ball(other))
+            if not (left >= right if largest else left <= right):
+                decided = left < right if largest else left > right
+                best = other if decided else left.union(right)
+        return best
+
+    return function
+
+
+def _lambert(x: Value, branch: Value = 0) -> Value:
+    return (INF if x > 0 else NAN) if is_infinite(x) else ball(x).lambertw(int(branch))
+
+
+def _polygamma(order: Value, x: Value) -> Value:
+    value = acb(x).polygamma(acb(order))
+    return value if type(x) is acb else value.real
+
+
+def _hyper(upper: list[Value], lower: list[Value], x: Value) -> Value:
+    if (len(upper), len(lower)) == (2, 1):
+        return ball(x).hypgeom_2f1(*map(ball, upper), *map(ball, lower))
+    return ball(x).hypgeom([*map(ball, upper)], [*map(ball, lower)])
+
+
+def _sign(x: Value) -> Value:
+    return fmpq(sign_of(x)) if sign_of(x) or type(x) is fmpq else arb(0, 1)
+
+
+ONE, ZERO = fmpq(1), fmpq(0)
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "exp": exp,
+    "log": log,
+    "Abs": abs,
+    "sign": _sign,
+    "Heaviside": lambda x: fmpq(int(x > 0)) if sign_of(x) else NAN,
+    "DiracDelta": lambda x, order=0: ZERO if sign_of(x) else NAN,
+    "floor": _floor,
+    "ceiling": lambda x: -_floor(-x),
+    "Min": _extreme(largest=False),
+    "Max": _extreme(largest=True),
+    "gamma": _gamma,
+    "factorial": lambda x: _gamma(add([x, ONE])),
+    "binomial": _binomial,
+    "beta": lambda a, b: multiply([_gamma(a), _gamma(b), ball(a + b).rgamma()]),
+    "RisingFactorial": lambda x, n: ball(x).rising(ball(n)),
+    "loggamma": _method("lgamma", (NAN, INF)),
+    "polygamma": _polygamma,
+    "LambertW": _lambert,
+    "erf": _method("erf", (-ONE, ONE)),
+    "erfc": _method("erfc", (2 * ONE, ZERO)),
+    "tanh": _method("tanh", (-ONE, ONE)),
+    "uppergamma": _special("gamma_upper", ZERO),
+    "lowergamma": lambda s, x: _gamma(s) if is_infinite(x) else _special("gamma_lower")(s, x),
+    "expint": _special("expint", ZERO),
+    "besseli": _special("bessel_i"),
+    "besselj": _special("bessel_j"),
+    "besselk": _special("bessel_k", ZERO),
+    "polylog": _special("polylog"),
+    "betainc": lambda a, b, low, high: _special("beta_lower")(a, b, high) - _special("beta_lower")(a, b, low),
+    "betainc_regularized": lambda a, b, low, high: (
+        ball(high).beta_lower(a, b, regularized=True) - ball(low).beta_lower(a, b, regularized=True)
+    ),
+    "hyper": _hyper,
+    "re": lambda x: x.real if type(x) is acb else x,
+    "im": lambda x: x.imag if type(x) is acb else ZERO,
+    "Ei": _method("ei"),
+    **{name: _method(name) for name in ("sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan")},
+    **{name: _method(name) for name in ("sinh", "cosh", "coth", "sech", "csch", "asinh", "acosh", "atanh")},
+    **{name: _method(name) for name in ("erfi", "erfinv", "erfcinv")},
+}

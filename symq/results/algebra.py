@@ -1,0 +1,149 @@
+"""New results from old: substitution, derivatives and arithmetic."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.facts import Facts
+from symq.calculus.names import Names, without_functions
+from symq.calculus.nodes import Notation, subexpressions, substitute
+from symq.calculus.series import Expander
+from symq.calculus.tidy import size, tidy
+from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
+from symq.results.derivation import Derivation
+from symq.results.result import Result, as_result, failure
+from symq.results.steps import Equation, Steps
+from symq.results.views import NO_LABEL
+
+_WORTH_TIDYING = 400
+
+
+def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
+    record = result._record
+    if defined := [name.name for name in record.definitions if name.name in values]:
+        raise InputError(f"{defined[0]} is a name that the result defines, not one of its parameters")
+    incoming = set().union(*(value.free_symbols for value in values.values()))
+    names = Names([*incoming, *result.parameters])
+    renamed = {name: names.fresh(name.name) for name in record.definitions}
+    shown = [record.expr, record.label, *record.conditions, *record.definitions.values()]
+    shown += [formula for step in record.steps for formula in step.formulas()]
+    symbols = (node for node in subexpressions(*shown) if type(node) is sp.Symbol)
+    table: dict[sp.Basic, sp.Basic] = {symbol: values[symbol.name] for symbol in symbols if symbol.name in values}
+    table |= {old: new for old, new in renamed.items() if old != new}
+
+    def change(expr: Any) -> Any:
+        return substitute(expr, table)
+
+    definitions = {renamed[name]: change(value) for name, value in record.definitions.items()}
+    names.definitions = definitions
+    conditions, facts = {}, Facts()
+    for condition, reason in record.conditions.items():
+        new = change(condition)
+        if (holds := facts.decide(plain := names.unfold(new))) is False:
+            raise failure(condition, reason, {s.name: values[s.name] for s in result._parameters_of(condition) if s.name in values})
+        if holds is None:
+            conditions[new], facts = reason, facts.given(plain)
+    origin, own = record.origin, record.expand
+    if origin is not None:
+        earlier = {name: change(value) for name, value in origin.values.items()}
+        origin = replace(origin, values=dict(values) | earlier)
+
+    def expand(parameter: sp.Symbol, order: int) -> Any:
+        expansion = own(parameter, order) if own and parameter not in incoming else None
+        return expansion and expansion._substituted(values)
+
+    new = result._with(
+        expr=change(record.expr),
+        label=change(record.label),
+        limit=record.limit if record.limit is None or change(record.limit).free_symbols else None,
+        definitions=definitions,
+        meanings={renamed[name]: meaning for name, meaning in record.meanings.items()},
+        conditions=conditions,
+        steps=Steps(step.mapped(lambda part: _if_defined(change(part), part)) for step in record.steps),
+        origin=origin,
+        expand=expand if own else None,
+    )
+    if any(part.has(sp.nan, sp.zoo) for part in (new.expr, *new._definitions_of(new.expr).values())):
+        return new._with(expr=_by_continuity(result, table), expand=None)
+    is_plain = not new._definitions_of(new.expr) and size(new.expr) < _WORTH_TIDYING and record.ascending is None
+    return new._with(expr=tidy(new.expr, facts)) if is_plain else new
+
+
+def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
+    """The chain rule through the definitions, so that the derivative is as short as the formula."""
+    record, d = result._record, Derivation()
+    d.names.reserve([parameter])
+    expr = d.use(result)
+    plain, write_out_calls = without_functions(d.names.definitions)
+    slopes: dict[sp.Symbol, sp.Expr] = {}
+
+    def slope_of(name: sp.Symbol) -> sp.Expr:
+        if name not in slopes:
+            value = plain.get(name, d.names.definitions[name])
+            known = {value: name} if not value.is_Atom else {}
+            slope = total(value).xreplace(known)
+            slopes[name] = slope if size(slope) < 8 else d.names.define(f"{name.name}_prime", _tidied(slope, d))
+        return slopes[name]
+
+    def total(formula: sp.Expr) -> sp.Expr:
+        if isinstance(formula, sp.Piecewise):
+            pairs = [(value if value.is_infinite else total(value), when) for value, when in formula.args]
+            return sp.Piecewise(*(pair for pair in pairs if not isinstance(pair[1], sp.Eq)), evaluate=False)
+        used = sorted(formula.free_symbols & set(d.names.definitions), key=str)
+        return sp.Add(formula.diff(parameter), *(formula.diff(n) * slope_of(n) for n in used if slope_of(n) != 0))
+
+    expr = write_out_calls(expr)
+    for name in plain:  # In order, so that a long chain of definitions needs no deep recursion.
+        slope_of(name)
+    if isinstance(expr, sp.Piecewise) and any(value.is_infinite for value, _ in expr.args):
+        ruled_out = [when for _, when in expr.args]
+        finite = [sp.And(w, *map(sp.Not, ruled_out[:k])) for k, (v, w) in enumerate(expr.args) if not v.is_infinite]
+        d.require(sp.Or(*finite), "a derivative exists only where the result is finite")
+    for _ in range(order):
+        expr = _tidied(total(expr), d)
+    if expr.has(sp.Derivative):
+        raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
+    power = "" if order == 1 else f"^{{{order}}}"
+    label = Notation(f"d{order if order > 1 else ''}/d#1 #2", rf"\frac{{\partial{power}}}{{\partial #1{power}}} #2", parameter, record.label)
+    d.step("Differentiate with respect to {parameter}.", Equation(label, expr), parameter=parameter)
+    return d.result(label, expr, title=f"{record.title}: derivative", relation=record.relation, limit=record.limit)
+
+
+def combined(function: Callable[..., sp.Expr], *operands: Any) -> Result:
+    """A function of results and expressions, under the conditions of them all."""
+    results, d = [as_result(operand) for operand in operands], Derivation()
+    for result in results:
+        d.names.reserve(result.parameters)
+    expr = function(*(d.use(result) for result in results))
+    if expr.has(sp.nan, sp.zoo):
+        raise InputError("the expression has no value: is something divided by zero?")
+    return d.result(NO_LABEL, expr, title="Expression")
+
+
+def _tidied(expr: sp.Expr, d: Derivation) -> sp.Expr:
+    return d.tidy(expr) if size(expr) < _WORTH_TIDYING else expr
+
+
+def _if_defined(changed: sp.Basic, original: sp.Basic) -> sp.Basic:
+    return original if changed.has(sp.nan, sp.zoo) else changed
+
+
+def _by_continuity(result: Result, table: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
+    """The limit of a formula that reads 0/0 at these values, one parameter after the other."""
+    expr = result.unfolded()
+    for symbol, value in table.items():
+        direct = substitute(expr, {symbol: value})
+        if direct.has(sp.nan, sp.zoo):
+            step = sp.Dummy("h", real=True)
+            expander = Expander(step, result._facts, side=1)
+            try:
+                series = expander(substitute(expr, {symbol: value + step}))
+                if (expander.leading(series) or 0) < 0:
+                    raise EvaluationError
+                direct = series[0]
+            except SymqError:
+                raise EvaluationError(f"the formula has no value at {symbol} = {value}") from None
+        expr = direct
+    return expr

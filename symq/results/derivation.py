@@ -1,0 +1,166 @@
+"""The builder with which a model records its hypotheses, names and steps while it derives a result."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.exact import exact
+from symq.calculus.facts import Facts, conjuncts
+from symq.calculus.names import Names, needed, unfold
+from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, subexpressions, substitute
+from symq.calculus.tidy import size, tidy, tidy_conditions
+from symq.errors import InputError
+from symq.results.assumptions import ASSUMED, assumed, declared_conditions
+from symq.results.result import Origin, Record, Result, failure
+from symq.results.sources import Source
+from symq.results.steps import Equation, Step, Steps, step
+
+if TYPE_CHECKING:
+    from symq.results.declared import Declared
+
+_WORTH_A_SIGN = 200
+_SHORT = 12
+
+
+class Derivation:
+    """Collects one result. `facts` is what the hypotheses so far allow a proof to use."""
+
+    def __init__(self, subject: "Declared | None" = None, quantity: str = "", **arguments: Any) -> None:
+        self.names = Names(subject._symbols if subject else ())
+        self._origin = Origin(subject, quantity, self._arguments(arguments)) if quantity else None
+        self._conditions: dict[Boolean, str] = dict(subject._conditions) if subject else {}
+        self._known: list[Boolean] = [*self._conditions, *(subject._implied if subject else ())]
+        self._steps: list[Step] = []
+        self._facts: Facts | None = None
+        for condition in assumed():
+            self.names.reserve(condition.free_symbols)
+            self.require(condition, ASSUMED)
+        for value in arguments.values():
+            if isinstance(value, Result):
+                self._conditions.update(unfolded_conditions(value))
+                self._known += unfolded_conditions(value)
+
+    @property
+    def facts(self) -> Facts:
+        if self._facts is None:
+            self._facts = Facts(self._known)
+        return self._facts
+
+    def argument(self, name: str) -> sp.Expr:
+        """An argument of the call, as an exact expression."""
+        assert self._origin is not None
+        value = self._origin.arguments[name]
+        if not isinstance(value, sp.Expr):
+            raise InputError(f"{name} must be a number or an expression, not {value!r}")
+        return value
+
+    def require(self, condition: Any, reason: str) -> None:
+        """A hypothesis. It is refused now if it is false, dropped if it is proved, and else enforced on numbers."""
+        for part in conjuncts(condition):
+            plain = self.names.unfold(part)
+            holds = self.facts.decide(plain)
+            if holds is False:
+                raise failure(part, reason)
+            if holds is None:
+                self._conditions.setdefault(part, reason)
+                self.know(part, plain)
+
+    def know(self, *conditions: Any) -> None:
+        """Consequences of the hypotheses that the prover cannot find by itself."""
+        self._known += conditions
+        self._facts = None
+
+    def define(self, name: str, value: sp.Expr, meaning: str = "") -> sp.Expr:
+        """A name for a value, decorated if the user has taken it. Its sign is remembered."""
+        if value.is_Atom:
+            return value
+        symbol = self.names.define(name, value, meaning)
+        if size(value) < _WORTH_A_SIGN and (sign := self.facts.sign(value)):
+            self.know(sp.Gt(sign * symbol, 0))
+        return symbol
+
+    def name_if_long(self, name: str, value: sp.Expr, meaning: str = "") -> sp.Expr:
+        return value if size(value) <= _SHORT and is_closed_form(value) else self.define(name, value, meaning)
+
+    def function(self, name: str, variable: sp.Symbol, body: sp.Expr, meaning: str = "") -> Callable[..., sp.Expr]:
+        """A named function: the answer f gives f(x), and f(x, k) for the k-th derivative."""
+        symbol = self.names.define(name, sp.Lambda(variable, body), meaning)
+        return lambda point, order=0: Call(symbol, order, point)
+
+    def step(self, template: str, *equations: Equation, source: Source | None = None, **slots: Any) -> None:
+        """Record a step: a sentence with {named} slots, then its equations."""
+        self.add_steps([step(template, *equations, source=source, **slots)])
+
+    def add_steps(self, steps: Iterable[Step]) -> None:
+        self._steps += [new for new in steps if new not in self._steps]
+
+    def use(self, other: Result, steps: bool = True, conditions: bool = True) -> sp.Expr:
+        """Build on another result: take over its names, conditions and steps, and give its formula."""
+        record = other._record
+        self.names.reserve(other.parameters)
+        renamed = self.names.adopt(record.definitions, record.meanings)
+        for condition, reason in record.conditions.items() if conditions else ():
+            self.require(substitute(condition, renamed) if renamed else condition, reason)
+        if steps:
+            self.add_steps(old.mapped(lambda part: part.xreplace(renamed)) if renamed else old for old in record.steps)
+        return record.expr.xreplace(renamed)
+
+    def tidy(self, expr: Any) -> sp.Expr:
+        return tidy(expr, self.facts)
+
+    def result(
+        self,
+        label: Any,
+        expr: Any,
+        *,
+        title: str = "",
+        relation: str = "=",
+        limit: Any = None,
+        **extras: Any,
+    ) -> Result:
+        """The finished result. For an asymptote, `relation` is "~" and `limit` is the quantity that grows."""
+        expr = sp.S(expr)
+        if limit is not None and not isinstance(limit, Notation):
+            limit = Notation("#1 -> oo", r"#1 \to \infty", limit) if sp.S(limit).free_symbols else None
+        in_steps = [formula for recorded in self._steps for formula in recorded.formulas()]
+        definitions = needed([expr, *self._conditions, *in_steps], self.names.definitions)
+        if not title and self._origin:
+            title = self._origin.quantity.replace("_", " ").capitalize()
+        record = Record(
+            expr,
+            as_basic(label),
+            title,
+            relation,
+            limit,
+            definitions,
+            {name: meaning for name, meaning in self.names.meanings.items() if name in definitions},
+            self._final_conditions([expr, *definitions.values()]),
+            Steps(self._steps),
+            extras.pop("origin", self._origin),
+            **extras,
+        )
+        return Result(record)
+
+    def _arguments(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        plain: dict[str, Any] = {}
+        for name, value in arguments.items():
+            try:
+                plain[name] = exact(value)
+                self.names.reserve(plain[name].free_symbols)
+            except InputError:
+                plain[name] = value
+        return plain
+
+    def _final_conditions(self, formulas: list[sp.Basic]) -> dict[Boolean, str]:
+        conditions = {condition: self._conditions[condition] for condition in tidy_conditions(self._conditions)}
+        stated = [*formulas, *conditions, *(self._origin.subject._symbols if self._origin and self._origin.subject else ())]
+        symbols = sorted((node for node in subexpressions(*stated) if type(node) is sp.Symbol), key=str)
+        declared = {c: f"{s} was declared so" for s in symbols for c in declared_conditions(s)}
+        return declared | conditions
+
+
+def unfolded_conditions(result: Result) -> dict[Boolean, str]:
+    record = result._record
+    return {unfold(condition, record.definitions): reason for condition, reason in record.conditions.items()}

@@ -1,0 +1,107 @@
+"""What the text and the LaTeX printers share: the order of terms and factors, and names for bound variables."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.names import free_name
+from symq.calculus.nodes import bound_variables, subexpressions
+from symq.calculus.tidy import size
+
+_GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
+_VARIABLES_LAST = {"t": 4, "s": 4, "u": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5}
+
+
+def is_negative(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+
+
+def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp.Expr]:
+    """Simple terms first, but a positive term in front: 1 - rho, and a*mu - 1 - log(a*mu)."""
+
+    def key(term: sp.Expr) -> tuple[Any, ...]:
+        rest = term.as_coeff_Mul()[1]
+        power = term.as_coeff_exponent(ascending)[1] if ascending is not None else sp.S.Zero
+        functions = any(isinstance(factor, sp.Function) for factor in sp.Mul.make_args(rest))
+        return power if power.is_Number else 0, functions, min(size(rest), 30) - rest.is_Number, _sort_key(rest)
+
+    terms = sorted(total.args, key=key)
+    front = next((term for term in terms if not is_negative(term)), terms[0])
+    if ascending is not None and key(front)[0] != key(terms[0])[0]:
+        return terms
+    return [front, *(term for term in terms if term is not front)]
+
+
+def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -> list[sp.Expr]:
+    """Numbers, symbols, brackets, roots, exponentials, and last what would swallow a following factor."""
+
+    def key(factor: sp.Expr) -> tuple[Any, ...]:
+        base, exponent = factor.as_base_exp()
+        if factor.is_Number:
+            rank = 0
+        elif isinstance(factor, sp.Integral | sp.Sum | sp.Piecewise):
+            rank = 9
+        elif base == last:
+            rank = 8
+        elif isinstance(factor, sp.exp):
+            rank = 5
+        elif exponent == sp.S.Half:
+            rank = 1 if base.is_Number else 4
+        else:
+            rank = 2 if base.is_Atom else 3 if base.is_Add or base.is_Mul else 6
+        return rank, size(base), _sort_key(base)
+
+    return sorted(factors, key=key)
+
+
+def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The factors above and below the line, of a positive product. Exponentials stay above."""
+    above: list[sp.Expr] = []
+    below: list[sp.Expr] = []
+    for factor in sp.Mul.make_args(product):
+        if factor.is_Rational:
+            above += [sp.S(factor.p)] * (factor.p != 1)
+            below += [sp.S(factor.q)] * (factor.q != 1)
+        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
+        else:
+            above.append(factor)
+    return above, below
+
+
+def negated(term: sp.Expr) -> sp.Expr:
+    """-term, without SymPy multiplying a bracket out."""
+    coefficient, rest = term.as_coeff_Mul()
+    if coefficient == -1 or rest == 1:
+        return rest if coefficient == -1 else -coefficient
+    return sp.Mul(-coefficient, *sp.Mul.make_args(rest), evaluate=False)
+
+
+def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, str]:
+    """A name for each Dummy that clashes with no symbol, and with no variable of an enclosing scope."""
+    nodes = list(subexpressions(expr))
+    used = {*taken, *(node.name for node in nodes if type(node) is sp.Symbol)}
+    names: dict[sp.Basic, str] = {}
+    if not any(isinstance(node, sp.Dummy) for node in nodes):
+        return names
+    for node in reversed(nodes):
+        for variable in bound_variables(node):
+            if isinstance(variable, sp.Dummy) and variable not in names:
+                outer = [other for other in node.free_symbols if isinstance(other, sp.Dummy)]
+                around = {names.get(other) or free_name(other.name, used) for other in outer}
+                names[variable] = free_name(variable.name, used | around)
+    return {node: names.get(node) or free_name(node.name, used) for node in nodes if isinstance(node, sp.Dummy)}
+
+
+def _sort_key(expr: sp.Basic) -> tuple[Any, ...]:
+    if expr.is_Symbol:
+        stem = expr.name.partition("_")[0]
+        digits_padded = re.sub(r"\d+", lambda digits: digits[0].zfill(6), expr.name)
+        return (0, _VARIABLES_LAST.get(stem, _GREEK_FIRST.get(stem, 3) if len(stem) > 1 else 2.5), digits_padded)
+    if expr.is_Number:
+        return (1, float(expr), "")
+    if expr.is_Atom or size(expr) > 60:
+        return (2, size(expr), "")
+    return (3, 0, type(expr).__name__, sorted(map(_sort_key, expr.args)))
