@@ -54,7 +54,11 @@ class Conjugate:
 
     def piecewise(self, interior_value: Any, facts: Facts) -> sp.Expr:
         branches = [] if self.maximiser is None else [(interior_value, self.interior)]
-        *rest, (last, _) = [*branches, *self.outside]
+        ends = [
+            (lambda _, value=value, when=when: tidy(value, facts.given(prune(when, facts))), when)
+            for value, when in self.outside
+        ]
+        *rest, (last, _) = [*branches, *ends]
         return cases([*rest, (last, True)], facts, simplify=False)
 
 
@@ -74,7 +78,7 @@ class Convex:
     @property
     def slopes(self) -> tuple[sp.Expr, sp.Expr]:
         """The range of the formula's derivative."""
-        return -self.lower.slope, self.upper.slope
+        return _negated(self.lower.slope), self.upper.slope
 
     def within(self, facts: Facts) -> Facts:
         return facts.on_interval(THETA, *self.domain)
@@ -105,11 +109,12 @@ class Convex:
             here = facts.given(interior)
             maximiser = upcrossing(self.derivative(order=1) - level, THETA, *self.domain, here)
         outside = [
-            (tidy(value, facts), _mirror(condition, side))
+            (value, _mirror(condition, side))
             for side, edge in ((-1, self.lower), (1, self.upper))
             for value, condition in _beyond_slopes(edge, side * level)
         ]
-        return Conjugate(interior, maximiser, (*outside, (sp.oo, sp.true)))
+        finite = all(e.slope == sp.oo or (not e.unbounded and e.ray is None) for e in (self.lower, self.upper))
+        return Conjugate(interior, maximiser, (*outside, *[(sp.oo, sp.true)] * (not finite)))
 
     def final_value(self, facts: Facts) -> sp.Expr:
         """The limit of f at the upper end of its formula's interval."""
@@ -249,7 +254,7 @@ def _beyond_slopes(edge: Edge, level: sp.Expr) -> list[tuple[sp.Expr, Boolean]]:
     if edge.slope == sp.oo:
         return []
     if edge.unbounded:
-        return [] if edge.value == -sp.oo else [(-edge.value, sp.Eq(level, edge.slope))]
+        return [] if edge.value == -sp.oo else [(sp.piecewise_fold(-edge.value), sp.Eq(level, edge.slope))]
     linear = level * edge.point - edge.value
     reached = sp.Ge(level, edge.slope)
     return [(linear, reached if edge.ray is None else sp.And(reached, sp.Le(level, edge.ray)))]
@@ -259,4 +264,10 @@ def _mirror(condition: Boolean, side: int) -> Boolean:
     """A condition on a mirrored variable, written without its minus signs."""
     if isinstance(condition, sp.And):
         return sp.And(*(_mirror(part, side) for part in condition.args))
-    return condition.reversedsign if side == -1 and condition.is_Relational else condition
+    if side == 1 or not condition.is_Relational:
+        return condition
+    return condition.reversedsign.func(_negated(condition.lhs), _negated(condition.rhs))
+
+
+def _negated(value: sp.Expr) -> sp.Expr:
+    return sp.Min(*(-arg for arg in value.args)) if isinstance(value, sp.Max) else -value

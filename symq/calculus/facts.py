@@ -46,7 +46,8 @@ class Facts:
         return self.given(*inside(variable, low, high))
 
     def signs(self, expr: sp.Expr) -> Signs:
-        return self._region.signs(sp.S(expr))
+        expr = sp.S(expr)
+        return frozenset({int(sp.sign(expr))}) if expr.is_Rational else self._region.signs(expr)
 
     def sign(self, expr: sp.Expr) -> int | None:
         """1, -1 or 0 where that is proved."""
@@ -109,6 +110,10 @@ class Facts:
                 yield point
                 if (count := count - 1) == 0:
                     return
+
+    def parametrised(self, expr: sp.Expr) -> sp.Expr:
+        """The expression in new symbols whose own signs carry the conditions, as far as those could be solved."""
+        return self._region.image(expr)
 
     @cached_property
     def _region(self) -> "_Region":

@@ -169,7 +169,9 @@ def _kernel_integral(kernel: Kernel, low: sp.Expr, high: sp.Expr, facts: Facts) 
 
 
 def _pure_power(order: sp.Expr, whole: bool, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr | None:
-    regular_start = low != -sp.oo and (whole or facts.positive(low) or (facts.nonnegative(low) and facts.positive(order)))
+    regular_start = low != -sp.oo and (
+        whole or facts.positive(low) or (facts.nonnegative(low) and facts.positive(order))
+    )
     if not regular_start or (high == sp.oo and not facts.positive(-order)):
         return None
     if order == 0:
@@ -211,7 +213,10 @@ def _gaussian(power: int, rate: sp.Expr, width: sp.Expr, low: sp.Expr, high: sp.
     def boundary(n: int, end: sp.Expr) -> sp.Expr:
         return sp.S.Zero if end.is_infinite else end**n * sp.exp(rate * end - width * end**2)
 
-    before, current = sp.S.Zero, sp.sqrt(sp.pi / width) / 2 * sp.exp(rate**2 / (4 * width)) * (beyond(low) - beyond(high))
+    before, current = (
+        sp.S.Zero,
+        sp.sqrt(sp.pi / width) / 2 * sp.exp(rate**2 / (4 * width)) * (beyond(low) - beyond(high)),
+    )
     for n in range(power):
         before, current = current, (rate * current + n * before - boundary(n, high) + boundary(n, low)) / (2 * width)
     return current

@@ -29,6 +29,9 @@ def limit(expr: sp.Expr, variable: sp.Symbol, point: Any, side: int, facts: Fact
     moving = substitute(expr, {variable: sp.sign(point) * far if point.is_infinite else point + side / far})
     signed = {symbol: _signed(symbol, facts) for symbol in moving.free_symbols - {far}}
     proposed = attempt(lambda: sp.limit(tidy(moving.xreplace(signed)), far, sp.oo))
+    if signed and (proposed is None or proposed.has(*_NOT_A_VALUE, far, sp.oo, -sp.oo) and not proposed.is_Number):
+        proposed = attempt(lambda: sp.limit(tidy(facts.parametrised(moving)), far, sp.oo))
+        proposed = proposed if proposed is not None and proposed.free_symbols <= set(signed) else None
     if proposed is None or proposed.has(*_NOT_A_VALUE, far):
         return None
     proposed = proposed.xreplace({new: old for old, new in signed.items()})

@@ -136,14 +136,15 @@ class Notation(Implicit):
 
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
+    values = {old: sp.S(new) for old, new in values.items()}
     if not expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational):
         return expr.xreplace(values)
-    incoming = set(values).union(*(sp.S(value).free_symbols for value in values.values()))
+    incoming = set(values).union(*(value.free_symbols for value in values.values()))
     done: dict[sp.Basic, sp.Basic] = {}
 
     def visit(node: sp.Basic) -> sp.Basic:
         if node in values:
-            return sp.S(values[node])
+            return values[node]
         if node not in done:
             done[node] = branches(node) if isinstance(node, sp.Piecewise) else rebuild(_rebind(node, incoming))
         return done[node]
@@ -152,7 +153,9 @@ def substitute(expr: Any, values: dict[Any, Any]) -> Any:
         args = [visit(arg) for arg in node.args]
         if all(new is old for new, old in zip(args, node.args, strict=True)):
             return node
-        if isinstance(node, Relational) and any(arg.has(sp.nan, sp.zoo) or arg.is_extended_real is False for arg in args):
+        if isinstance(node, Relational) and any(
+            arg.has(sp.nan, sp.zoo) or arg.is_extended_real is False for arg in args
+        ):
             return sp.false
         return node.func(*args)
 

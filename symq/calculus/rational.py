@@ -46,7 +46,9 @@ class Field:
 
     def fraction(self, expr: sp.Expr) -> Fraction:
         """The numerator and the denominator, without a common factor."""
-        top, bottom = self._convert(expr)
+        return self._reduced(*self._convert(expr))
+
+    def _reduced(self, top: Polynomial, bottom: Polynomial) -> Fraction:
         for key in self._radicals:
             (top, above), (bottom, below) = self._reduce(top, key), self._reduce(bottom, key)
             top, bottom = _cancel(_product(top, below), _product(bottom, above))
@@ -60,9 +62,39 @@ class Field:
         constant, factors = sp.S.One, []
         for polynomial, direction in zip(self.fraction(expr), (1, -1), strict=True):
             content, parts = polynomial.factor()
+            parts = self._with_conjugates_joined(parts)
             constant *= _rational(content) ** direction
             factors += [(self.express(part), direction * int(power)) for part, power in parts]
         return constant, factors
+
+    def rationalised(self, expr: sp.Expr) -> sp.Expr:
+        """The expression without square roots in its denominator."""
+        top, bottom = self.fraction(expr)
+        for index in self._square_roots:
+            if 1 in (parities := {powers[index] % 2 for powers in bottom.monoms()}):
+                conjugate = self._conjugate(bottom, index) if 0 in parities else self.ring.gen(index)
+                top, bottom = self._reduced(_product(top, conjugate), _product(bottom, conjugate))
+        return self.express(top) / self.express(bottom)
+
+    @property
+    def _square_roots(self) -> list[int]:
+        return [index for key, index in self._index.items() if key[1] == 1 and self._steps[key] == sp.S.Half]
+
+    def _conjugate(self, polynomial: Polynomial, index: int) -> Polynomial:
+        return self.ring.from_dict({powers: -c if powers[index] % 2 else c for powers, c in polynomial.terms()})
+
+    def _with_conjugates_joined(self, parts: list[tuple[Polynomial, int]]) -> list[tuple[Polynomial, int]]:
+        """1 - v, not (1 - sqrt(v)) (1 + sqrt(v))."""
+        parts = list(parts)
+        for index in self._square_roots:
+            for part, power in list(parts):
+                mirror = self._conjugate(part, index)
+                twin = next(
+                    (pair for pair in parts if pair[0] != part and pair in ((mirror, power), (-mirror, power))), None
+                )
+                if twin and (part, power) in parts:
+                    parts = [pair for pair in parts if pair not in (twin, (part, power))] + [(part * twin[0], power)]
+        return parts
 
     def _term(self, powers: Iterable[int], coefficient: Any) -> sp.Expr:
         pairs = zip(self.generators, powers, strict=True)
@@ -166,6 +198,13 @@ def expanded(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     field = Field(expr)
     top, bottom = field.fraction(expr)
     return field.express(top), field.express(bottom)
+
+
+def rationalised(expr: sp.Expr) -> sp.Expr:
+    try:
+        return Field(expr).rationalised(expr)
+    except (TooLarge, ZeroDivisionError):
+        return expr
 
 
 def _is_compound(base: sp.Expr) -> bool:

@@ -75,7 +75,9 @@ class Expander:
 
     def leading(self, series: Series) -> int | None:
         """The power of the first non-zero term; None if the series seems to be zero."""
-        return next((k for k in range(series.start, series.start + _DEEPEST_ZERO) if not self.vanishes(series[k])), None)
+        return next(
+            (k for k in range(series.start, series.start + _DEEPEST_ZERO) if not self.vanishes(series[k])), None
+        )
 
     def vanishes(self, expr: sp.Expr) -> bool:
         """Whether the expression is zero for all values of the parameters, not just for special ones."""
@@ -236,13 +238,17 @@ class Expander:
         coefficients = [self._root_in_the_limit(root) if base is None else base]
         if self.names and not any(isinstance(symbol, sp.Dummy) for symbol in coefficients[0].free_symbols):
             is_implicit = isinstance(coefficients[0], Root)
-            coefficients[0] = self.names.numbered("r", coefficients[0]) if is_implicit else self.shorten(coefficients[0])
+            coefficients[0] = (
+                self.names.numbered("r", coefficients[0]) if is_implicit else self.shorten(coefficients[0])
+            )
 
         def residual(function: sp.Expr, *more: sp.Expr) -> Series:
             return self._child(self.facts, {x: Series.polynomial([*coefficients, *more])})(function)
 
         slope: list[sp.Expr] = []
-        if not any(self.vanishes(coefficients[0] - self(end)[0]) for end in (root.low, root.high) if not end.is_infinite):
+        if not any(
+            self.vanishes(coefficients[0] - self(end)[0]) for end in (root.low, root.high) if not end.is_infinite
+        ):
             try:
                 derivative = residual(root.function.diff(x))
                 slope = [derivative[0]] if self.leading(derivative) == 0 else []
@@ -278,7 +284,9 @@ class Expander:
 
     def _crosses_at_zero(self, function: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
         """Transforms often read 0/0 at the origin, so a root there must be seen exactly."""
-        return bool(self.facts.decide(sp.And(*inside(sp.S.Zero, low, high)))) and self._keeps_sign(function, x, sp.S.Zero, 1)
+        return bool(self.facts.decide(sp.And(*inside(sp.S.Zero, low, high)))) and self._keeps_sign(
+            function, x, sp.S.Zero, 1
+        )
 
     def _keeps_sign(self, function: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int) -> bool:
         """Whether the function has, just inside this end, the sign that belongs to the other end."""

@@ -17,6 +17,8 @@ NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE |
 ANY = NONZERO | ZERO
 
 _DEEPEST = 6
+_EFFORT = 1500
+"""How many terms one question may factor before the prover gives up."""
 _ODD_AND_INCREASING = (sp.sign, sp.sinh, sp.tanh, sp.atan, sp.erf, sp.asinh)
 _POSITIVE_FUNCTIONS = (sp.exp, sp.cosh, sp.erfc, sp.expint, sp.uppergamma)
 
@@ -27,16 +29,25 @@ class SignProver:
     def __init__(self, known: Mapping[sp.Expr, Signs]) -> None:
         self._known = dict(known)
         self._cache: dict[sp.Expr, Signs] = {}
-        self._depth = 0
+        self._depth = self._open = self._spent = 0
         for expr, signs in known.items():
             self._learn_factor(expr, signs)
 
     def signs(self, expr: sp.Expr) -> Signs:
-        if expr not in self._cache:
-            self._cache[expr] = ANY  # The rules lead back to the same question at times.
+        if expr in self._cache:
+            return self._cache[expr]
+        self._spent = self._spent if self._open else 0
+        self._cache[expr] = ANY  # The rules lead back to the same question at times.
+        self._open += 1
+        try:
             stated = self._known.get(expr, ANY) & (negated(self._known.get(-expr, ANY)) if self._known else ANY)
-            self._cache[expr] = stated if len(stated) == 1 else stated & self._derive(expr)
-        return self._cache[expr]
+            signs = stated if len(stated) == 1 else stated & self._derive(expr)
+        finally:
+            self._open -= 1
+            del self._cache[expr]
+        if len(signs) == 1 or not self._open or (self._spent < _EFFORT and not self._depth):
+            self._cache[expr] = signs
+        return signs
 
     def _learn_factor(self, expr: sp.Expr, signs: Signs) -> None:
         """If all factors but one have a sign, the last has one too."""
@@ -105,7 +116,10 @@ class SignProver:
         signs = _plus(map(self.signs, expr.args))
         if len(signs) == 1 or not expr.free_symbols:
             return signs
+        if self._spent >= _EFFORT:
+            return signs
         constant, factors = factor_list(expr)
+        self._spent += 10 + sum(len(base.args) for base, _ in factors) * len(expr.free_symbols)
         if constant == 0:
             return ZERO
         if len(factors) != 1 or factors[0][0] not in (expr, -expr):
@@ -117,7 +131,7 @@ class SignProver:
         return signs
 
     def _deeper(self, expr: sp.Expr) -> Signs:
-        if self._depth >= _DEEPEST:
+        if self._depth >= _DEEPEST or self._spent >= _EFFORT:
             return ANY
         self._depth += 1
         try:
@@ -159,7 +173,7 @@ class SignProver:
         if not roots:
             return ANY
         with_root = sp.Add(*(term for term in expr.args if roots[0] in sp.Mul.make_args(term)))
-        plain, weight = expr - with_root, with_root.xreplace({roots[0]: 1})
+        plain, weight = expr - with_root, with_root.xreplace({roots[0]: sp.S.One})
         first, second = self._deeper(plain), self._deeper(weight)
         if (signs := _plus([first, times([second, self.signs(roots[0])])])) != ANY or ANY == first == second:
             return signs

@@ -61,7 +61,10 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
             sign = 1 if side.exp == -1 or not side.exp.is_Integer else facts.sign(side.base)
             if not sign:
                 return None
-            side, target = side.base, sign * (target if sign == 1 else sp.S(sign) ** side.exp * target) ** (1 / side.exp)
+            side, target = (
+                side.base,
+                sign * (target if sign == 1 else sp.S(sign) ** side.exp * target) ** (1 / side.exp),
+            )
         elif type(side) in _INVERSES:
             side, target = side.args[0], _INVERSES[type(side)](target)
         else:
@@ -69,7 +72,14 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
     return None if target.has(sp.zoo, sp.nan, sp.I) else target
 
 
-_INVERSES = {sp.log: sp.exp, sp.sinh: sp.asinh, sp.asinh: sp.sinh, sp.tanh: sp.atanh, sp.atanh: sp.tanh, sp.atan: sp.tan}
+_INVERSES = {
+    sp.log: sp.exp,
+    sp.sinh: sp.asinh,
+    sp.asinh: sp.sinh,
+    sp.tanh: sp.atanh,
+    sp.atanh: sp.tanh,
+    sp.atan: sp.tan,
+}
 
 
 def _by_factors(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
@@ -84,8 +94,8 @@ def _by_factors(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None
         if len(roots) > 1 or (root := roots.pop()).exp != sp.S.Half:
             return None
         # At the crossing, plain + weight*root = 0, so the conjugate plain - weight*root has the sign of -weight.
-        plain = core.xreplace({root: 0})
-        weight = core.xreplace({root: 1}) - plain
+        plain = core.xreplace({root: sp.S.Zero})
+        weight = core.xreplace({root: sp.S.One}) - plain
         squared, turn = _crossing_part(plain**2 - weight**2 * root.base, x, facts)
         conjugate = _constant_sign(-weight, x, facts) or _constant_sign(plain, x, facts)
         if squared is None:
@@ -115,9 +125,7 @@ def _constant_sign(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
     return sign
 
 
-def _by_substitution(
-    function: sp.Expr, x: sp.Symbol, nodes: set[sp.Expr], facts: Facts
-) -> sp.Expr | None:
+def _by_substitution(function: sp.Expr, x: sp.Symbol, nodes: set[sp.Expr], facts: Facts) -> sp.Expr | None:
     """Take the logarithm, or the root, of one linear expression as the new variable."""
     inner = {node.args[0] for node in nodes}
     if len(inner) > 1 or (slope := (linear := inner.pop()).diff(x)).has(x) or not (sign := facts.sign(slope)):
@@ -182,7 +190,9 @@ def _pure_exponentials(weights: dict[sp.Expr, sp.Expr], direction: sp.Expr | Non
     return None
 
 
-def _polynomial(weights: dict[int, sp.Expr], direction: sp.Expr | None, facts: Facts, side: int | None) -> sp.Expr | None:
+def _polynomial(
+    weights: dict[int, sp.Expr], direction: sp.Expr | None, facts: Facts, side: int | None
+) -> sp.Expr | None:
     degree = max(weights)
     constant, linear, leading = (weights.get(k, sp.S.Zero) for k in (0, 1, degree))
     if degree == 1:
@@ -208,3 +218,17 @@ def _lambert(
     if not rising:
         return None
     return (sp.LambertW(z) if rising == 1 else sp.LambertW(z, -1)) / rate - offset / slope
+
+
+def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """If the function is linear in one square root, that root's value, free of radicals, where the function is 0."""
+    radicands = {p.base for p in function.atoms(sp.Pow) if p.base.has(variable) and p.exp.is_Rational and p.exp.q == 2}
+    if len(radicands) != 1:
+        return {}
+    radicand, root = radicands.pop(), sp.Dummy(positive=True)
+    powers = [p for p in function.atoms(sp.Pow) if p.base == radicand]
+    masked = function.xreplace({p: root * radicand ** (p.exp - sp.S.Half) for p in powers if not p.exp.is_Integer})
+    weight = masked.diff(root)
+    if weight.has(root) or weight == 0:
+        return {}
+    return {sp.sqrt(radicand): factored(-masked.xreplace({root: sp.S.Zero}) / weight)}

@@ -8,9 +8,9 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symq.calculus.facts import Facts, conjuncts
-from symq.calculus.nodes import Implicit, piecewise
-from symq.calculus.rational import Field, TooLarge, factor_list
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Implicit, piecewise, substitute
+from symq.calculus.rational import Field, TooLarge, factor_list, is_zero, rationalised
 from symq.calculus.signs import NONNEGATIVE, NONPOSITIVE
 
 _LARGEST = 1500
@@ -42,8 +42,12 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
     forms = [factored(apart, facts), *_collected(apart, facts), apart]
     if apart.is_Add:
         forms.insert(1, sp.Add(*(factored(term, facts) for term in apart.args)))
-    forms = [_put_together(form, facts) for form in forms]
-    forms = [square for form in forms[:3] if (square := _as_square(form, facts)) is not None] + forms
+    if _has_root_below(apart):
+        algebraic = sp.Add(*(term for term in sp.Add.make_args(apart) if not term.has(sp.log)))
+        plain = rationalised(algebraic)
+        forms += [apart - algebraic + form for form in (factored(plain, facts), *_collected(plain, facts))]
+    forms = [_put_together(form, facts) for form in dict.fromkeys(forms)]
+    forms = [square for form in forms if (square := _as_square(form, facts)) is not None] + forms
     return min([*forms, expr] if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) else forms, key=size)
 
 
@@ -68,29 +72,66 @@ def prune(condition: Any, facts: Facts) -> Boolean:
     """The condition without the parts that the facts decide."""
     condition = sp.S(condition)
     if isinstance(condition, sp.And | sp.Or):
-        return condition.func(*(prune(part, facts) for part in condition.args))
+        joined = condition.func(*(prune(part, facts) for part in condition.args))
+        if isinstance(joined, sp.And) and len(joined.args) <= 4:
+            parts = list(joined.args)
+            for part in joined.args:
+                others = [other for other in parts if other != part]
+                if any(part.free_symbols & other.free_symbols for other in others):
+                    if (answer := facts.given(*others).decide(part)) is False:
+                        return sp.false
+                    parts = others if answer else parts
+            return sp.And(*parts)
+        return joined
+    if condition.is_Relational and (split := next(iter(_outer_cases(condition)), None)) is not None:
+        options, earlier = [], []
+        for value, when in split.args:
+            options.append(sp.And(*map(sp.Not, earlier), when, substitute(condition, {split: value})))
+            earlier.append(when)
+        return prune(sp.Or(*options), facts)
     answer = facts.decide(condition)
     return condition if answer is None else sp.S(answer)
+
+
+def _outer_cases(condition: Boolean) -> list[sp.Piecewise]:
+    """The case distinctions in a relation that depend on no bound variable."""
+    found = (node for node in condition.atoms(sp.Piecewise) if node.free_symbols <= condition.free_symbols)
+    return sorted(found, key=sp.default_sort_key)
 
 
 def factored(expr: sp.Expr, facts: Facts = _NO_FACTS) -> sp.Expr:
     """Irreducible factors, each turned positive where its sign is known: 1 - rho, not -(rho - 1)."""
     constant, factors = _oriented_factors(expr, facts)
+    factors = [(-base if power % 2 == 0 and _looks_negative(base) else base, power) for base, power in factors]
     return sp.Mul(constant, *(base**power for base, power in factors))
 
 
 def power(base: sp.Expr, exponent: sp.Expr, facts: Facts) -> sp.Expr:
     """A fractional or symbolic power, split over the factors whose signs are known."""
     constant, factors = _oriented_factors(base, facts)
+    if constant == 0:
+        return sp.S.Zero if facts.positive(exponent) else base**exponent
     outside, within = [abs(constant) ** exponent], [sp.sign(constant)]
     for factor, multiple in factors:
-        if facts.nonnegative(factor):
+        if factor.is_Pow and facts.nonnegative(factor.base):
+            outside.append(factor.base ** factored(factor.exp * multiple * exponent, facts))
+        elif facts.nonnegative(factor):
             outside.append(factor ** (multiple * exponent))
         elif multiple % 2 == 0 and (multiple * exponent).is_Integer:
             outside.append((factor if multiple * exponent % 2 == 0 else sp.Abs(factor)) ** (multiple * exponent))
         else:
             within.append(factor**multiple)
     return base**exponent if within == [-1] else sp.Mul(*outside) * sp.Mul(*within) ** exponent
+
+
+def _completed_square(radicand: sp.Expr) -> sp.Expr:
+    """A discriminant as a square plus one term, where that is shorter."""
+    forms = [radicand]
+    for term in radicand.args if radicand.is_Add and 3 < len(radicand.args) <= 12 else ():
+        for rest in (term, 2 * term):
+            if any(multiple == 2 and base.is_Add for base, multiple in factor_list(radicand - rest)[1]):
+                forms.append(factored(radicand - rest) + rest)
+    return min(forms, key=lambda form: (size(form), sum(map(_looks_negative, form.args))))
 
 
 def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
@@ -109,6 +150,11 @@ def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[
         if not all(_looks_negative(term) for term in (-base).args):
             factors[free[0]], constant = (-base, multiple), -constant
     return constant, factors
+
+
+def _has_root_below(expr: sp.Expr) -> bool:
+    below = (node for node in expr.atoms(sp.Pow) if node.exp.is_Rational and node.exp < 0)
+    return any(inner.exp.is_Rational and inner.exp.q == 2 for node in below for inner in node.atoms(sp.Pow))
 
 
 def _looks_negative(expr: sp.Expr) -> bool:
@@ -150,7 +196,9 @@ def _logarithm(argument: sp.Expr, facts: Facts) -> sp.Expr:
     for factor, multiple in factors:
         base, exponent = factor.as_base_exp()
         if facts.nonnegative(base):
-            terms.append(multiple * exponent * (sp.log(base) if base.is_Atom or base == factor else _logarithm(base, facts)))
+            terms.append(
+                multiple * exponent * (sp.log(base) if base.is_Atom or base == factor else _logarithm(base, facts))
+            )
         else:
             within.append(factor**multiple)
     return sp.log(argument) if within == [-1] else sp.Add(*terms, sp.log(sp.Mul(*within)))
@@ -165,13 +213,13 @@ def _exponential(exponent: sp.Expr, facts: Facts) -> sp.Expr:
         weight = factored(marked.diff(marker), facts)
         if not weight.has(marker) and not weight.has(sp.log) and facts.positive(logarithm.args[0]):
             outside.append(logarithm.args[0] ** weight)
-            exponent = marked.xreplace({marker: 0})
+            exponent = marked.xreplace({marker: sp.S.Zero})
     for lambert in sorted(exponent.atoms(sp.LambertW), key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
         marked = exponent.xreplace({lambert: marker})
         if (weight := factored(marked.diff(marker), facts)).is_Integer:
             outside.append((lambert.args[0] / lambert) ** weight)
-            exponent = tidy(marked.xreplace({marker: 0}), facts)
+            exponent = tidy(marked.xreplace({marker: sp.S.Zero}), facts)
     return sp.Mul(*outside) * sp.exp(exponent)
 
 
@@ -216,9 +264,11 @@ def _put_together(expr: sp.Expr, facts: Facts) -> sp.Expr:
         return sp.exp(min(_put_together(factored(expr.args[0], facts), facts), expr.args[0], key=size))
     if expr.is_Mul:
         return _merge_powers(expr, facts)
+    if expr.is_Pow and not expr.exp.is_Integer:
+        expr = _completed_square(expr.base) ** expr.exp
     rebuilt = expr.func(*(_put_together(arg, facts) for arg in expr.args))
     if rebuilt.is_Add:
-        return min(_merge_logarithms(rebuilt, facts), rebuilt, key=size)
+        return min(_merge_logarithms(rebuilt, facts), rebuilt, key=lambda form: size(form) + 2 * form.count(sp.log))
     return rebuilt
 
 
@@ -232,7 +282,8 @@ def _merge_powers(product: sp.Expr, facts: Facts) -> sp.Expr:
         if base == sp.E:
             plain.append(_put_together(sp.exp(exponent), facts))
             continue
-        base = _put_together(base, facts)
+        base = _put_together(base if exponent.is_Integer else _completed_square(base), facts)
+        exponent = exponent if exponent.is_Atom else min(factored(exponent, facts), exponent, key=size)
         if exponent.is_Integer or not facts.nonnegative(base):
             plain.append(base**exponent)
         elif exponent.is_Rational:
@@ -261,17 +312,43 @@ def _merge_logarithms(total: sp.Expr, facts: Facts) -> sp.Expr:
             groups[opposite if opposite in groups else -weight].append(1 / argument)
         else:
             groups[weight].append(argument)
-    for weight, arguments in groups.items():
-        argument = _put_together(sp.Mul(*arguments), facts)
-        forms = [weight * sp.log(argument), factored(-weight, facts) * sp.log(1 / argument)]
-        rest.append(min(forms, key=lambda form: size(form) + 0.5 * _looks_negative(form)))
+    merged = {weight: sp.Mul(*arguments) for weight, arguments in groups.items()}
+    for weight, argument in _absorbed(merged).items():
+        argument = _put_together(argument, facts)
+        forms = [(weight, argument), (factored(-weight, facts), 1 / argument)]
+        weight, argument = min(forms, key=lambda form: size(form[0] * sp.log(form[1])) + _awkwardness(*form, facts))
+        rest.append(weight * sp.log(argument))
     return sp.Add(*rest)
+
+
+def _absorbed(logarithms: dict[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """Of three logarithms whose weights are u, v and ±u ± v, the plainest goes into the other two."""
+    if len(logarithms) == 3:
+        last, first, second = sorted(logarithms, key=lambda weight: size(logarithms[weight]))
+        for one, other in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+            if is_zero(last - one * first - other * second):
+                plain = logarithms[last]
+                return {first: logarithms[first] * plain**one, second: logarithms[second] * plain**other}
+    return logarithms
+
+
+def _awkwardness(weight: sp.Expr, argument: sp.Expr, facts: Facts) -> float:
+    if sp.fraction(argument)[0] == 1:
+        return 3
+    if weight.is_Add and facts.nonnegative(-weight):
+        return 2.5
+    return 1.5 * _looks_negative(weight)
 
 
 def _as_square(expr: sp.Expr, facts: Facts) -> sp.Expr | None:
     """x + y ± 2 sqrt(x y) as (sqrt(x) ± sqrt(y))**2."""
+    if expr.is_Mul and len(sums := [factor for factor in expr.args if factor.is_Add]) == 1:
+        square = _as_square(sums[0], facts)
+        return None if square is None else expr / sums[0] * square
     terms = sp.Add.make_args(expr)
-    roots = [term for term in terms if any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(term))]
+    roots = [
+        term for term in terms if any(f.is_Pow and f.exp.is_Rational and f.exp.q == 2 for f in sp.Mul.make_args(term))
+    ]
     if len(roots) != 1 or len(terms) < 3 or not (direction := _direction(roots[0], facts)):
         return None
     total = expr - roots[0]
@@ -287,12 +364,3 @@ def _as_square(expr: sp.Expr, facts: Facts) -> sp.Expr | None:
 
 def _direction(expr: sp.Expr, facts: Facts) -> int:
     return 1 if facts.nonnegative(expr) else -1 if facts.nonnegative(-expr) else 0
-
-
-def tidy_conditions(conditions: Iterable[Boolean]) -> list[Boolean]:
-    """The conditions, without repeats and without those that the others imply."""
-    kept = list(dict.fromkeys(part for condition in conditions for part in conjuncts(condition)))
-    for condition in [c for c in reversed(kept) if len(c.free_symbols) > 1 and len(kept) < 40]:
-        if Facts(other for other in kept if other != condition).decide(condition):
-            kept.remove(condition)
-    return kept

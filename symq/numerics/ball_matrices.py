@@ -49,7 +49,10 @@ class Eigenvectors:
         size, right = self._size, self._right
         assert right is not None
         rows = [
-            [arb(1), *((self.value if i == j else 0) - self._matrix[i, j] * right[j] / right[i] for j in range(1, size))]
+            [
+                arb(1),
+                *((self.value if i == j else 0) - self._matrix[i, j] * right[j] / right[i] for j in range(1, size)),
+            ]
             for i in range(size)
         ]
         try:
@@ -57,7 +60,9 @@ class Eigenvectors:
         except ZeroDivisionError:
             return None
         # One step of the same system encloses the exact eigenvector, of which `right` is only a midpoint.
-        residual = arb_mat([[(self._matrix * arb_mat(size, 1, right))[i, 0] / right[i] - self.value] for i in range(size)])
+        residual = arb_mat(
+            [[(self._matrix * arb_mat(size, 1, right))[i, 0] / right[i] - self.value] for i in range(size)]
+        )
         correction = inverse * residual
         exact = [right[0], *(right[i] * (1 + correction[i, 0]) for i in range(1, size))]
         self._derivatives[frozenset()] = (self.value, arb_mat(size, 1, exact))
@@ -98,7 +103,10 @@ def _noda(matrix: arb_mat) -> tuple[arb, list[arb]]:
     entries = matrix.tolist()
     tolerance = arb((1, 6 - ctx.prec))
     for _ in range(ctx.prec + 100):
-        scaled = [[entry * x / own for entry, x in zip(row, vector, strict=True)] for row, own in zip(entries, vector, strict=True)]
+        scaled = [
+            [entry * x / own for entry, x in zip(row, vector, strict=True)]
+            for row, own in zip(entries, vector, strict=True)
+        ]
         ratios = [sum(row) for row in scaled]
         least, largest = min(ratio.mid() for ratio in ratios), max(ratio.mid() for ratio in ratios)
         noise = max(ratio.rad() for ratio in ratios) + tolerance * max(abs(scaled[i][i]).mid() for i in range(size))

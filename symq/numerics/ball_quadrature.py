@@ -77,7 +77,10 @@ def _richardson(partial_sums: list[Value]) -> Value:
 
     def limit(order: int) -> Value:
         stride = len(partial_sums) // (order + 1)
-        weights = (fmpq((-1) ** (order + 1 - k) * k**order * math.comb(order, k - 1), math.factorial(order)) for k in range(1, order + 2))
+        weights = (
+            fmpq((-1) ** (order + 1 - k) * k**order * math.comb(order, k - 1), math.factorial(order))
+            for k in range(1, order + 2)
+        )
         return sum(weight * partial_sums[k * stride - 1] for k, weight in enumerate(weights, 1))
 
     value, other = limit(ctx.prec // 8), limit(ctx.prec // 8 - 2)

@@ -68,7 +68,9 @@ def infimum(function: Function, low: Value, high: Value) -> Value:
     for value, position in lowest([step * (index - _GRID / 2 + 0.382) for index in range(_GRID)])[:6]:
         width = step
         for _ in range(6):
-            value, position = (lowest([position + width * index / 4 for index in range(-4, 5)]) or [(value, position)])[0]
+            value, position = (lowest([position + width * index / 4 for index in range(-4, 5)]) or [(value, position)])[
+                0
+            ]
             width /= 4
         least.append(value)
     return min(least, default=NAN)

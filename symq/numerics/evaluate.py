@@ -20,21 +20,25 @@ Values = Mapping[str, sp.Expr]
 
 _ARITHMETIC = {"constant", "add", "multiply", "power", "compare", "piecewise", "And", "Or", "Not", "exp", "log"}
 _LOOPS = {"integral", "sum", "infimum", "eigenvectors"}
-_DEEP_RECURSION = 20_000
+_DEEP_RECURSION = 8000
 _lock = threading.RLock()  # FLINT's precision is global.
 
 
 @contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Room for long chains of definitions. The limit is global, so it is only ever raised."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _DEEP_RECURSION))
+    yield
+
+
+@contextmanager
 def precision(bits: int) -> Iterator[None]:
-    with _lock:
-        before, depth = ctx.prec, sys.getrecursionlimit()
-        ctx.prec = bits
-        sys.setrecursionlimit(max(depth, _DEEP_RECURSION))
+    with _lock, deep_recursion():
+        before, ctx.prec = ctx.prec, bits
         try:
             yield
         finally:
             ctx.prec = before
-            sys.setrecursionlimit(depth)
 
 
 class Evaluator:
@@ -108,7 +112,9 @@ class Evaluator:
         found = []
         for step in (fmpq(1, 2 ** (bits // 4)), fmpq(-1, 2 ** (bits // 4)), fmpq(1, 2 ** (bits // 4 + 1))):
             moved = {
-                key: value if bf.is_infinite(value) else value + step * (value if value != 0 else 1) * fmpq(7, 11 + 2 * k)
+                key: value
+                if bf.is_infinite(value)
+                else value + step * (value if value != 0 else 1) * fmpq(7, 11 + 2 * k)
                 for k, (key, value) in enumerate(inputs)
             }
             value = _real(Run(branches | moved)(op))

@@ -8,7 +8,8 @@ import sympy as sp
 
 from symq.calculus.facts import Facts
 from symq.calculus.names import Names, without_functions
-from symq.calculus.nodes import Notation, subexpressions, substitute
+from symq.calculus.nodes import Notation, Root, piecewise, subexpressions, substitute
+from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
 from symq.calculus.tidy import size, tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
@@ -42,7 +43,11 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
     for condition, reason in record.conditions.items():
         new = change(condition)
         if (holds := facts.decide(plain := names.unfold(new))) is False:
-            raise failure(condition, reason, {s.name: values[s.name] for s in result._parameters_of(condition) if s.name in values})
+            raise failure(
+                condition,
+                reason,
+                {s.name: values[s.name] for s in result._parameters_of(condition) if s.name in values},
+            )
         if holds is None:
             conditions[new], facts = reason, facts.given(plain)
     origin, own = record.origin, record.expand
@@ -89,24 +94,41 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
 
     def total(formula: sp.Expr) -> sp.Expr:
         if isinstance(formula, sp.Piecewise):
-            pairs = [(value if value.is_infinite else total(value), when) for value, when in formula.args]
-            return sp.Piecewise(*(pair for pair in pairs if not isinstance(pair[1], sp.Eq)), evaluate=False)
+            return piecewise(
+                [(v if v.is_infinite else total(v), when) for v, when in formula.args if not is_point(when)]
+            )
         used = sorted(formula.free_symbols & set(d.names.definitions), key=str)
-        return sp.Add(formula.diff(parameter), *(formula.diff(n) * slope_of(n) for n in used if slope_of(n) != 0))
+        moving = [name for name in used if not is_stationary(formula, name) and slope_of(name) != 0]
+        return sp.Add(formula.diff(parameter), *(formula.diff(name) * slope_of(name) for name in moving))
+
+    def is_point(condition: sp.Basic) -> bool:
+        return isinstance(condition, sp.Eq) and d.names.unfold(condition).has(parameter)
+
+    def is_stationary(formula: sp.Expr, name: sp.Symbol) -> bool:
+        """Whether the name is an optimiser of the formula, which then moves to first order only with the rest."""
+        root = plain.get(name)
+        return isinstance(root, Root) and is_zero(formula.diff(name) + substitute(root.function, {root.variable: name}))
 
     expr = write_out_calls(expr)
     for name in plain:  # In order, so that a long chain of definitions needs no deep recursion.
         slope_of(name)
-    if isinstance(expr, sp.Piecewise) and any(value.is_infinite for value, _ in expr.args):
-        ruled_out = [when for _, when in expr.args]
-        finite = [sp.And(w, *map(sp.Not, ruled_out[:k])) for k, (v, w) in enumerate(expr.args) if not v.is_infinite]
-        d.require(sp.Or(*finite), "a derivative exists only where the result is finite")
+    if isinstance(expr, sp.Piecewise):
+        branches = [(value, when) for value, when in expr.args if not is_point(when)]
+        finite = [(value, when) for value, when in branches if not value.is_infinite]
+        if finite and finite == branches[:-1]:
+            d.require(sp.Or(*(when for _, when in finite)), "a derivative exists only where the result is finite")
+            expr = piecewise([*finite[:-1], (finite[-1][0], True)])
     for _ in range(order):
         expr = _tidied(total(expr), d)
     if expr.has(sp.Derivative):
         raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
     power = "" if order == 1 else f"^{{{order}}}"
-    label = Notation(f"d{order if order > 1 else ''}/d#1 #2", rf"\frac{{\partial{power}}}{{\partial #1{power}}} #2", parameter, record.label)
+    label = Notation(
+        f"d{order if order > 1 else ''}/d#1 #2",
+        rf"\frac{{\partial{power}}}{{\partial #1{power}}} #2",
+        parameter,
+        record.label,
+    )
     d.step("Differentiate with respect to {parameter}.", Equation(label, expr), parameter=parameter)
     return d.result(label, expr, title=f"{record.title}: derivative", relation=record.relation, limit=record.limit)
 

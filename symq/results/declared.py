@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
+from symq.calculus.conditions import readable
 from symq.calculus.exact import describe_type, exact
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.nodes import Notation, as_basic, substitute
@@ -49,7 +50,9 @@ class Declared:
 
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:
-        found = [leaf._symbols if isinstance(leaf, Declared) else leaf.free_symbols for leaf in _leaves(self._arguments)]
+        found = [
+            leaf._symbols if isinstance(leaf, Declared) else leaf.free_symbols for leaf in _leaves(self._arguments)
+        ]
         return frozenset().union(*found)
 
     def _derive(self, quantity: str, **arguments: Any) -> Derivation:
@@ -75,7 +78,7 @@ class Declared:
             if holds is False:
                 raise failure(part, reason)
             if holds is None:
-                self._conditions.setdefault(part, reason)
+                self._conditions.setdefault(readable(part, self._facts), reason)
 
     def _keep(self, name: str, value: T) -> T:
         """Record an argument that has been checked, and take over the conditions of its parts."""
@@ -169,7 +172,9 @@ def notation_of(value: Any) -> sp.Basic:
     if isinstance(value, Declared):
         return value._notation()
     if isinstance(value, Mapping):
-        pairs = [Notation("#1: #2", r"#1\colon #2", notation_of(key), notation_of(entry)) for key, entry in value.items()]
+        pairs = [
+            Notation("#1: #2", r"#1\colon #2", notation_of(key), notation_of(entry)) for key, entry in value.items()
+        ]
         pairs = _shortened(pairs)
         slots = ", ".join(f"#{number}" for number in range(1, len(pairs) + 1))
         return Notation(f"{{{slots}}}", rf"\left\{{{slots}\right\}}", *pairs)

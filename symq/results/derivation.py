@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.conditions import independent, readable
 from symq.calculus.exact import exact
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, unfold
 from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, subexpressions, substitute
-from symq.calculus.tidy import size, tidy, tidy_conditions
+from symq.calculus.tidy import size, tidy
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed, declared_conditions
 from symq.results.result import Origin, Record, Result, failure
@@ -64,7 +65,7 @@ class Derivation:
             if holds is False:
                 raise failure(part, reason)
             if holds is None:
-                self._conditions.setdefault(part, reason)
+                self._conditions.setdefault(readable(part, self.facts), reason)
                 self.know(part, plain)
 
     def know(self, *conditions: Any) -> None:
@@ -154,8 +155,16 @@ class Derivation:
         return plain
 
     def _final_conditions(self, formulas: list[sp.Basic]) -> dict[Boolean, str]:
-        conditions = {condition: self._conditions[condition] for condition in tidy_conditions(self._conditions)}
-        stated = [*formulas, *conditions, *(self._origin.subject._symbols if self._origin and self._origin.subject else ())]
+        conditions = {
+            condition: self._conditions[condition]
+            for condition in independent(self._conditions)
+            if condition in self._conditions
+        }
+        stated = [
+            *formulas,
+            *conditions,
+            *(self._origin.subject._symbols if self._origin and self._origin.subject else ()),
+        ]
         symbols = sorted((node for node in subexpressions(*stated) if type(node) is sp.Symbol), key=str)
         declared = {c: f"{s} was declared so" for s in symbols for c in declared_conditions(s)}
         return declared | conditions

@@ -43,7 +43,8 @@ class Expansion(Result):
             definitions=needed([expr, *record.conditions, *shown], record.definitions),
             steps=Steps(steps),
             ascending=None,
-            origin=record.origin and replace(record.origin, quantity="coefficient", subject=self, arguments={"power": k}),
+            origin=record.origin
+            and replace(record.origin, quantity="coefficient", subject=self, arguments={"power": k}),
         )
 
     def _substituted(self, values: Mapping[str, sp.Expr]) -> Result:
@@ -99,7 +100,9 @@ def limit_of_conditions(d: Derivation, result: Result, parameter: sp.Symbol) -> 
     return Expander(parameter, Facts(c for c in d.facts.conditions if not c.has(parameter)), d.names, side)
 
 
-def finished(d: Derivation, result: Result, parameter: sp.Symbol, order: int, terms: Mapping[int, sp.Expr]) -> Expansion:
+def finished(
+    d: Derivation, result: Result, parameter: sp.Symbol, order: int, terms: Mapping[int, sp.Expr]
+) -> Expansion:
     """The expansion with these coefficients. Long ones get names, so that the sum stays readable."""
     record = result._record
     stem = record.label.name if record.label.is_Symbol else _stem(record.label)
@@ -111,7 +114,9 @@ def finished(d: Derivation, result: Result, parameter: sp.Symbol, order: int, te
     shown = Notation("#1 + O(#2)", r"#1 + O\!\left(#2\right)", total, parameter ** (order + 1))
     equations = [Equation(name, d.names.definitions[name]) for name in named.values() if name in d.names.definitions]
     label = record.label if record.label != NO_LABEL else sp.Symbol(d.names.fresh("f").name)
-    d.step("Collect the powers of {parameter}.", Equation(label, shown, record.relation), *equations, parameter=parameter)
+    d.step(
+        "Collect the powers of {parameter}.", Equation(label, shown, record.relation), *equations, parameter=parameter
+    )
     whole = d.result(
         record.label,
         total,

@@ -51,7 +51,9 @@ class Printer(LatexPrinter):
     def factor(self, expr: sp.Expr) -> str:
         """The expression as one factor of a product."""
         printed = self._print(expr)
-        return bracketed(printed) if expr.is_Add or isinstance(expr, sp.Piecewise) or layout.is_negative(expr) else printed
+        return (
+            bracketed(printed) if expr.is_Add or isinstance(expr, sp.Piecewise) or layout.is_negative(expr) else printed
+        )
 
     def product(self, factors: Iterable[sp.Expr]) -> str:
         ordered = layout.ordered_factors(factors, self.ascending)
@@ -109,6 +111,8 @@ class Printer(LatexPrinter):
     _print_Integer = _print_Rational
 
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
+        if layout.over_common_denominator(total)[1] > 1 and not total.has(self.ascending or sp.nan):
+            return self._print_Mul(total)
         first, *rest = layout.ordered_terms(total, self.ascending)
         signed = ((" - ", layout.negated(term)) if layout.is_negative(term) else (" + ", term) for term in rest)
         return self._print(first) + "".join(sign + self.factor(term) for sign, term in signed)
@@ -146,7 +150,9 @@ class Printer(LatexPrinter):
         printed = self._print(base)
         if base.is_Symbol and "^" in printed and printed.count("^") == 1 and size(base) == 1:
             printed = bracketed(printed)
-        elif not (base.is_Symbol or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")):
+        elif not (
+            base.is_Symbol or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")
+        ):
             printed = bracketed(printed)
         return f"{printed}^{{{self._inline_print(exponent)}}}"
 
@@ -159,7 +165,11 @@ class Printer(LatexPrinter):
     def _print_log(self, logarithm: sp.Expr, exp: str | None = None) -> str:
         printed = self._print(argument := logarithm.args[0])
         is_fraction = printed.startswith(r"\frac") and r"\," not in printed and not argument.is_Add
-        return rf"\log {printed}" if argument.is_Symbol or printed.isdigit() or is_fraction else rf"\log{bracketed(printed)}"
+        return (
+            rf"\log {printed}"
+            if argument.is_Symbol or printed.isdigit() or is_fraction
+            else rf"\log{bracketed(printed)}"
+        )
 
     def _print_LambertW(self, lambert: sp.Expr, exp: str | None = None) -> str:
         branch = lambert.args[1] if len(lambert.args) > 1 else 0
@@ -230,7 +240,9 @@ class Printer(LatexPrinter):
         matrix, *directions = map(self._print, node.args)
         if not directions:
             return rf"\operatorname{{eig}}_{{\max}}{matrix}"
-        return rf"\partial^{{{len(directions)}}}\operatorname{{eig}}_{{\max}}{matrix}\left[{', '.join(directions)}\right]"
+        return (
+            rf"\partial^{{{len(directions)}}}\operatorname{{eig}}_{{\max}}{matrix}\left[{', '.join(directions)}\right]"
+        )
 
     def _print_MatrixExponential(self, node: sp.Expr) -> str:
         left, matrix, right = map(self._print, node.args)

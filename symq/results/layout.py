@@ -11,7 +11,7 @@ from symq.calculus.nodes import bound_variables, subexpressions
 from symq.calculus.tidy import size
 
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
-_VARIABLES_LAST = {"t": 4, "s": 4, "u": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5}
+_VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5}
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -60,7 +60,9 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The factors above and below the line, of a positive product. Exponentials stay above."""
     above: list[sp.Expr] = []
     below: list[sp.Expr] = []
-    for factor in sp.Mul.make_args(product):
+    factors = [over_common_denominator(factor) for factor in sp.Mul.make_args(product)]
+    coefficient = sp.Mul(*(sp.Rational(1, q) for _, q in factors), *(f for f, _ in factors if f.is_Rational))
+    for factor in [coefficient, *(f for f, _ in factors if not f.is_Rational)]:
         if factor.is_Rational:
             above += [sp.S(factor.p)] * (factor.p != 1)
             below += [sp.S(factor.q)] * (factor.q != 1)
@@ -69,6 +71,14 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
         else:
             above.append(factor)
     return above, below
+
+
+def over_common_denominator(expr: sp.Expr) -> tuple[sp.Expr, int]:
+    """(1 + a, 2) for 1/2 + a/2, which is how SymPy keeps (1 + a)/2."""
+    denominators = {getattr(term.as_coeff_Mul()[0], "q", 1) for term in expr.args} if expr.is_Add else {1}
+    if len(denominators) > 1 or not 1 < (denominator := denominators.pop()) < 10:
+        return expr, 1
+    return sp.Add(*(term * denominator for term in expr.args)), denominator
 
 
 def negated(term: sp.Expr) -> sp.Expr:

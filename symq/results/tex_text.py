@@ -6,12 +6,16 @@ import unicodedata
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = {
-    unicodedata.lookup(f"GREEK {'CAPITAL' if name[0].isupper() else 'SMALL'} LETTER {name.upper().replace('MBD', 'MD')}"): name
+    unicodedata.lookup(
+        f"GREEK {'CAPITAL' if name[0].isupper() else 'SMALL'} LETTER {name.upper().replace('MBD', 'MD')}"
+    ): name
     for name in f"{_SMALL} {_CAPITAL}".split()
 } | {"µ": "mu", "ϑ": "vartheta", "ϱ": "varrho", "ϵ": "epsilon", "ϕ": "phi"}
 """The name of each Greek letter."""
 
-_COMMANDS = {name: "\\" + name for name in (*GREEK.values(), "varepsilon", "varphi", "ell")} | {"epsilon": r"\varepsilon"}
+_COMMANDS = {name: "\\" + name for name in (*GREEK.values(), "varepsilon", "varphi", "ell")} | {
+    "epsilon": r"\varepsilon"
+}
 _ACCENTS = {"hat": r"\hat", "tilde": r"\tilde", "bar": r"\bar", "dot": r"\dot"}
 _MARKS = {"star": "*", "prime": r"\prime", "plus": "+", "minus": "-"}
 _SPECIAL = {

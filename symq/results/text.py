@@ -43,6 +43,8 @@ class _TextPrinter(StrPrinter):
         return f"[{', '.join(map(self._print, entries))}]"
 
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
+        if layout.over_common_denominator(total)[1] > 1 and not total.has(self._ascending or sp.nan):
+            return self._print_Mul(total)
         first, *rest = layout.ordered_terms(total, self._ascending)
         signed = ((" - ", layout.negated(term)) if layout.is_negative(term) else (" + ", term) for term in rest)
         return self._print(first) + "".join(sign + self.parenthesize(term, PRECEDENCE["Add"]) for sign, term in signed)

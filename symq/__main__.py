@@ -1,0 +1,7 @@
+"""`python -m symq` is the `symq` command."""
+
+import sys
+
+from symq.cli.main import main
+
+sys.exit(main())

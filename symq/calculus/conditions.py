@@ -1,0 +1,45 @@
+"""Conditions as a reader wants them: few, and each in its plain form."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.facts import Facts, conjuncts
+from symq.calculus.rational import factor_list
+from symq.calculus.tidy import size
+
+_MOST_COMPARED = 40
+_LONGEST = 60
+
+
+def readable(condition: Boolean, facts: Facts) -> Boolean:
+    """A sign condition without its factors of known sign, and without minus signs: 1 - p > 0 is p < 1."""
+    if not condition.is_Relational or condition.rel_op[0] not in "<>" or 0 not in condition.args:
+        return condition
+    positive, strict = condition.gts - condition.lts, condition.rel_op in ("<", ">")
+    if size(positive) > _LONGEST:
+        return condition
+    constant, factors = factor_list(positive)
+    rest = sp.sign(constant)
+    for factor, power in factors:
+        if sign := facts.sign(factor):
+            rest *= sign ** (power % 2)
+        else:
+            rest *= factor if strict and power % 2 else factor**power
+    above = sp.Add(*(term for term in sp.Add.make_args(rest) if not term.as_coeff_Mul()[0].is_negative))
+    plain = (sp.Gt if strict else sp.Ge)(above, above - rest)
+    return plain.reversed if plain.is_Relational and above.is_Number else plain
+
+
+def independent(conditions: Iterable[Boolean]) -> list[Boolean]:
+    """The conditions, without repeats and without those that the others imply."""
+    kept = list(dict.fromkeys(part for condition in conditions for part in conjuncts(condition)))
+    bounds = Counter(frozenset(condition.free_symbols) for condition in kept)
+    for condition in list(reversed(kept)) if len(kept) < _MOST_COMPARED else ():
+        symbols = condition.free_symbols
+        others = [other for other in kept if other != condition and (len(symbols) > 1 or other.free_symbols == symbols)]
+        if (len(symbols) > 1 or bounds[frozenset(symbols)] > 1) and Facts(others).decide(condition):
+            kept.remove(condition)
+    return kept

@@ -1,0 +1,93 @@
+"""symq derive EXPR"""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+import sympy as sp
+
+from symq.cli import options as shared
+from symq.errors import InputError, SymqError, UndecidedError
+from symq.parsing.reader import suggestion
+from symq.results.result import Result
+from symq.results.text import decimal, text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = """examples:
+  symq derive 'CompoundPoisson(lambda, Exponential(mu)).rate_function(a)' --steps
+  symq derive 'Uniform(0, 1).rate_function(a)' --at a=9/10 --digits 40
+  symq derive 'Queue(Exponential(1 - epsilon), Deterministic(1)).waiting_decay().series(epsilon, 4)' --latex"""
+    parser.add_argument("expr", metavar="EXPR", help="a result in symq's vocabulary; `symq list` shows it")
+    shared.add_values(parser)
+    shared.add_assumptions(parser)
+    parser.add_argument("--steps", action="store_true", help="show the derivation")
+    parser.add_argument("--evidence", action="store_true", help="compare the value with independent routes")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--latex", action="store_true", help="print LaTeX")
+    form.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(options: argparse.Namespace) -> int:
+    values = shared.values_of(options)
+    try:
+        result, value = _answer(options, values, early=False)
+    except SymqError as error:
+        if not values:
+            raise
+        try:  # Numbers can settle what symbols leave open, such as the order of two rates.
+            result, value = _answer(options, values, early=True)
+        except SymqError:
+            if isinstance(error, UndecidedError | InputError):
+                raise
+            raise error from None
+    if not isinstance(result, Result):
+        print(json.dumps({"expr": _shown(result)}) if options.json else _shown(result))
+        return 0
+    evidence = result.evidence(values) if options.evidence else None
+    if options.json:
+        print(json.dumps(_as_json(result, value, options) | ({"evidence": evidence.as_dict()} if evidence else {})))
+        return 0
+    if options.steps:
+        print(result.steps._repr_markdown_() if options.latex else result.steps, end="\n\n")
+    print(result.latex() if options.latex else result)
+    if value is not None and not (result.expr.is_Integer or result.expr.is_infinite):
+        print(f"{'% ' * options.latex}value: {decimal(value, options.digits)}")
+    if evidence:
+        print(f"\n{evidence}")
+    return 0
+
+
+def _answer(options: argparse.Namespace, values: dict[str, sp.Expr], early: bool) -> tuple[Any, sp.Expr | None]:
+    result = shared.read_expression(options.expr, options.assume, values if early else None)
+    if not isinstance(result, Result):
+        return (shared.read_expression(options.expr, options.assume, values) if values and not early else result), None
+    free = {symbol.name for symbol in result._parameters_of(result.expr)} - set(values)
+    for name in set(values) - result._names if free and not early else ():
+        print(f"symq: {name} is not a parameter of the result{suggestion(name, free)}", file=sys.stderr)
+    if values and (free or any(value.free_symbols for value in values.values())):
+        result, values = result.subs(values), {}
+        free = {symbol.name for symbol in result._parameters_of(result.expr)}
+    return result, None if free else result.evaluate(values, options.digits)
+
+
+def _as_json(result: Result, value: sp.Expr | None, options: argparse.Namespace) -> dict[str, Any]:
+    def show(expr: sp.Basic) -> str:
+        return text(expr, result._names, result._record.ascending)
+
+    used = result._definitions_of(result.expr, *result.conditions)
+    answer = {
+        "expr": show(result.expr),
+        "latex": result.latex(definitions=False),
+        "definitions": {name.name: show(definition) for name, definition in used.items()},
+        "conditions": [show(condition) for condition in result.conditions],
+        "closed_form": result.closed_form,
+    }
+    if value is not None:
+        answer["value"] = decimal(value, options.digits)
+    return answer | ({"steps": [str(step) for step in result.steps]} if options.steps else {})
+
+
+def _shown(value: Any) -> str:
+    return text(value) if isinstance(value, sp.Basic) else str(value)

@@ -1,0 +1,110 @@
+"""The derivation of a Legendre transform, shared by rate functions and `legendre`."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA, Conjugate, Convex
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Root, is_closed_form
+from symq.calculus.series import leading_value
+from symq.calculus.solve import radical_at_root
+from symq.calculus.tidy import cases, size, tidy
+from symq.results.derivation import Derivation
+from symq.results.notation import applied
+from symq.results.sources import ROCKAFELLAR
+from symq.results.steps import Equation
+
+_LONGEST_UNNAMED = 60
+_LONGEST_SLOPE = 20
+_LONGEST_WORKED = 400
+
+
+def conjugate_of(
+    d: Derivation,
+    function: Convex,
+    level: sp.Expr,
+    label: sp.Basic,
+    zero_at: sp.Expr | None = None,
+    names: tuple[str, str] = ("Lambda", "eta"),
+) -> sp.Expr:
+    """sup of level*x - f(x), with its steps. `zero_at` is a level at which the supremum is known to be 0."""
+    if zero_at is not None and d.facts.decide(sp.Eq(level, zero_at)):
+        d.step("At the mean the supremum is attained at 0.", Equation(label, 0))
+        return sp.S.Zero
+    conjugate = function.conjugate(level, d.facts)
+    interior = None
+    if conjugate.maximiser is not None:
+        here = d.facts.given(conjugate.interior)
+        point, interior = at_maximiser(d, function, level, conjugate.maximiser, here, names)
+        _state_maximiser(d, conjugate, level, point, names)
+    value = conjugate.piecewise(interior, d.facts)
+    if zero_at is not None and level.free_symbols | zero_at.free_symbols and _is_singular_at_zero(function, conjugate):
+        branches = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
+        value = cases([(0, sp.Eq(level, zero_at)), *branches], d.facts, simplify=False)
+    if conjugate.interior == sp.true:
+        d.step("The supremum is the value at that point.", Equation(label, value))
+    else:
+        d.step(
+            "At levels that the slope does not reach, the supremum is approached at an end of the domain: linearly at a "
+            "finite end where the function is finite, and else through its asymptote, if it has one.",
+            Equation(label, value),
+            source=ROCKAFELLAR.at("Sections 12 and 26"),
+        )
+    return value
+
+
+def at_maximiser(
+    d: Derivation,
+    function: Convex,
+    level: sp.Expr,
+    maximiser: sp.Expr,
+    facts: Facts,
+    names: tuple[str, str] = ("Lambda", "eta"),
+) -> tuple[sp.Expr, sp.Expr]:
+    """The solution of f'(x) = level, under a name if that shortens things, and level*x - f(x) there."""
+    meaning = "the point at which the supremum is attained"
+    if not isinstance(maximiser, Root):
+        value = _closed_value(function, level, maximiser, facts)
+        if size(value) <= _LONGEST_UNNAMED and is_closed_form(value):
+            return maximiser, value
+        point = d.define(names[1], maximiser, meaning)
+        named = level * point - leading_value(function.formula, THETA, point, facts)
+        return (maximiser, value) if size(value) <= size(named) + size(maximiser) else (point, named)
+    slope = function.derivative(order=1)
+    slope = tidy(slope, function.within(facts)) if is_closed_form(slope) else slope
+    if size(slope) <= _LONGEST_SLOPE and is_closed_form(slope):
+        point = d.define(names[1], Root.of(slope - level, THETA, *function.domain), meaning)
+        return point, level * point - function.derivative(point)
+    named_function = d.function(names[0], THETA, function.formula)
+    point = d.define(names[1], Root.of(named_function(THETA, 1) - level, THETA, *function.domain), meaning)
+    return point, level * point - named_function(point)
+
+
+def _closed_value(function: Convex, level: sp.Expr, maximiser: sp.Expr, facts: Facts) -> sp.Expr:
+    """The supremum. The first-order condition gives the formula's own square root there, so that none is nested."""
+    formula = function.formula
+    if radical := radical_at_root(function.derivative(order=1) - level, THETA):
+        formula = formula.xreplace(radical)
+    if size(formula) + formula.count(THETA) * size(maximiser) > _LONGEST_WORKED:
+        return level * maximiser - leading_value(function.formula, THETA, maximiser, facts)
+    return tidy(level * maximiser - leading_value(formula, THETA, maximiser, facts), facts)
+
+
+def _state_maximiser(
+    d: Derivation, conjugate: Conjugate, level: sp.Expr, point: sp.Expr, names: tuple[str, str]
+) -> None:
+    is_named = point in d.names.definitions
+    name = point if is_named else d.names.fresh(names[1])
+    d.step(
+        ("The" if conjugate.interior == sp.true else "For {levels} the")
+        + " slope of {function} equals {level} at exactly one point {point} of the domain, by convexity.",
+        Equation(name, d.names.definitions[point] if is_named else point),
+        levels=conjugate.interior,
+        function=applied(names[0], THETA),
+        level=level,
+        point=name,
+    )
+
+
+def _is_singular_at_zero(function: Convex, conjugate: Conjugate) -> bool:
+    """Whether the formula reads 0/0 at the origin, where a numeric root could not land."""
+    return isinstance(conjugate.maximiser, Root) and function.derivative(0).has(sp.nan, sp.zoo)

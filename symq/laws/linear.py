@@ -1,0 +1,174 @@
+"""Sums of independent laws, and a law scaled and shifted."""
+
+from functools import cached_property, reduce
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.convex import THETA, Convex, plus, total
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Notation, substitute
+from symq.calculus.tidy import tidy
+from symq.errors import HypothesisError
+from symq.laws.finite import Deterministic, Discrete
+from symq.laws.law import Lattice, Law
+from symq.laws.mixing import common_span
+from symq.results.declared import Declared
+from symq.results.text import text
+
+
+def scaled(law: Law, factor: Any) -> Law:
+    return Deterministic(0) if law._number("factor", factor) == 0 else Affine(law, factor, 0)
+
+
+def presumed_sign(owner: Declared, value: sp.Expr, what: str) -> int:
+    """The sign of a value. If nothing settles it, the sign that it is written with becomes a condition."""
+    if (sign := owner._facts.sign(value)) is not None:
+        return sign
+    sign = -1 if value.as_coeff_Mul()[0].is_negative else 1
+    taken = "positive" if sign > 0 else "negative"
+    owner._require(sp.Gt(sign * value, 0), f"{what}, {text(value)}, is taken to be {taken} unless you assume otherwise")
+    return sign
+
+
+class Affine(Law):
+    """factor * X + shift."""
+
+    def __init__(self, law: Law, factor: Any, shift: Any) -> None:
+        super().__init__()
+        self._law = self._keep("law", law)
+        self._factor, self._shift = self._real("factor", factor), self._real("shift", shift)
+        self._sign = presumed_sign(self, self._factor, "the factor of a law")
+        self._require(self._sign != 0, "the factor of a law must not be zero while it is symbolic")
+
+    def _notation(self) -> sp.Basic:
+        inner = self._law._notation()
+        if isinstance(self._law, Affine | IndependentSum) and self._factor != 1:
+            inner = Notation("(#1)", r"\left(#1\right)", inner)
+        return self._factor * inner + self._shift
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        ends = [self._sign * end if end.is_infinite else self._factor * end + self._shift for end in self._law._support]
+        return (ends[0], ends[1]) if self._sign > 0 else (ends[1], ends[0])
+
+    @property
+    def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
+        left, right = self._law._moment_bounds
+        return (left, right) if self._sign > 0 else (right, left)
+
+    @property
+    def _lattice(self) -> Lattice | None:
+        inner = self._law._lattice
+        return inner and Lattice(self._sign * self._factor * inner.span, self._factor * inner.offset + self._shift)
+
+    @cached_property
+    def _cumulant(self) -> Convex:
+        inner = self._law._cumulant if self._sign > 0 else self._law._cumulant.mirrored()
+        stretched = inner.scaled(self._sign * self._factor)
+        return stretched if self._shift == 0 else total([stretched, Deterministic(self._shift)._cumulant], self._facts)
+
+    def _density(self, x: sp.Expr) -> sp.Expr | None:
+        inner = self._law._density((x - self._shift) / self._factor)
+        return None if inner is None else inner / (self._sign * self._factor)
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        point = (x - self._shift) / self._factor
+        if self._sign > 0:
+            return self._law._survival(point, facts)
+        if self._law._density(point) is not None:
+            return 1 - self._law._survival_anywhere(point, facts)
+        return super()._survival(x, facts)
+
+    def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
+        return self._law._expect(substitute(function, {x: self._factor * x + self._shift}), x, facts)
+
+    def _kth_cumulant(self, order: int) -> sp.Expr:
+        return tidy(self._factor**order * self._law._kth_cumulant(order) + self._shift * int(order == 1), self._facts)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moment_from_cumulants(order)
+
+
+class IndependentSum(Law):
+    """The sum of independent variables."""
+
+    def __init__(self, laws: list[Law]) -> None:
+        super().__init__()
+        flat = [part for law in laws for part in (law._laws if isinstance(law, IndependentSum) else [law])]
+        self._laws: list[Law] = self._keep("laws", flat)
+
+    def _notation(self) -> sp.Basic:
+        def joined(left: sp.Basic, right: sp.Basic) -> Notation:
+            minus = right.could_extract_minus_sign() and not right.is_Add
+            return Notation(*["#1 - #2" if minus else "#1 + #2"] * 2, left, -right if minus else right)
+
+        return reduce(joined, (law._notation() for law in self._laws))
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        lows, highs = zip(*(law._support for law in self._laws), strict=True)
+        return plus(*lows), plus(*highs)
+
+    @property
+    def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
+        return least_bounds(self._laws, self._facts)
+
+    @property
+    def _lattice(self) -> Lattice | None:
+        lattices = [lattice for law in self._laws if (lattice := law._lattice) is not None]
+        span = (
+            common_span([lattice.span for lattice in lattices], self._facts)
+            if len(lattices) == len(self._laws)
+            else None
+        )
+        return None if span is None else Lattice(span, sp.Add(*(lattice.offset for lattice in lattices)))
+
+    @cached_property
+    def _cumulant(self) -> Convex:
+        return total([law._cumulant for law in self._laws], self._facts)
+
+    @cached_property
+    def _split(self) -> tuple[Law, Law]:
+        """One term, and the sum of the others. A term with finitely many values is the easiest to average over."""
+        first, *others = sorted(self._laws, key=lambda law: not isinstance(law, Discrete))
+        return first, others[0] if len(others) == 1 else IndependentSum(others)
+
+    def _density(self, x: sp.Expr) -> sp.Expr | None:
+        y = sp.Dummy("y", real=True)
+        for averaged, other in (self._split, self._split[::-1]):
+            if (density := other._density_anywhere(x - y)) is not None:
+                try:
+                    return averaged._expect(density, y, self._facts.on_interval(x, *self._support))
+                except HypothesisError:
+                    return None
+        return None
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        y, (first, others) = sp.Dummy("y", real=True), self._split
+        return tidy(first._expect(others._survival_anywhere(x - y, facts), y, facts), facts)
+
+    def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
+        y, (first, others) = sp.Dummy("y", real=True), self._split
+        inner = others._expect(substitute(function, {x: x + y}), x, facts.given(*_within(y, first)))
+        return first._expect(inner, y, facts)
+
+    def _kth_cumulant(self, order: int) -> sp.Expr:
+        return tidy(sp.Add(*(law._kth_cumulant(order) for law in self._laws)), self._facts)
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._moment_from_cumulants(order)
+
+    @cached_property
+    def _mgf(self) -> sp.Expr:
+        return tidy(sp.Mul(*(law._mgf for law in self._laws)), self._facts.on_interval(THETA, *self._cumulant.domain))
+
+
+def least_bounds(laws: list[Law], facts: Facts) -> tuple[sp.Expr, sp.Expr]:
+    lefts, rights = zip(*(law._moment_bounds for law in laws), strict=True)
+    return facts.minimum(*lefts), facts.minimum(*rights)
+
+
+def _within(y: sp.Symbol, law: Law) -> list[sp.Basic]:
+    low, high = law._support
+    return [condition for condition, end in ((y >= low, low), (y <= high, high)) if not end.is_infinite]

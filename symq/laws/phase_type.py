@@ -1,0 +1,106 @@
+"""The time until a finite Markov process is absorbed."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.facts import Facts
+from symq.calculus.integrate import integrate
+from symq.calculus.matrices import solve_linear, top_eigenvalue
+from symq.calculus.nodes import MatrixExponential, substitute
+from symq.calculus.rational import factor_list
+from symq.calculus.series import Expander
+from symq.calculus.tidy import tidy
+from symq.laws.law import Law
+from symq.laws.mixing import require_present_or_zero
+
+
+class PhaseType(Law):
+    """P(X > x) = initial · exp(subgenerator x) · 1. What `initial` lacks of 1 is an atom at 0."""
+
+    def __init__(self, initial: Any, subgenerator: Any) -> None:
+        super().__init__()
+        start = self._vector("initial", initial)
+        rates = self._matrix("subgenerator", subgenerator)
+        self._entries("initial", start, rates.rows)
+        self._atom = tidy(1 - sp.Add(*start))
+        exits = [tidy(-sp.Add(*row)) for row in rates.tolist()]
+        for weight in start:
+            require_present_or_zero(self, "initial probabilities", weight)
+        self._require(self._atom >= 0, "the initial probabilities of PhaseType must sum to at most 1")
+        for i, exit_rate in enumerate(exits):
+            for j in set(range(rates.rows)) - {i}:
+                require_present_or_zero(self, "rates between phases", rates[i, j])
+            require_present_or_zero(self, "exit rates (minus the row sums)", exit_rate)
+        visited = _reachable(rates, {i for i, weight in enumerate(start) if weight != 0})
+        draining = _reachable(rates.T, {i for i, exit_rate in enumerate(exits) if exit_rate != 0})
+        self._require(bool(visited), "PhaseType must start in some phase")
+        self._require(visited <= draining, "PhaseType must be absorbed in the end, from every phase that it visits")
+        phases = sorted(visited)
+        self._start, self._rates = sp.Matrix([[start[i] for i in phases]]), rates.extract(phases, phases)
+        self._exits = sp.Matrix([exits[i] for i in phases])
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    @cached_property
+    def _mgf(self) -> sp.Expr:
+        return tidy(self._atom + self._resolvent(self._exits), self._facts)
+
+    @cached_property
+    def _cumulant(self) -> Convex:
+        edge = tidy(-top_eigenvalue(self._rates, self._facts), self._facts)
+        self._implied.append(sp.Gt(edge, 0))
+        at_zero = -sp.oo if self._atom == 0 else sp.log(self._atom)
+        return Convex(sp.log(self._mgf), Edge.asymptote(0, at_zero), Edge.pole(edge))
+
+    def _density(self, x: sp.Expr) -> sp.Expr | None:
+        return self._evolved(self._exits, x) if self._atom == 0 else None
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._evolved(sp.ones(self._rates.rows, 1), x)
+
+    def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
+        at_zero = 0 if self._atom == 0 else self._atom * substitute(function, {x: 0})
+        return at_zero + integrate(function * self._evolved(self._exits, x), x, 0, sp.oo, facts)
+
+    def _resolvent(self, right: sp.Matrix) -> sp.Expr:
+        """The integral of exp(THETA x) initial · exp(T x) · right."""
+        return (self._start * solve_linear(-self._rates - THETA * sp.eye(self._rates.rows), right, self._facts))[0]
+
+    def _evolved(self, right: sp.Matrix, x: sp.Expr) -> sp.Expr:
+        """initial · exp(T x) · right: a sum of residues where the poles are explicit and real, else a node."""
+        transform, terms = self._resolvent(right), []
+        for factor, power in factor_list(transform)[1]:
+            if power < 0 and factor.has(THETA):
+                poles = _real_roots(factor, self._facts)
+                if not poles or (len(poles) > 1 and power < -1):
+                    return MatrixExponential(self._start, self._rates * x, right)
+                for pole in poles:
+                    h = sp.Dummy("h", real=True)
+                    near = Expander(h, self._facts)(substitute(transform, {THETA: pole - h}))
+                    weight = sp.Add(*(near[-k - 1] * x**k / sp.factorial(k) for k in range(-power)))
+                    terms.append(weight * sp.exp(-pole * x))
+        return sp.Add(*terms)
+
+
+def _real_roots(factor: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    a, b, c = (polynomial := factor.as_poly(THETA)).nth(2), polynomial.nth(1), polynomial.nth(0)
+    if polynomial.degree() == 1:
+        return [-c / b]
+    if polynomial.degree() == 2 and facts.positive(b**2 - 4 * a * c):
+        return [tidy((-b + side * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for side in (1, -1)]
+    return []
+
+
+def _reachable(rates: sp.Matrix, start: set[int]) -> set[int]:
+    reached, pending = set(start), list(start)
+    while pending:
+        i = pending.pop()
+        new = {j for j in range(rates.rows) if rates[i, j] != 0} - reached
+        reached |= new
+        pending += new
+    return reached

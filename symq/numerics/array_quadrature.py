@@ -1,0 +1,85 @@
+"""Integrals at many points at once: a Lobatto rule where the integrand is smooth, else double-exponential rules."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+if TYPE_CHECKING:
+    from symq.numerics.arrays import Loop
+
+Array = Any
+
+_MOST_VALUES = 60_000
+_TOLERANCE = 1e-14
+
+
+def integral(loop: "Loop", amplified: float) -> Array:
+    """The integral in each row. Row 1 also carries the error of the rule, amplified like a disturbance."""
+    result = np.full((loop.rows, loop.size), np.nan)
+    pending = np.arange(loop.size)
+    bounded = np.isfinite(loop.low).all() and np.isfinite(loop.high).all()
+    rules = [(_lobatto, 20), (_lobatto, 48)] * bool(bounded) + [(_double_exponential, n) for n in (129, 257, 1025)]
+    for rule, nodes in rules:
+        unsettled = []
+        for points in np.array_split(pending, pending.size * nodes // _MOST_VALUES + 1):
+            value, error, mass = rule(loop, points, nodes)
+            value = np.array(np.broadcast_to(value, (loop.rows, points.size)))
+            value[1:2] += amplified * error
+            settled = np.broadcast_to(error <= _TOLERANCE * mass, points.shape)
+            result[:, points[settled]] = value[:, settled]
+            unsettled.append(points[~settled & np.broadcast_to(mass != -1, points.shape)])
+        if not (pending := np.concatenate(unsettled)).size:
+            break
+    return result
+
+
+@cache
+def _lobatto_rule(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1]; then columns for the integral and for the last two Legendre coefficients."""
+    top = legendre.Legendre.basis(count - 1)
+    inner = top.deriv().roots().real
+    inner -= top.deriv()(inner) / top.deriv(2)(inner)
+    nodes = np.concatenate([[-1], inner, [1]])
+    weights = 1 / (count * (count - 1) * top(nodes) ** 2)
+    last = [weights * (2 * k + 1) * legendre.Legendre.basis(k)(nodes) for k in (count - 2, count - 3)]
+    return (nodes + 1) / 2, np.stack([weights, *last], -1)
+
+
+def _lobatto(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Array]:
+    """The ends are nodes, so that a narrow spike at an end cannot pass unseen."""
+    nodes, columns = _lobatto_rule(count)
+    low, high = loop.ends(points, loop.rows)
+    x = low[..., None] + (high - low)[..., None] * nodes
+    values = loop.function(points, loop.rows, nodes=True)(x)
+    sums = values @ columns
+    mass, tail = np.abs(values[0]) @ columns[:, 0], np.abs(sums[0, :, 1:]).sum(-1)
+    length = np.abs(high[0] - low[0])
+    hopeless = np.isnan(values[0, :, count // 2])
+    # A Gauss rule's error is about the square of the last coefficients of its interpolant.
+    error = np.where(tail == 0, 0, tail**2 / mass) * length
+    return sums[..., 0] * (high - low), error, np.where(hopeless, -1, mass * length)
+
+
+def _double_exponential(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Array]:
+    low, high = (end[..., None] for end in loop.ends(points, loop.rows))
+    position, step = np.linspace(-4.5, 4.5, count, retstep=True)
+    stretch, speed = np.pi / 2 * np.sinh(position), np.pi / 2 * np.cosh(position) * step
+    share, far = 1 / (1 + np.exp(2 * np.abs(stretch))), np.exp(stretch)
+    shapes = [np.isinf(low) & np.isinf(high), np.isinf(high), np.isinf(low)]
+    between = np.where(position < 0, low + (high - low) * share, high - (high - low) * share)
+    x = np.select(shapes, [np.sinh(stretch), low + far, high - far], between)
+    weights = speed * np.select(shapes, [np.cosh(stretch), far, far], 2 * (high - low) * share * (1 - share))
+    terms = loop.function(points, loop.rows, nodes=True)(x) * weights
+    missing = ~np.isfinite(terms).all(0)
+    terms = np.where(missing, 0, terms)
+    sizes = np.abs(terms[0])
+    # Nodes without a value are left out; their neighbours, and the outermost nodes, say what that may cost.
+    beside = (sizes[:, 1:] * missing[:, :-1] + sizes[:, :-1] * missing[:, 1:]).sum(-1) + sizes[:, 0] + sizes[:, -1]
+    mass, fine = sizes.sum(-1), terms.sum(-1)
+    change, before = (np.abs(fine[0] - k * terms[0, :, ::k].sum(-1)) for k in (2, 4))
+    error = np.where(before < 1e-4 * mass, change * np.minimum(change / before, 1), change)
+    error = np.where(change == 0, 0, error) + beside
+    hopeless = missing[:, count // 2 - 1 : count // 2 + 2].all(-1) | (mass == 0) | (beside > 1e-8 * mass)
+    return fine, error, np.where(hopeless, -1, mass)

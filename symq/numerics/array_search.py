@@ -1,0 +1,130 @@
+"""The upward zero crossing of a function at many points at once."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from symq.numerics.arrays import Loop
+
+Array = Any
+
+_PILOT_FROM = 300
+_MOST_STEPS = 200
+
+
+def root(loop: "Loop") -> Array:
+    """The root in row 0, and in each other row the root of that row's disturbed function."""
+    everywhere = np.arange(loop.size)
+    x, slope = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
+    if loop.size >= _PILOT_FROM and loop.varying:
+        x, slope = _from_pilot(loop)
+    if (pending := everywhere[np.isnan(x)]).size:
+        x[pending], slope[pending] = _bracketed(loop, pending)
+    if loop.rows == 1:
+        return x[None]
+    values = loop.function(None, loop.rows)(x[None])
+    # What is left of the function in row 0 counts as error too.
+    return np.concatenate([x[None], x - (np.broadcast_to(values, (loop.rows, loop.size))[1:] / slope)])
+
+
+def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
+    """Solve at a few points, interpolate, and finish with secant steps. A point that does not settle stays nan."""
+    driver = loop.varying[0]
+    count = min(loop.size // 20, 400)
+    sample = np.linspace(0, loop.size - 1, count).astype(int)
+    sample = np.concatenate([sample, [np.argmin(driver), np.argmax(driver)]])
+    sample = sample[np.unique(driver[sample], return_index=True)[1]]
+    known, slopes = _bracketed(loop, sample)
+    solved = np.isfinite(known) & np.isfinite(slopes)
+    roots, gradients = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
+    if solved.sum() < 2:
+        return roots, gradients
+    x, slope = (
+        np.interp(driver.astype(float), driver[sample][solved].astype(float), v[solved].astype(float)).astype(
+            loop.dtype
+        )
+        for v in (known, slopes)
+    )
+    points, tolerance = np.arange(loop.size), np.sqrt(np.finfo(loop.dtype).eps) / 8
+    function = loop.function(None, 1)
+    value = function(x[None])[0]
+    for _ in range(7):
+        step = value / slope
+        done = np.abs(step) <= tolerance**1.5 * np.abs(x)
+        if done.mean() > 0.25:
+            roots[points[done]], gradients[points[done]] = (x - step)[done], slope[done]
+            points, x, value, slope, step = (array[~done] for array in (points, x, value, slope, step))
+            if not points.size:
+                break
+            function = loop.function(points, 1)
+        moved = function((x - step)[None])[0]
+        secant = (value - moved) / step
+        x, value, slope = (
+            x - step,
+            moved,
+            np.where((secant > 0) & (np.abs(step) > tolerance**1.5 * np.abs(x)), secant, slope),
+        )
+    low, high = loop.ends(None, 1)
+    return np.where((roots > low[0]) & (roots < high[0]) & (gradients > 0), roots, np.nan), gradients
+
+
+def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
+    """Chandrupatla's method (1997), after a march to a sign change. Gives the roots and the slopes there."""
+    a, fa, b, fb = _march(loop, points)
+    roots, slopes = (np.full(points.size, np.nan, loop.dtype) for _ in range(2))
+    live = np.flatnonzero(fa * np.sign(fb) <= 0)
+    a, fa, b, fb = a[live], fa[live], b[live], fb[live]
+    eps, slope = np.finfo(loop.dtype).eps, (fb - fa) / (b - a)
+    t = np.clip(fa / (fa - fb), 0.1, 0.9)
+    floor = eps**2 * np.abs(b - a)
+    for _ in range(_MOST_STEPS):
+        if not live.size:
+            break
+        x = a + t * (b - a)
+        fx = loop.function(points[live], 1)(x[None])[0]
+        same = (fx < 0) == (fa < 0)
+        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        b, fb = np.where(same, b, a), np.where(same, fb, fa)
+        secant = (fx - fa) / (x - a)
+        slope = np.where((np.abs(x - a) > np.sqrt(eps) * np.abs(x)) & (secant > 0), secant, slope)
+        a, fa = x, fx
+        best = np.where(np.abs(fa) < np.abs(fb), a, b)
+        margin = (8 * eps * np.abs(best) + floor) / np.abs(b - a)
+        done = (margin > 0.5) | (fa == 0)
+        roots[live[done]], slopes[live[done]] = best[done], slope[done]
+        xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+        t = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        t = np.clip(np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5), margin, 1 - margin)
+        if not (going := ~done & ~np.isnan(fa)).all():
+            live, a, fa, b, fb, t, slope, floor = (array[going] for array in (live, a, fa, b, fb, t, slope, floor))
+    return roots, slopes
+
+
+def _march(loop: "Loop", points: Array) -> tuple[Array, Array, Array, Array]:
+    """From inside the interval towards the end that has the other sign, with growing strides."""
+    low, high = (np.broadcast_to(end[0], points.shape) for end in loop.ends(points, 1))
+    start = np.where(np.isinf(low), np.where(np.isinf(high), 0.381966, high - 0.618034 * (1 + np.abs(high) / 64)), 0)
+    start = np.where(
+        np.isinf(low),
+        start,
+        np.where(np.isinf(high), low + 0.618034 * (1 + np.abs(low) / 64), low + 0.381966 * (high - low)),
+    )
+    a = start.astype(loop.dtype)
+    fa = np.array(np.broadcast_to(loop.function(points, 1)(a[None])[0], a.shape))
+    b, fb = np.full_like(a, np.nan), np.full_like(a, np.nan)
+    end, stride = np.where(fa < 0, high, low), np.ones_like(a)
+    live = np.flatnonzero(~np.isnan(fa))
+    for _ in range(40):
+        if not live.size:
+            break
+        x, goal, ratio = a[live], end[live], 2 ** stride[live]
+        trial = np.where(np.isinf(goal), x + np.sign(goal) * (ratio - 1) * (np.abs(x) + 1), goal + (x - goal) / ratio)
+        value = np.where(trial == goal, np.nan, loop.function(points[live], 1)(trial[None])[0])
+        failed, crossed = np.isnan(value), value * np.sign(fa[live]) <= 0
+        onward = ~failed & ~crossed
+        b[live[crossed]], fb[live[crossed]] = trial[crossed], value[crossed]
+        a[live[onward]], fa[live[onward]] = trial[onward], value[onward]
+        stride[live] *= np.where(failed, 0.4, 1.4)
+        live = live[~crossed & (stride[live] > 0.01)]
+    return a, fa, b, fb

@@ -1,0 +1,223 @@
+"""Runs a program on NumPy arrays.
+
+Every value has rows on its first axis. Row 0 is the plain result. In the other rows each operation is disturbed a
+little, so that their spread shows how much rounding can matter. A value that overflowed is nan; a truth value is 1, 0
+or nan.
+"""
+
+import random
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.numerics import array_functions
+from symq.numerics.array_quadrature import integral
+from symq.numerics.array_search import root
+from symq.numerics.program import Body, Op
+
+Array = Any
+
+AMPLIFIED = 2.0**12
+"""How much larger than a rounding error a disturbance is."""
+
+_EXACT = {"input", "list", "compare", "And", "Or", "Not", "ITE", "piecewise", "floor", "ceiling", "sign", "Heaviside"}
+_EXACT |= {"Min", "Max", "Abs", "eigenvectors", "root"}
+_COMPARE = {
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+
+
+class Unsupported(Exception):
+    """The program needs something that only ball arithmetic offers."""
+
+
+class ArrayRun:
+    def __init__(self, values: dict[Op, Array], dtype: Any, rows: int, axes: int = 2) -> None:
+        self.values, self.dtype, self.rows, self.axes = values, dtype, rows, axes
+        self._draws = random.Random(0)
+
+    def __call__(self, op: Op) -> Array:
+        if op not in self.values:
+            operation = OPERATIONS.get(op.kind)
+            value = operation(self, op) if operation else self._guarded(op)
+            self.values[op] = value if op.kind in _EXACT or self._is_exact(op) else self._disturbed(value)
+        return self.values[op]
+
+    def full(self, value: Any) -> Array:
+        return np.full((1,) * self.axes, value, self.dtype)
+
+    def _is_exact(self, op: Op) -> bool:
+        return op.kind == "constant" and (not op.data.is_Number or not op.data.is_finite or op.data == float(op.data))
+
+    def _disturbed(self, value: Array) -> Array:
+        if self.rows == 1:
+            return value
+        size = AMPLIFIED * np.finfo(self.dtype).eps / 2
+        shifts = [0.0, *(self._draws.choice((-1, 1)) * self._draws.uniform(0.3, 1) for _ in range(self.rows - 1))]
+        return value * (1 + size * np.array(shifts, self.dtype)).reshape(-1, *(1,) * (self.axes - 1))
+
+    def _guarded(self, op: Op) -> Array:
+        """An operation on its operands' values, with what overflowed or underflowed marked as such."""
+        if op.kind not in FUNCTIONS:
+            raise Unsupported(op.kind)
+        function, operands = FUNCTIONS[op.kind], [self(arg) for arg in op.args]
+        if op.kind == "power" and op.data is not None:
+            function, operands = _fixed_power(op.data), operands[:1]
+        try:
+            with np.errstate(over="raise", divide="raise", under="raise" if self.rows > 1 else "ignore"):
+                return function(*operands)
+        except FloatingPointError:
+            value = function(*operands)
+        value = np.where(np.isinf(value) & reduce(np.logical_and, map(np.isfinite, operands)), np.nan, value)
+        if self.rows > 1 and op.kind != "add":
+            tiny, nonzero = np.finfo(self.dtype).tiny, reduce(np.logical_and, (x != 0 for x in operands))
+            lost = np.arange(self.rows).reshape(-1, *(1,) * (self.axes - 1)) * tiny * AMPLIFIED
+            value = value + np.where((np.abs(value) < tiny) & nonzero, lost, 0)
+        return value
+
+
+def nested(function: Callable[[Array], Array], value: Any) -> Any:
+    """A function applied to an array, or to each array of a matrix."""
+    return [nested(function, entry) for entry in value] if isinstance(value, list) else function(value)
+
+
+def leaves(value: Any) -> list[Array]:
+    return [leaf for entry in value for leaf in leaves(entry)] if isinstance(value, list) else [value]
+
+
+def _fixed_power(exponent: sp.Rational) -> Callable[[Array], Array]:
+    if exponent.q == 2:
+        return lambda base: np.sqrt(base) if exponent.p == 1 else np.sqrt(base) ** int(exponent.p)
+    return lambda base: base ** (int(exponent) if exponent.q == 1 else base.dtype.type(exponent.p) / exponent.q)
+
+
+def _constant(run: ArrayRun, op: Op) -> Array:
+    if op.data in (sp.true, sp.false):
+        return run.full(bool(op.data))
+    if not op.data.is_extended_real:
+        raise Unsupported("complex numbers")
+    value = run.dtype(str(op.data.evalf(24))) if op.data.is_finite else float(op.data)
+    return run.full(np.nan if op.data.is_finite and op.data != 0 and not 0 < abs(value) < np.inf else value)
+
+
+def _compare(run: ArrayRun, op: Op) -> Array:
+    left, right = (run(arg)[:1] for arg in op.args)
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARE[op.data](left, right))
+
+
+def _connective(decisive: int) -> Callable[[ArrayRun, Op], Array]:
+    def operation(run: ArrayRun, op: Op) -> Array:
+        parts = [run(arg) for arg in op.args]
+        decided = reduce(np.logical_or, (part == decisive for part in parts))
+        return np.where(decided, decisive, reduce(np.maximum if decisive else np.minimum, parts))
+
+    return operation
+
+
+def _piecewise(run: ArrayRun, op: Op) -> Array:
+    """Each branch is computed only where it applies, if the points lie on one axis."""
+    result, undecided = run.full(np.nan), np.ones((1,) * run.axes, bool)
+    for branch, condition in zip(op.args[::2], op.args[1::2], strict=True):
+        holds = run(condition)
+        chosen, undecided = undecided & (holds == 1), undecided & (holds == 0)
+        if chosen.all():
+            return run(branch)
+        if run.axes == 2 and branch.args and chosen.any():
+            picked = np.flatnonzero(chosen[0])
+            part = ArrayRun({key: _picked(v, picked) for key, v in run.values.items()}, run.dtype, run.rows)
+            result = np.array(np.broadcast_to(result, (run.rows, chosen.shape[1])))
+            result[:, picked] = part(branch)
+        elif chosen.any():
+            result = np.where(chosen, run(branch), result)
+        if not undecided.any():
+            break
+    return result
+
+
+def _picked(value: Any, points: Array | None, rows: int | None = None) -> Any:
+    return nested(lambda array: array[:rows] if points is None or array.shape[1] == 1 else array[:rows, points], value)
+
+
+class Loop:
+    """The body of a root or an integral, with all its points on one axis."""
+
+    def __init__(self, run: ArrayRun, op: Op) -> None:
+        self._body: Body = op.data
+        outer = [run(part) for part in (*op.args, *self._body.fixed)]
+        self._shape = np.broadcast_shapes(*(leaf.shape[1:] for leaf in leaves(outer)))
+        self.size, self.rows, self.dtype = int(np.prod(self._shape)), run.rows, run.dtype
+        self.low, self.high, *fixed = nested(self._flat, outer)
+        self._fixed = dict(zip(self._body.fixed, fixed, strict=True))
+        self.varying = [leaf[0] for leaf in leaves([self.low, self.high, *fixed]) if leaf.shape[1] > 1]
+
+    def _flat(self, array: Array) -> Array:
+        if array[0].size == 1:
+            return array.reshape(-1, 1)
+        return np.broadcast_to(array, (len(array), *self._shape)).reshape(len(array), -1)
+
+    def function(self, points: Array | None, rows: int, nodes: bool = False) -> Callable[[Array], Array]:
+        """The body at some of the points. With `nodes`, its argument has one more axis."""
+        fixed = {op: _picked(value, points, rows) for op, value in self._fixed.items()}
+        fixed = {op: nested(lambda array: array[..., None], value) for op, value in fixed.items()} if nodes else fixed
+        body = self._body
+        return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[0])
+
+    def ends(self, points: Array | None, rows: int) -> tuple[Array, Array]:
+        return _picked(self.low, points, rows), _picked(self.high, points, rows)
+
+    def shaped(self, flat: Array) -> Array:
+        return flat.reshape(len(flat), *self._shape)
+
+
+def _looping(method: Callable[[Loop], Array]) -> Callable[[ArrayRun, Op], Array]:
+    def operation(run: ArrayRun, op: Op) -> Array:
+        loop = Loop(run, op)
+        return loop.shaped(method(loop))
+
+    return operation
+
+
+def _perron(run: ArrayRun, op: Op) -> Array:
+    (value, left, right), *directions = map(run, op.args)
+    if len(directions) > 1:
+        raise Unsupported("higher derivatives of an eigenvalue")
+    if not directions:
+        return value
+    return sum(
+        x * entry * y for x, row in zip(left, directions[0], strict=True) for entry, y in zip(row, right, strict=True)
+    )
+
+
+FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "add": lambda *terms: reduce(np.add, sorted(terms, key=np.size)),
+    "multiply": lambda *factors: reduce(np.multiply, sorted(factors, key=np.size)),
+    "power": np.power,
+    **array_functions.ELEMENTARY,
+    **array_functions.SPECIAL,
+}
+
+OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
+    "constant": _constant,
+    "list": lambda run, op: [run(arg) for arg in op.args],
+    "compare": _compare,
+    "And": _connective(0),
+    "Or": _connective(1),
+    "Not": lambda run, op: 1 - run(op.args[0]),
+    "piecewise": _piecewise,
+    "root": _looping(root),
+    "integral": _looping(lambda loop: integral(loop, AMPLIFIED)),
+    "eigenvectors": lambda run, op: array_functions.eigenvectors(run(op.args[0])),
+    "perron": _perron,
+    "matrix_exponential": lambda run, op: array_functions.matrix_exponential(*map(run, op.args)),
+}
+
+IN_LONG_DOUBLES = {"constant", "add", "multiply", "power", *array_functions.ELEMENTARY} | _EXACT - {"eigenvectors"}
+"""The operations that NumPy carries out in extended precision."""

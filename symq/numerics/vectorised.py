@@ -1,0 +1,106 @@
+"""A formula as a NumPy function that keeps about 12 digits.
+
+Doubles come first. A point at which rounding matters is computed again in long doubles, and then in ball arithmetic.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.calculus.exact import exact
+from symq.calculus.names import Definitions
+from symq.errors import EvaluationError
+from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, ArrayRun, Unsupported
+from symq.numerics.evaluate import Evaluator
+from symq.numerics.program import Program
+
+Array = Any
+
+_TOLERANCE = 5e-13
+_ROWS = 3
+_POINTS_AT_ONCE = 16_384
+_TYPED_DIGITS = 12
+
+
+class Vectorised:
+    """Evaluates a formula where its conditions hold. `on_failure` hears of a failed one, with the point."""
+
+    def __init__(self, expr: sp.Expr, conditions: Sequence[sp.Basic], definitions: Definitions, names: Sequence[str]):
+        self._expr, self._conditions, self._names = expr, list(conditions), list(names)
+        self._program, self._evaluator = Program(definitions), Evaluator(definitions)
+        self._value = self._program.compile(expr)
+        has_long_doubles = np.finfo(np.longdouble).eps < 1e-18 and self._program.kinds <= IN_LONG_DOUBLES
+        self._types = [np.float64, *[np.longdouble] * has_long_doubles]
+        self._tests = [self._program.compile(condition) for condition in conditions]
+
+    def __call__(self, arguments: Sequence[Array], on_failure: Callable[..., None] | None) -> Array:
+        shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
+        columns = [a.reshape(1) if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arguments]
+        result = np.full(int(np.prod(shape)), np.nan)
+        with np.errstate(all="ignore"):
+            pending = self._admissible(columns, result.size, on_failure)
+            for dtype in self._types:
+                chunks = np.array_split(pending, pending.size // _POINTS_AT_ONCE + 1)
+                pending = np.concatenate([self._attempt(columns, points, dtype, result) for points in chunks])
+        for index in pending:
+            try:
+                result[index] = float(self._evaluator.value(self._expr, self._point(columns, index), 16))
+            except EvaluationError:
+                if on_failure is not None:
+                    raise
+        return result.reshape(shape)[()]
+
+    def _run(self, columns: list[Array], points: Any, dtype: Any, rows: int) -> ArrayRun:
+        inputs = zip(self._names, columns, strict=True)
+        values = {name: (c if c.size == 1 else c[points]).astype(dtype)[None] for name, c in inputs}
+        missing = np.full((1, 1), np.nan, dtype)
+        return ArrayRun({op: values.get(name, missing) for name, op in self._program.inputs.items()}, dtype, rows)
+
+    def _admissible(self, columns: list[Array], size: int, on_failure: Callable[..., None] | None) -> Array:
+        holds = np.ones(size, bool)
+        for column in columns:
+            holds &= ~np.isnan(column)
+        run = self._run(columns, slice(None), np.float64, 1)
+        for condition, test in zip(self._conditions, self._tests, strict=True):
+            try:
+                truth = run(test)[0]
+            except Unsupported:
+                truth = np.full(
+                    max(column.size for column in columns) if self._varies(condition, columns) else 1, np.nan
+                )
+            doubtful = np.isnan(truth) if on_failure is None else truth != 1
+            truth = np.array(truth)
+            for index in np.flatnonzero(doubtful & (holds if truth.size > 1 else holds.any())):
+                point = self._point(columns, index if truth.size > 1 else np.argmax(holds))
+                truth[index] = self._evaluator.holds(condition, point)
+                if not truth[index] and on_failure is not None:
+                    on_failure(condition, point)
+            holds &= truth == 1
+        return np.flatnonzero(holds)
+
+    def _varies(self, condition: sp.Basic, columns: list[Array]) -> bool:
+        constant = {name for name, column in zip(self._names, columns, strict=True) if column.size == 1}
+        return any(symbol.name not in constant for symbol in condition.free_symbols)
+
+    def _attempt(self, columns: list[Array], points: Array, dtype: Any, result: Array) -> Array:
+        """Fill in the points that this precision settles, and give back the others."""
+        if not points.size:
+            return points
+        try:
+            rows = np.broadcast_to(self._run(columns, points, dtype, _ROWS)(self._value), (_ROWS, points.size))
+        except Unsupported:
+            return points
+        spread = np.abs(rows[1:] - rows[0]).max(0)
+        settled = (spread <= _TOLERANCE * AMPLIFIED * np.abs(rows[0])) | (rows == rows[0]).all(0)
+        result[points] = np.where(settled, rows[0], np.nan)
+        return points[~settled]
+
+    def _point(self, columns: list[Array], index: Any) -> dict[str, sp.Expr]:
+        return {name: _exactly(float(c[index % c.size])) for name, c in zip(self._names, columns, strict=True)}
+
+
+def _exactly(number: float) -> sp.Expr:
+    """The decimal that was typed, if the double has a short one; else the double itself."""
+    return exact(number) if float(f"{number:.{_TYPED_DIGITS}g}") == number else sp.Rational(number)
