@@ -1,3 +1,9 @@
+from .checking.claims import assert_formula as assert_formula
+from .checking.claims import check as check
+from .checking.claims import check_chain as check_chain
+from .checking.manuscript import check_manuscript as check_manuscript
+from .checking.verdict import Verdict as Verdict
+from .data.estimation import estimate as estimate
 from .errors import EvaluationError as EvaluationError
 from .errors import HypothesisError as HypothesisError
 from .errors import InputError as InputError
@@ -39,8 +45,21 @@ from .laws.mixtures import Mixture as Mixture
 from .laws.on_off import OnOff as OnOff
 from .laws.phase_type import PhaseType as PhaseType
 from .laws.process import Process as Process
+from .laws.tails import tauberian as tauberian
+from .models.fluid.queue import FluidQueue as FluidQueue
+from .models.heavy_queues.classes import MulticlassPS as MulticlassPS
+from .models.heavy_queues.two_servers import HeterogeneousMG2 as HeterogeneousMG2
+from .models.mg_infinity.model import MGInfinity as MGInfinity
+from .models.modulated.model import ModulatedInfiniteServer as ModulatedInfiniteServer
+from .models.queues.network import Network as Network
+from .models.queues.queue import Queue as Queue
+from .models.queues.streams import merge as merge
+from .models.queues.streams import split as split
+from .models.random_walk.model import RandomWalk as RandomWalk
+from .reporting.report import Report as Report
 from .results.assumptions import assuming as assuming
 from .results.assumptions import parameters as parameters
+from .results.blocks import Curve as Curve
 from .results.expansion import Expansion as Expansion
 from .results.result import Result as Result
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 _PYTHON_ONLY = {
-    *("Law", "Process", "Result", "Expansion", "Report", "Verdict", "parameters", "assuming", "from_sympy"),
-    *("check", "check_chain", "check_manuscript", "assert_formula", "estimate", "read_data"),
+    *("Law", "Process", "Result", "Expansion", "Report", "Curve", "Verdict", "parameters", "assuming", "from_sympy"),
+    *("check", "check_chain", "check_manuscript", "assert_formula", "estimate"),
 }
 """Text may not reach what reads or writes files, nor what only a program can use."""
 

@@ -14,10 +14,11 @@ from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.nodes import Notation, as_basic, substitute
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed
+from symq.results.blocks import Block
 from symq.results.derivation import Derivation, unfolded_conditions
 from symq.results.latex import latex
 from symq.results.result import Result, failure
-from symq.results.steps import Step, step
+from symq.results.steps import step
 from symq.results.text import text
 
 T = TypeVar("T")
@@ -59,7 +60,7 @@ class Declared:
         """Start on a result. `quantity` is the name of the public method, and `arguments` are those of its call."""
         return Derivation(self, quantity, **arguments)
 
-    def _description(self) -> list[Step]:
+    def _description(self) -> list[Block]:
         """The statement of the model, for a report."""
         return [step("The model is {model}.", model=self._notation())]
 
