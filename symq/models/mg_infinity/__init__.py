@@ -1,0 +1,1 @@
+"""The M/G/∞ input model of Mandjes and Żuraniewski (2011)."""
