@@ -1,0 +1,1 @@
+"""Single-server queues, the streams between them, and acyclic networks."""
