@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts, inside
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import piecewise, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, prune, tidy
@@ -254,7 +254,7 @@ def _beyond_slopes(edge: Edge, level: sp.Expr) -> list[tuple[sp.Expr, Boolean]]:
     if edge.slope == sp.oo:
         return []
     if edge.unbounded:
-        return [] if edge.value == -sp.oo else [(sp.piecewise_fold(-edge.value), sp.Eq(level, edge.slope))]
+        return [] if edge.value == -sp.oo else [(_negated(edge.value), sp.Eq(level, edge.slope))]
     linear = level * edge.point - edge.value
     reached = sp.Ge(level, edge.slope)
     return [(linear, reached if edge.ray is None else sp.And(reached, sp.Le(level, edge.ray)))]
@@ -270,4 +270,6 @@ def _mirror(condition: Boolean, side: int) -> Boolean:
 
 
 def _negated(value: sp.Expr) -> sp.Expr:
+    if isinstance(value, sp.Piecewise):
+        return piecewise([(-part, condition) for part, condition in value.args])
     return sp.Min(*(-arg for arg in value.args)) if isinstance(value, sp.Max) else -value

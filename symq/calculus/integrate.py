@@ -12,6 +12,7 @@ import sympy as sp
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import pieces
+from symq.calculus.special import integral
 from symq.calculus.tidy import tidy
 
 _MOST_TERMS = 200
@@ -43,7 +44,7 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
         closed = _by_rules(piece.formula, own, start, end, here) if rules or not piece.formula.has(own) else None
         if closed is None:
             constant, rest = piece.formula.as_independent(own, as_Add=False)
-            total.append(constant * sp.Integral(rest, (own, start, end)))
+            total.append(constant * integral(rest, (own, start, end)))
         else:
             total.append(tidy(closed, here))
     return sp.Add(*total)

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from sympy.utilities.iterables import partitions
 
 from symq.calculus import power_series as ps
+from symq.calculus import special
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
@@ -19,7 +20,7 @@ from symq.calculus.nodes import Implicit, Perron, Root, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.rational import factor_list, is_zero
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, prune, tidy
+from symq.calculus.tidy import cases, factored, prune, tidy
 from symq.errors import HypothesisError, SymqError
 
 _DEEPEST_ZERO = 24
@@ -44,12 +45,13 @@ class Expander:
 
     `side` is 1 or -1 if the parameter is known to have that sign, else 0. `facts` hold in the limit. Long
     coefficients get names in `names`, whose definitions are expanded too where they depend on the parameter.
-    What the expansion relies on, such as staying off a kink, collects in `conditions`.
+    With `quick`, coefficients are only factored, not tidied. What the expansion relies on, such as staying off a kink, collects in `conditions`.
     """
 
-    def __init__(self, parameter: sp.Symbol, facts: Facts, names: Names | None = None, side: int = 0) -> None:
+    def __init__(self, parameter: sp.Symbol, facts: Facts, names: Names | None = None, side: int = 0, quick: bool = False) -> None:
         self.parameter, self.facts, self.names, self.side = parameter, facts, names, side
         self.conditions: list[Boolean] = []
+        self._quick = quick
         self._known: dict[sp.Basic, Series] = {parameter: Series(1, lambda k: sp.S(int(k == 1)))}
         self._shortened: dict[sp.Expr, sp.Expr] = {}
         for name, value in list(names.definitions.items()) if names else ():
@@ -70,7 +72,8 @@ class Expander:
         if expr not in self._shortened:
             if expr.has(sp.nan, sp.zoo):
                 raise self._not_analytic("the result")
-            self._shortened[expr] = self.names.shorten(expr, self.facts) if self.names else tidy(expr, self.facts)
+            shortener = self.names.shorten if self.names else factored if self._quick else tidy
+            self._shortened[expr] = shortener(expr, self.facts)
         return self._shortened[expr]
 
     def leading(self, series: Series) -> int | None:
@@ -171,7 +174,7 @@ class Expander:
             sp.Integral: self._integral,
             sp.Sum: self._sum,
         }
-        return rules.get(type(expr), self._function)(expr)
+        return next((rule for kind, rule in rules.items() if isinstance(expr, kind)), self._function)(expr)
 
     def _regular(self, argument: sp.Expr, whole: sp.Expr) -> Series:
         series = self(argument)
@@ -363,7 +366,7 @@ class Expander:
     def _integral(self, integral: sp.Integral) -> Series:
         *inner, (old, low, high) = integral.limits
         x = sp.Dummy(old.name, real=True)
-        integrand = substitute(sp.Integral(integral.function, *inner) if inner else integral.function, {old: x})
+        integrand = substitute(special.integral(integral.function, *inner) if inner else integral.function, {old: x})
         if self.moves(low) or self.moves(high):
             if low.is_infinite or high.is_infinite:
                 point, scale, ends = (high - x, 1, (0, sp.oo)) if low.is_infinite else (low + x, 1, (0, sp.oo))
@@ -372,7 +375,7 @@ class Expander:
             integrand, (low, high) = scale * substitute(integrand, {x: point}), map(sp.S, ends)
         series = self._child(self.facts.on_interval(x, low, high), {})(integrand)
         if not self.facts.decide(sp.Le(low, high)):
-            return Series(series.start, lambda k: sp.Integral(series[k], (x, low, high)))
+            return Series(series.start, lambda k: special.integral(series[k], (x, low, high)))
         return Series(series.start, lambda k: self.shorten(integrate(series[k], x, low, high, self.facts)))
 
     def _sum(self, total: sp.Sum) -> Series:
@@ -381,7 +384,7 @@ class Expander:
         old, low, high = total.limits[0]
         n = sp.Dummy(old.name, integer=True)
         series = self._child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
-        return Series(series.start, lambda k: sp.Sum(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
+        return Series(series.start, lambda k: special.summation(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
 
     def _function(self, expr: sp.Expr) -> Series:
         """Taylor's formula, for a function that is smooth at the limit of its arguments."""
@@ -390,7 +393,7 @@ class Expander:
             base = self._regular(moving[0], expr)[0]
             self._rely_on(sp.Ne(sp.floor(base), base))
             return Series.polynomial([expr.func(base)])
-        singular = _SINGULAR_POINTS.get(expr.func)
+        singular = next((point for kind, point in _SINGULAR_POINTS.items() if isinstance(expr, kind)), None)
         if singular is not None and self.vanishes(self._regular(expr.args[-1], expr)[0] - singular):
             raise self._not_analytic(expr)
         if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):

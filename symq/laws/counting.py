@@ -8,6 +8,7 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
+from symq.calculus.special import lowergamma, summation
 from symq.laws.finite import Bernoulli, probability
 from symq.laws.law import Lattice, Law
 
@@ -27,14 +28,14 @@ class CountingLaw(Law):
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         n = sp.Dummy("n", integer=True)
-        return sp.Sum(self._mass(n), (n, sp.floor(x) + 1, self._support[1]))
+        return summation(self._mass(n), (n, sp.floor(x) + 1, self._support[1]))
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         low, high = self._support
         if (high - low).is_Integer and high - low <= _MOST_WRITTEN_OUT:
             return sp.Add(*(substitute(function, {x: low + k}) * self._mass(low + k) for k in range(high - low + 1)))
         n = sp.Dummy("n", integer=True)
-        return sp.Sum(substitute(function, {x: n}) * self._mass(n), (n, low, high))
+        return summation(substitute(function, {x: n}) * self._mass(n), (n, low, high))
 
 
 class Binomial(CountingLaw):
@@ -78,7 +79,7 @@ class Poisson(CountingLaw):
         return sp.exp(-self._rate) * self._rate**n / sp.factorial(n)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        return sp.lowergamma(sp.floor(x) + 1, self._rate, evaluate=False) / sp.factorial(sp.floor(x))
+        return lowergamma(sp.floor(x) + 1, self._rate) / sp.factorial(sp.floor(x))
 
     def _kth_cumulant(self, order: int) -> sp.Expr:
         return self._rate

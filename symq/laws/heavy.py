@@ -7,6 +7,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
+from symq.calculus.special import expint
 from symq.calculus.tidy import cases, tidy
 from symq.laws.continuous import normal_tail
 from symq.laws.law import Law
@@ -49,7 +50,7 @@ class Lomax(HeavyLaw):
 
     @cached_property
     def _mgf(self) -> sp.Expr:
-        return self._shape * sp.exp(-self._scale * THETA) * sp.expint(self._shape + 1, -self._scale * THETA)
+        return self._shape * sp.exp(-self._scale * THETA) * expint(self._shape + 1, -self._scale * THETA)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._shape / self._scale * (1 + x / self._scale) ** (-self._shape - 1)
@@ -80,7 +81,7 @@ class Pareto(HeavyLaw):
 
     @cached_property
     def _mgf(self) -> sp.Expr:
-        return self._shape * sp.expint(self._shape + 1, -self._scale * THETA)
+        return self._shape * expint(self._shape + 1, -self._scale * THETA)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._shape * self._scale**self._shape * x ** (-self._shape - 1)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from symq import limits
 from symq.calculus.nodes import Root
+from symq.calculus.special import integral, summation
 from symq.errors import InputError
 
 _LARGEST_EXPONENT = 100_000
@@ -64,10 +65,10 @@ def _small_numbers(function: Any, largest: int) -> Callable[..., sp.Expr]:
     return guarded
 
 
-def _over(kind: Any) -> Callable[..., sp.Expr]:
+def _over(name: str, kind: Any) -> Callable[..., sp.Expr]:
     def build(function: sp.Expr, *ranges: Any) -> sp.Expr:
         if not ranges or not all(isinstance(r, sp.Tuple) and len(r) == 3 and r[0].is_Symbol for r in ranges):
-            raise InputError(f"write {kind.__name__}(formula, (variable, low, high))")
+            raise InputError(f"write {name}(formula, (variable, low, high))")
         return kind(function, *ranges)
 
     return build
@@ -99,8 +100,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": sp.Min,
     "ceil": sp.ceiling,
     "Rational": lambda top, bottom=sp.S.One: top / bottom,
-    "Integral": _over(sp.Integral),
-    "Sum": _over(sp.Sum),
+    "Integral": _over("Integral", integral),
+    "Sum": _over("Sum", summation),
     "Root": _root,
     "integer": lambda value: sp.Contains(value, sp.S.Integers),
 }

@@ -55,8 +55,8 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
         earlier = {name: change(value) for name, value in origin.values.items()}
         origin = replace(origin, values=dict(values) | earlier)
 
-    def expand(parameter: sp.Symbol, order: int) -> Any:
-        expansion = own(parameter, order) if own and parameter not in incoming else None
+    def expand(_: Result, parameter: sp.Symbol, order: int) -> Any:
+        expansion = own(result, parameter, order) if own and parameter not in incoming and parameter.name not in values else None
         return expansion and expansion._substituted(values)
 
     new = result._with(

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symq.calculus.exact import exact
 from symq.calculus.facts import Facts
-from symq.calculus.names import needed, without_functions
+from symq.calculus.names import needed, unfold, without_functions
 from symq.calculus.nodes import Notation
 from symq.calculus.series import Expander
 from symq.errors import InputError
@@ -83,7 +83,9 @@ def limit_of_conditions(d: Derivation, result: Result, parameter: sp.Symbol) -> 
     """Require what makes the result's conditions hold for every small parameter, and give an expander under that."""
     record = result._record
     _, write_out_calls = without_functions(record.definitions)
-    conditions = {write_out_calls(condition): reason for condition, reason in record.conditions.items()}
+    own_names = set(record.definitions) <= set(d.names.definitions)
+    written = write_out_calls if own_names else lambda condition: unfold(condition, record.definitions)
+    conditions = {written(condition): reason for condition, reason in record.conditions.items()}
     side = result._facts.given(*d.facts.conditions).sign(parameter) or 0
     probe = Expander(parameter, Facts(), d.names, side)
     moving = {condition: reason for condition, reason in conditions.items() if probe.moves(condition)}

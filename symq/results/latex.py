@@ -180,6 +180,9 @@ class Printer(LatexPrinter):
 
     _print_uppergamma = _print_gamma
 
+    def _print_lowergamma(self, function: sp.Expr, exp: str | None = None) -> str:
+        return rf"\gamma_{{\mathrm{{inc}}}}{bracketed(', '.join(map(self._print, function.args)))}"
+
     def _print_Min(self, extreme: sp.Expr, exp: str | None = None) -> str:
         entries = ", ".join(map(self._print, sorted(extreme.args, key=sp.default_sort_key)))
         return rf"\{type(extreme).__name__.lower()}\left\{{{entries}\right\}}"

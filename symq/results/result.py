@@ -52,7 +52,7 @@ class Record:
     origin: Origin | None = None
     ascending: sp.Symbol | None = None
     """A small parameter, by whose powers sums are printed."""
-    expand: "Callable[[sp.Symbol, int], Expansion | None] | None" = None
+    expand: "Callable[[Result, sp.Symbol, int], Expansion | None] | None" = None
     """A model's own algorithm for `series`. It answers None where the general one should run."""
 
 
@@ -129,7 +129,7 @@ class Result:
         """The expansion around parameter = 0, through this order."""
         limits.within(order := whole(order, "the order of a series"), limits.SERIES_ORDER, "the order of a series")
         symbol, own = self._symbol(parameter), self._record.expand
-        return (own and own(symbol, order)) or Result._layers("expanded")(self, symbol, order)
+        return (own and own(self, symbol, order)) or Result._layers("expanded")(self, symbol, order)
 
     def latex(self, definitions: bool = True, symbols: Mapping[Any, str] | None = None) -> str:
         """The formula, followed by its definitions. `symbols` gives your own LaTeX for some names."""

@@ -1,0 +1,349 @@
+"""The modulated infinite-server queue: its cumulant function, its decay rate and how the rare event comes about."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.convexity import nonnegative_on
+from symq.calculus.exact import whole
+from symq.calculus.facts import Facts
+from symq.calculus.integrate import integrate
+from symq.calculus.matrices import stationary, top_eigenvalue
+from symq.calculus.nodes import Notation, Root, substitute
+from symq.calculus.piecewise import switches
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import tidy
+from symq.errors import HypothesisError, InputError
+from symq.laws.chains import generator_matrix
+from symq.laws.conjugates import at_maximiser, conjugate_of
+from symq.laws.law import Law
+from symq.models.modulated import perturbation
+from symq.results.blocks import Block
+from symq.results.declared import Declared, choice, notation_of
+from symq.results.derivation import Derivation
+from symq.results.notation import applied, exceeds, letter
+from symq.results.result import Result
+from symq.results.sources import DE_TURCK_MANDJES
+from symq.results.steps import Equation, step
+
+_AGE = sp.Dummy("u", real=True)
+_MOST_JOINT_LEVELS = 3
+
+
+class _Optimum(NamedTuple):
+    d: Derivation
+    a: sp.Expr
+    t: sp.Expr
+    eta: sp.Expr
+
+
+class ModulatedInfiniteServer(Declared):
+    """Infinitely many servers. In state i of a Markov chain, jobs arrive at rates[i] and bring services[i].
+
+    Rates and generator are both scaled by n, and M(t) counts the jobs at time t. The system starts empty, or with
+    n * initial[i] jobs of type i that have just begun their service. States are numbered from 0.
+    """
+
+    def __init__(self, generator: Any, rates: Any, services: Any, initial: Any = None) -> None:
+        super().__init__()
+        self._generator = generator_matrix(self, "generator", generator)
+        size = self._generator.rows
+        self._rates = self._vector("rates", rates, size)
+        laws = [self._checked("services", law, Law, "laws") for law in self._entries("services", services, size)]
+        self._services: list[Law] = self._keep("services", laws)
+        self._initial = [sp.S.Zero] * size if initial is None else self._vector("initial", initial, size)
+        for rate, law, jobs in zip(self._rates, self._services, self._initial, strict=True):
+            self._require(rate >= 0, self._must("rates", "not be negative", rate))
+            self._require(jobs >= 0, self._must("initial population", "not be negative", jobs))
+            self._require(law._support[0] >= 0, "service times must not be negative")
+        served = [rate for rate, law in zip(self._rates, self._services, strict=True) if law._support[1] != 0]
+        self._require(sp.Add(*served) > 0, "jobs that need service must arrive in some state")
+
+    def mean(self, t: Any) -> Result:
+        """E M(t)/n."""
+        d = self._derive("mean", t=t)
+        t = self._time(d)
+        arrived = [integrate(present, _AGE, 0, t, d.facts) for present in self._present(_AGE, self._ages(d, t))]
+        stayed = (jobs * kept for jobs, kept in self._survivors(t, d.facts))
+        shares = zip(stationary(self._generator, d.facts), arrived, strict=True)
+        value = sp.Add(*(d.tidy(share * jobs) for share, jobs in shares), *stayed)
+        d.step("Weight each state's surviving arrivals by its stationary probability.", Equation(applied("m", t), value))
+        return d.result(applied("m", t), value)
+
+    def cgf(self, theta: Any, t: Any) -> Result:
+        """The limit of log E exp(theta M(t)) / n. A list gives each type of job its own theta."""
+        d = self._derive("cgf", theta=theta, t=t)
+        thetas = self._by_type(d, "theta", theta) or [d.argument("theta")] * len(self._rates)
+        value = self._cgf(thetas, t := self._time(d), d.facts)
+        label = applied("Lambda", *(thetas if isinstance(theta, Sequence) else thetas[:1]))
+        self._state_duality(d, t, label, value)
+        return d.result(label, value, title="Cumulant function")
+
+    def decay_rate(self, a: Any, t: Any) -> Result:
+        """The rate in n of P(M(t) >= n a) above the mean, and of P(M(t) <= n a) below it.
+
+        A list gives each type of job its own level, or None; the result is then the joint rate function.
+        """
+        d = self._derive("decay_rate", a=a, t=t)
+        t = self._time(d)
+        if (levels := self._by_type(d, "a", a)) is not None:
+            return self._joint_rate(d, levels, t)
+        a = d.argument("a")
+        cumulant = self._cumulant(d, t)
+        d.step("The decay rate is the Legendre transform of {cgf}.", cgf=letter("Lambda"), source=DE_TURCK_MANDJES.at("Theorem 1"))
+        value = conjugate_of(d, cumulant, a, applied("I", a))
+        return d.result(applied("I", a), value, expand=partial(perturbation.decay_rate, self))
+
+    def optimal_path(self, s: Any, a: Any, t: Any, state: int = 0) -> Result:
+        """The share of time that the chain spends in a state around time s, given M(t) ≈ n a."""
+        state = self._state(state)
+        d, a, t, eta = self._optimum("optimal_path", a, t, s=s, state=state)
+        s = d.argument("s")
+        d.require(sp.And(s >= 0, s <= t), "the time s must lie between 0 and t")
+        z = d.define("z", sp.exp(eta) - 1) if eta in d.names.definitions else d.tidy(sp.exp(eta) - 1)
+        label, value = applied(f"f_{state + 1}_star", s), self._share(state, z, t - s, d.facts)
+        d.step(
+            "The optimal share of a state is the product of its entries in the left and the right top eigenvector, "
+            "which is the derivative of the eigenvalue by that diagonal entry, at the age {age}.",
+            Equation(label, value),
+            age=t - s,
+            source=DE_TURCK_MANDJES.at("Section 4.1"),
+        )
+        return d.result(label, value, expand=partial(perturbation.optimal_path, self))
+
+    def switching_point(self, t: Any, states: Sequence[int] = (0, 1)) -> Result:
+        """The time at which two states change places as the one that leaves more jobs at time t."""
+        first, second = map(self._state, self._entries("states", states, 2))
+        d = self._derive("switching_point", t=t, states=(first, second))
+        t = self._time(d)
+        d.require(sp.And(self._rates[first] > 0, self._rates[second] > 0), "both states must have arrivals")
+        present = self._present(_AGE, ages := self._ages(d, t))
+        if switches(present[first] / present[second], _AGE):
+            raise HypothesisError("a switching point needs survival functions that are smooth up to the time t")
+        lead = tidy(sp.log(present[first] / present[second]), ages)
+        slope, start = tidy(lead.diff(_AGE), ages), d.tidy(substitute(lead, {_AGE: 0}))
+        reason = "the two states must change places, once, between 0 and t"
+        if not slope.has(_AGE):
+            d.require(sp.Ne(slope, 0), reason)
+            age = d.tidy(-start / slope)
+            d.require(sp.And(age > 0, age < t), reason)
+        else:
+            side = -1 if d.facts.settle(start > 0, "the switching point") else 1
+            d.require(sp.And(side * start < 0, side * substitute(lead, {_AGE: t}) > 0), reason)
+            d.require(nonnegative_on(side * slope, _AGE, sp.S.Zero, t, d.facts), reason)
+            age = d.name_if_long("u_star", upcrossing(side * lead, _AGE, sp.S.Zero, t, d.facts))
+        d.step(
+            "At the switching point, arrivals in either state add equally to the jobs present at time {t}.",
+            Equation(letter("s_star"), t - age),
+            t=t,
+            source=DE_TURCK_MANDJES.at("Section 5.2"),
+        )
+        return d.result(letter("s_star"), t - age)
+
+    def poisson_cost(self, a: Any, t: Any) -> Result:
+        """The part of the decay rate that the arrivals pay, along the optimal path."""
+        d, a, t, eta = self._optimum("poisson_cost", a, t)
+        kappa = self._poisson_mean(d, a, t, eta)
+        return self._cost(d, "P", kappa * (1 - sp.exp(eta) + eta * sp.exp(eta)), "the Poisson cost of the arrivals")
+
+    def markov_cost(self, a: Any, t: Any) -> Result:
+        """The part of the decay rate that the chain pays for following the optimal path."""
+        d, a, t, eta = self._optimum("markov_cost", a, t)
+        kappa, z = self._poisson_mean(d, a, t, eta), sp.exp(eta) - 1
+        value = z * kappa - self._arrivals([z] * len(self._rates), t, d.facts)
+        return self._cost(d, "M", value, "the cost of the chain's path")
+
+    def initial_cost(self, a: Any, t: Any) -> Result:
+        """The part of the decay rate that the initial jobs pay for staying, or for leaving."""
+        d, a, t, eta = self._optimum("initial_cost", a, t)
+        growths = [(b, p, 1 + (sp.exp(eta) - 1) * p) for b, p in self._survivors(t, d.facts)]
+        value = sp.Add(*(b * (eta * p * sp.exp(eta) / growth - sp.log(growth)) for b, p, growth in growths))
+        return self._cost(d, "B", value, "the Bernoulli cost of the initial jobs")
+
+    def jobs_of_type(self, a: Any, t: Any, state: int = 0) -> Result:
+        """The jobs of one type, divided by n, given M(t) ≈ n a."""
+        state = self._state(state)
+        d, a, t, eta = self._optimum("jobs_of_type", a, t, state=state)
+        thetas = [THETA if i == state else eta for i in range(len(self._rates))]
+        value = substitute(self._cgf(thetas, t, d.facts).diff(THETA), {THETA: eta})
+        label = letter(f"a_{state + 1}")
+        d.step(
+            "Give this type its own variable in the cumulant function, and differentiate by it at {eta}.",
+            Equation(label, value),
+            eta=eta,
+            source=DE_TURCK_MANDJES.at("Section 5.1"),
+        )
+        return d.result(label, value)
+
+    def tail(self, a: Any, t: Any, n: Any, method: str = "exact") -> Result:
+        """P(M(t) >= n a) at a finite n: "exact", or "exponent" for exp(-n * decay_rate) with no constant."""
+        d = self._derive("tail", a=a, t=t, n=n, method=choice("the method", method, ("exact", "exponent")))
+        a, t, n = d.argument("a"), self._time(d), d.argument("n")
+        d.require(n > 0, "the scale n must be positive")
+        if method == "exact":
+            from symq.models.modulated.exact import exact_tail
+
+            return d.result(exceeds("M", n * a, strictly=False), exact_tail(self, d, a, t, n))
+        d.require(a > d.use(self.mean(t)), "the level must lie above the mean")
+        value = sp.exp(-n * d.define("I", d.use(self.decay_rate(a, t)), "the decay rate"))
+        return d.result(exceeds("M", n * a, strictly=False), value, relation="≈")
+
+    def _description(self) -> list[Block]:
+        shown = {"Q": self._generator, "rates": self._rates, "B": self._services, "b": self._initial}
+        labels = {"Q": letter("Q"), "rates": self._row("lambda"), "B": self._row("B"), "b": self._row("b")}
+        lines = [Equation(labels[key], notation_of(v.tolist() if key == "Q" else v)) for key, v in shown.items()]
+        start = "with {n} times the jobs below, each at the start of its service" if any(self._initial) else "empty"
+        return [
+            step(
+                "A Markov chain with generator {nQ} modulates a queue with infinitely many servers. In state {i}, jobs "
+                "arrive at the rate {rate} and bring independent service times {B}. The system starts " + start + ", "
+                "and {M} is the number of jobs at a later time. Decay rates are taken as {n} grows.",
+                *lines[: 3 + any(self._initial)],
+                source=DE_TURCK_MANDJES.at("Sections 2 and 3"),
+                nQ=Notation("n*Q", "nQ"),
+                i=letter("i"),
+                rate=Notation("n*lambda_i", r"n\lambda_i"),
+                B=letter("B_i"),
+                M=letter("M"),
+                n=letter("n"),
+            )
+        ]
+
+    def _row(self, name: str) -> Notation:
+        return Notation("(#1)", "(#1)", letter(f"{name}_i"))
+
+    def _time(self, d: Derivation) -> sp.Expr:
+        t = d.argument("t")
+        d.require(t > 0, "the time t must be positive")
+        if t == sp.oo:
+            d.require(sp.And(*(law._has_moment(1) for law in self._services)), "an infinite time needs finite mean services")
+        return t
+
+    def _state(self, state: Any) -> int:
+        if (number := whole(state, "a state")) >= len(self._rates):
+            raise InputError(f"the states are numbered 0 to {len(self._rates) - 1}; there is no state {number}")
+        return number
+
+    def _by_type(self, d: Derivation, name: str, value: Any) -> list[Any] | None:
+        if not isinstance(value, list | tuple):
+            return None
+        entries = self._entries(name, value, len(self._rates))
+        numbers = [None if entry is None and name == "a" else self._number(name, entry) for entry in entries]
+        d.names.reserve(symbol for number in numbers if number is not None for symbol in number.free_symbols)
+        return numbers
+
+    def _ages(self, d: Derivation, t: sp.Expr) -> Facts:
+        return d.facts.on_interval(_AGE, sp.S.Zero, t)
+
+    def _present(self, age: sp.Expr, facts: Facts) -> list[sp.Expr]:
+        """For each state, the rate of the arrivals that stay longer than this age."""
+        pairs = zip(self._rates, self._services, strict=True)
+        return [rate * law._survival_anywhere(age, facts) if rate != 0 else rate for rate, law in pairs]
+
+    def _survivors(self, t: sp.Expr, facts: Facts) -> list[tuple[sp.Expr, sp.Expr]]:
+        """For each type, the initial jobs and the probability that one of them is still there."""
+        pairs = zip(self._initial, self._services, strict=True)
+        return [(b, sp.S.Zero if b == 0 or t == sp.oo else law._survival_anywhere(t, facts)) for b, law in pairs]
+
+    def _tilted(self, weights: Sequence[sp.Expr], age: sp.Expr, facts: Facts) -> sp.Matrix:
+        return self._generator + sp.diag(*(z * rate for z, rate in zip(weights, self._present(age, facts), strict=True)))
+
+    def _arrivals(self, weights: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
+        """The arrivals' part of the cumulant function, with z = exp(theta) - 1 for each type."""
+        ages = facts.on_interval(_AGE, sp.S.Zero, t)
+        root = top_eigenvalue(self._tilted(weights, _AGE, ages), ages)
+        return integrate(root, _AGE, 0, t, facts)
+
+    def _cgf(self, thetas: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
+        weights = [sp.exp(theta) - 1 for theta in thetas]
+        stayed = (b * sp.log(1 + z * p) for z, (b, p) in zip(weights, self._survivors(t, facts), strict=True) if b != 0)
+        return sp.Add(self._arrivals(weights, t, facts), *stayed)
+
+    def _cumulant(self, d: Derivation, t: sp.Expr) -> Convex:
+        size = len(self._rates)
+        formula = self._cgf([THETA] * size, t, d.facts)
+        self._state_duality(d, t, applied("Lambda", THETA), formula)
+        survivors = self._survivors(t, d.facts)
+        certain = sp.Add(*(b for b, p in survivors if p == 1))
+        if any(p.has(sp.Piecewise) and law._support[0] != 0 for (_, p), law in zip(survivors, self._services, strict=True)):
+            d.facts.settle(t < d.facts.maximum(*(law._support[0] for law in self._services)), "the least number of jobs")
+        gone = sp.Add(*(b * sp.log(1 - p) for b, p in survivors if p != 1))
+        return Convex(formula, Edge.asymptote(-certain, self._arrivals([-sp.S.One] * size, t, d.facts) + gone))
+
+    def _state_duality(self, d: Derivation, t: sp.Expr, label: sp.Basic, value: sp.Expr) -> None:
+        rule = Notation(
+            "Integral(eig_max(Q + (exp(theta) - 1)*diag(lambda_i*P(B_i > #1))), (#1, 0, #2))",
+            r"\int_0^{#2} \operatorname{eig}_{\max}\left(Q + (e^{#3} - 1) \operatorname{diag}"
+            r"\left(\lambda_i \, \mathbb{P}(B_i > #1)\right)\right) \mathrm{d}#1",
+            _AGE,
+            t,
+            THETA,
+        )
+        initial = " Each initial job adds the cumulant function of a Bernoulli variable." * any(self._initial)
+        d.step(
+            "Given the chain's path, the number of jobs is a Poisson variable. Averaging over paths turns the "
+            "variational problem into its dual, whose cumulant function is {rule}." + initial,
+            Equation(label, value),
+            rule=rule,
+            source=DE_TURCK_MANDJES.at("Theorem 1 and Section 5.1"),
+        )
+
+    def _optimum(self, quantity: str, a: Any, t: Any, **more: Any) -> _Optimum:
+        d = self._derive(quantity, a=a, t=t, **more)
+        a, t = d.argument("a"), self._time(d)
+        cumulant = self._cumulant(d, t)
+        d.require(a > cumulant.slopes[0], "the level a must lie above the least possible number of jobs")
+        maximiser = upcrossing(cumulant.derivative(order=1) - a, THETA, -sp.oo, sp.oo, d.facts)
+        eta = at_maximiser(d, cumulant, a, maximiser, d.facts)[0]
+        line = Equation(eta, d.names.definitions[eta]) if eta in d.names.definitions else Equation(letter("eta"), eta)
+        d.step("The tilt that makes {a} the mean is the point where the slope of {cgf} equals it.", line, a=a, cgf=letter("Lambda"))
+        return _Optimum(d, a, t, eta)
+
+    def _share(self, state: int, z: sp.Expr, age: sp.Expr, facts: Facts) -> sp.Expr:
+        matrix, h = self._tilted([z] * len(self._rates), age, facts), sp.Dummy("h", real=True)
+        if matrix.rows == 2:
+            gap = matrix[state, state] - matrix[1 - state, 1 - state]
+            gap = sp.collect(gap, z) if z.is_Symbol else gap
+            return (1 + gap / sp.sqrt(gap**2 + 4 * matrix[0, 1] * matrix[1, 0])) / 2
+        matrix[state, state] += h
+        return substitute(top_eigenvalue(matrix, facts).diff(h), {h: 0})
+
+    def _poisson_mean(self, d: Derivation, a: sp.Expr, t: sp.Expr, eta: sp.Expr) -> sp.Expr:
+        stayed = sp.Add(*(b * p / (1 + (sp.exp(eta) - 1) * p) for b, p in self._survivors(t, d.facts)))
+        kappa = d.define("kappa", d.tidy(a * sp.exp(-eta)) - stayed, "the mean number of arrivals that stay, along the path")
+        d.step("Along the optimal path, the arrivals that stay have the mean {kappa}.", kappa=kappa)
+        return kappa
+
+    def _cost(self, d: Derivation, index: str, value: sp.Expr, what: str) -> Result:
+        label = letter(f"I_{index}")
+        d.step("Of the decay rate, {what} is", Equation(label, value), what=what, source=DE_TURCK_MANDJES.at("Section 5.2"))
+        return d.result(label, value)
+
+    def _joint_rate(self, d: Derivation, levels: list[Any], t: sp.Expr) -> Result:
+        bound = [i for i, level in enumerate(levels) if level is not None]
+        if not 1 <= len(bound) <= _MOST_JOINT_LEVELS:
+            raise InputError(f"give levels for 1 to {_MOST_JOINT_LEVELS} types of job, and None for the others")
+        thetas = [sp.Dummy(f"theta_{i + 1}", real=True) if i in bound else sp.S.Zero for i in range(len(levels))]
+        cgf, survivors = self._cgf(thetas, t, d.facts), self._survivors(t, d.facts)
+        self._state_duality(d, t, applied("Lambda", *(thetas[i] for i in bound)), cgf)
+        for i in bound:
+            least = survivors[i][0] if survivors[i][1] == 1 else 0
+            d.require(sp.And(levels[i] > least, self._rates[i] > 0), "a type with a level needs arrivals and a positive level")
+
+        def optimiser(k: int) -> sp.Expr:
+            """The optimal variable number k, given the earlier ones; the later ones follow it."""
+            slope = cgf.diff(thetas[bound[k]]) - levels[bound[k]]
+            for later in reversed(range(k + 1, len(bound))):
+                slope = substitute(slope, {thetas[bound[later]]: optimiser(later)})
+            return Root.of(slope, thetas[bound[k]], -sp.oo, sp.oo)
+
+        etas: dict[sp.Expr, sp.Expr] = {}
+        for k, i in enumerate(bound):
+            etas[thetas[i]] = d.define(f"eta_{i + 1}", substitute(optimiser(k), etas), "an optimal tilt")
+        value = sp.Add(*(levels[i] * etas[thetas[i]] for i in bound)) - substitute(cgf, etas)
+        label = applied("I", *(levels[i] for i in bound))
+        d.step("Take the Legendre transform in all the variables.", Equation(label, value), source=DE_TURCK_MANDJES.at("Section 5.1"))
+        return d.result(label, value, title="Joint rate function of the types")
