@@ -16,7 +16,20 @@ For models, under the facts of a derivation `d`:
 """
 
 from symq.laws.tails.cases import by_cases, compare_tails, record
+from symq.laws.tails.public import TailClass, tail_asymptote, tail_class
 from symq.laws.tails.rules import residual_tail_of, tail_of
 from symq.laws.tails.tail import Tail
+from symq.laws.tails.transforms import tauberian
 
-__all__ = ["Tail", "by_cases", "compare_tails", "record", "residual_tail_of", "tail_of"]
+__all__ = [
+    "Tail",
+    "TailClass",
+    "tail_asymptote",
+    "tail_class",
+    "tauberian",
+    "by_cases",
+    "compare_tails",
+    "record",
+    "residual_tail_of",
+    "tail_of",
+]

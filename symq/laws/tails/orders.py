@@ -204,7 +204,16 @@ def _of_function(expr: sp.Expr, facts: Facts) -> Order:
         inner = leading(z, facts)
         if growth(inner, facts) > 0 and facts.positive(inner.weight) and type(expr) in _FOR_LARGE_ARGUMENT:
             return leading(_FOR_LARGE_ARGUMENT[type(expr)](*expr.args), facts)
+        if growth(inner, facts) < 0 and isinstance(expr, sp.uppergamma | sp.expint):
+            return leading(_for_small_argument(expr, facts), facts)
     return _by_limits(expr, facts)
+
+
+def _for_small_argument(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    parameter, z = expr.args
+    shape, factor = (1 - parameter, z ** (parameter - 1)) if isinstance(expr, sp.expint) else (parameter, sp.S.One)
+    side = sign(shape, facts)
+    return factor * (sp.gamma(shape) if side > 0 else -(z**shape) / shape if side else -sp.log(z))
 
 
 _FOR_LARGE_ARGUMENT = {

@@ -58,7 +58,7 @@ class Tail:
 
     def elementary_at(self, point: sp.Expr, facts: Facts) -> sp.Expr:
         assert self.formula is not None
-        return tidy(substitute(self.formula, {X: point}), facts.given(sp.Gt(point, 0)))
+        return neat(substitute(self.formula, {X: point}), facts.given(sp.Gt(point, 0)))
 
     def slowly_varying(self, point: sp.Expr, facts: Facts) -> sp.Expr:
         """The L of L(x) x**-index, its constant included."""
@@ -105,6 +105,12 @@ class Tail:
 
     def after(self, *steps: Step) -> "Tail":
         return replace(self, steps=(*self.steps, *steps))
+
+
+def neat(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """A tidy product, with the powers of each base in one."""
+    expr = tidy(expr, facts)
+    return sp.powsimp(expr, combine="exp") if expr.is_Mul else expr
 
 
 def classified(formula: sp.Expr, facts: Facts) -> Tail:

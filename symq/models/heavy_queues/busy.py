@@ -1,0 +1,147 @@
+"""The busy period and the cycle maximum: Chapter 5 of Zwart's thesis."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Implicit, substitute
+from symq.calculus.rational import expanded
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import cases, factored
+from symq.errors import HypothesisError
+from symq.laws.tails import Tail, record, tail_of
+from symq.models.heavy_queues.server import OVERLOAD, UNDERLOAD, Server
+from symq.numerics.spitzer import SpitzerSeries
+from symq.results.notation import exceeds, expectation, letter
+from symq.results.result import Result
+from symq.results.sources import ZWART
+from symq.results.steps import Equation
+
+_CUSTOMERS = expectation(letter("N"))
+
+
+def busy_period(server: Server, quantity: str, title: str) -> Result:
+    server.require_no_buffer()
+    x, regime = server.level(), server.regime()
+    if regime == OVERLOAD:
+        raise HypothesisError("the load must not exceed 1, or else a busy period may never end")
+    value = _underloaded(server, quantity, x) if regime == UNDERLOAD else _critical(server, quantity, x)
+    return server.asymptote(quantity, x, value, title)
+
+
+def cycle_maximum(server: Server) -> Result:
+    server.require_stationary()
+    d, x = server.d, server.level()
+    tail, customers = server.heavy_tail(x), _customers(server)
+    d.step(
+        "The workload of a busy period reaches a high level when one of its N customers brings that much work.",
+        Equation(exceeds("C_max", x), _CUSTOMERS * exceeds("B", x), "~"),
+        source=ZWART.at("Chapter 5, (2.2)"),
+    )
+    return server.asymptote("C_max", x, server.neat(customers * tail.at(x, d.facts)), "Cycle-maximum tail")
+
+
+def _underloaded(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
+    d, tail = server.d, server.heavy_tail(x)
+    if not tail.is_regularly_varying:
+        raise HypothesisError(
+            "the busy-period theorem needs regularly varying service times: its formula fails for some subexponential "
+            "laws, such as Weibull laws of shape 1/2 or more"
+        )
+    customers, level = _customers(server), (1 - server.rho) * x
+    d.know(server.rho < 1)
+    d.step(
+        "Most likely one of the N customers of the busy period brings a very long service time, which then drains at "
+        "the rate {spare}.",
+        Equation(exceeds(quantity, x), _CUSTOMERS * exceeds("B", level), "~"),
+        spare=1 - server.rho,
+        source=ZWART.at("Theorem 5.3.1"),
+    )
+    return server.neat(customers * tail.stretched(1 / (1 - server.rho), d.facts).at(x, d.facts))
+
+
+def _critical(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
+    server.require_poisson("the busy period at load 1")
+    d, mean = server.d, server.mean
+
+    def finite_variance(facts: Facts) -> sp.Expr:
+        return server.neat(mean * sp.sqrt(2 * mean / (sp.pi * server.service._moment(2) * x)))
+
+    def infinite_variance(facts: Facts) -> sp.Expr:
+        tail = critical_tail(server, x, facts)
+        if tail.order(facts).exponent != 0:
+            raise HypothesisError("at load 1, the slowly varying part of the tail must be a power of logarithms")
+        nu = tail.index
+        slow = tail.slowly_varying(x ** (1 / nu), facts)
+        return server.neat(mean * ((nu - 1) * mean / (sp.gamma(2 - nu) * slow * x)) ** (1 / nu) / sp.gamma(1 - 1 / nu))
+
+    value = by_variance(server, finite_variance, infinite_variance)
+    d.step(
+        "At load 1 the workload has no drift, and a long busy period is one long excursion. Expand the equation of "
+        "its transform at 0 and apply the Tauberian theorem. The constant differs from the printed one.",
+        Equation(exceeds(quantity, x), value, "~"),
+        source=ZWART.at("Theorem 5.4.1, corrected"),
+    )
+    return value
+
+
+def critical_tail(server: Server, level: sp.Expr, facts: Facts) -> Tail:
+    tail = tail_of(server.service, facts)
+    record(server.d, tail, level)
+    return tail
+
+
+def by_variance(server: Server, finite: object, infinite: object) -> sp.Expr:
+    """One of two formulas, by whether the service time has a variance. No theorem covers the border."""
+    index = server.service._moment_bounds[1]
+    server.d.require(sp.Ne(index, 2), "no theorem covers a tail of index 2 here, on the border of a finite variance")
+    return cases([(finite, server.service._has_moment(2)), (infinite, True)], server.facts, simplify=False)
+
+
+def _customers(server: Server) -> sp.Expr:
+    """E N, the mean number of customers in a busy period."""
+    d = server.d
+    if server.poisson_rate is not None:
+        d.step("With Poisson arrivals,", Equation(_CUSTOMERS, 1 / (1 - server.rho)), source=ZWART.at("Section 5.2"))
+        return 1 / (1 - server.rho)
+    value = _two_phases(server)
+    if value is None:
+        transform = substitute(server.service._mgf, {THETA: -THETA}) * server.arrivals._mgf
+        if transform.has(sp.Integral, sp.Sum, Implicit):
+            raise HypothesisError(
+                "the mean number of customers in a busy period needs Poisson arrivals, two phases between arrivals, "
+                "or transforms in closed form"
+            )
+        own = sp.Dummy("theta")
+        value = sp.exp(SpitzerSeries(transform.xreplace({THETA: own}), own, d.tidy(1 / server.rate - server.mean)))
+        d.step(
+            "By Spitzer's identity, the logarithm of {mean} is the sum of P(S_n > 0)/n, for the walk S_n of service "
+            "minus interarrival times.",
+            mean=_CUSTOMERS,
+            source=ZWART.at("Chapter 5, (2.1)"),
+        )
+    return d.define("m", value, "the mean number of customers in a busy period")
+
+
+def _two_phases(server: Server) -> sp.Expr | None:
+    """If the interarrival transform has two poles, the Wiener–Hopf factorisation needs one real root."""
+    d, transform = server.d, server.arrivals._mgf
+    if transform.has(sp.Integral, sp.Sum, Implicit) or not transform.is_rational_function(THETA):
+        return None
+    top, bottom = (part.as_poly(THETA) for part in expanded(factored(transform, d.facts)))
+    if bottom.degree() != 2 or top.degree() > 1:
+        return None
+    z, scale = sp.Dummy("z", real=True), bottom.nth(2)
+    top_at, bottom_at = (factored(part.as_expr().xreplace({THETA: z}) / scale, d.facts) for part in (top, bottom))
+    function = (bottom_at - top_at * substitute(server.service._mgf, {THETA: -z})) / z
+    root = d.define(
+        "delta", upcrossing(function, z, sp.S.Zero, sp.oo, d.facts), "the positive root of E exp(z(T - B)) = 1"
+    )
+    value = root * d.tidy(server.rate * scale / bottom.nth(0)) / (1 - server.rho)
+    d.step(
+        "The interarrival time T has two phases, so the Wiener–Hopf factorisation has the one root {root}, and gives "
+        "the probability of not waiting. Its inverse is",
+        Equation(_CUSTOMERS, value),
+        root=root,
+    )
+    return value

@@ -1,0 +1,119 @@
+"""The true tails of the M/G/1 queue, from their transforms."""
+
+import sympy as sp
+
+from symq.calculus.nodes import Implicit
+from symq.errors import HypothesisError
+from symq.laws.tails import tail_of
+from symq.models.heavy_queues.fcfs import TITLES
+from symq.models.heavy_queues.server import Server
+from symq.models.heavy_queues.transforms import S, decay, inverse, is_rational, lst, tail_transform
+from symq.numerics.laplace import FixedPoint
+from symq.results.notation import applied, exceeds
+from symq.results.result import Result
+from symq.results.sources import ZWART
+from symq.results.steps import Equation
+
+
+def tail(server: Server, quantity: str) -> Result:
+    """P(W > x) under first come, first served. The workload V has the same law, and R = W + B."""
+    server.require_stationary()
+    server.require_poisson("the exact tail")
+    d, x = server.d, server.d.argument("x")
+    d.require(x >= 0 if x == 0 else x > 0, "x must be positive")
+    d.step(
+        "With {b} the transform of the service time, the Pollaczek–Khinchine formula gives that of the waiting time:",
+        Equation(applied("b", S), lst(server.service)),
+        Equation(applied("w", S), (1 - server.rho) * S / (S - server.rate * (1 - applied("b", S)))),
+        b=applied("b", S),
+    )
+    if quantity == "V":
+        d.step("Poisson arrivals see time averages, so the workload has the law of the waiting time.")
+    d.step(
+        "The tail has the transform {transform}. Invert it.",
+        transform=(1 - applied("w", S) * (applied("b", S) if quantity == "R" else 1)) / S,
+    )
+    value = _sojourn(server, x) if quantity == "R" else waiting(server, x)
+    return d.result(exceeds(quantity, x), value, title=TITLES[quantity])
+
+
+def waiting(server: Server, x: sp.Expr) -> sp.Expr:
+    if x == 0:
+        return server.rho
+    if is_constant(server):
+        return 1 - (1 - server.rho) * erlang_sum(server, x)
+    return _inverted(server, waiting_transform(server), x)
+
+
+def waiting_transform(server: Server) -> sp.Expr:
+    """The transform of P(W > x)."""
+    share = server.rate * tail_transform(server.service)
+    return (server.load - share) / (S * (1 - share))
+
+
+def is_constant(server: Server) -> bool:
+    return bool(server.service._support[0] == server.service._support[1])
+
+
+def erlang_sum(server: Server, x: sp.Expr) -> sp.Expr:
+    """The inverse of 1/psi for a constant service time, whose kinks would slow a numerical inversion."""
+    k = sp.Dummy("k", integer=True)
+    gap = server.rate * (k * server.mean - x)
+    return sp.Sum(gap**k / sp.factorial(k) * sp.exp(-gap), (k, 0, sp.floor(x / server.mean)))
+
+
+def busy_period(server: Server, quantity: str, title: str) -> Result:
+    server.require_no_buffer()
+    server.require_poisson("the exact tail")
+    d, x, service = server.d, server.level(), server.service
+    d.require(server.load <= 1, "the load must not exceed 1, or else a busy period may never end")
+    if service._mgf.has(sp.Integral, sp.Sum, Implicit):
+        raise HypothesisError("the exact busy period needs service times whose transform has a closed form")
+    _require_density(server, "the exact busy period")
+    z = sp.Dummy("z")
+    root = FixedPoint(S + server.rate * z * tail_transform(service, z), z, S + server.rate)
+    d.step(
+        "A busy period is one service time and the busy periods of those who arrive in it. With {b} the transform of "
+        "the service time, its own transform solves this equation. Invert {tail}.",
+        Equation(applied("pi", S), applied("b", S + server.rate * (1 - applied("pi", S)))),
+        b=applied("b", S),
+        tail=(1 - applied("pi", S)) / S,
+        source=ZWART.at("Section 5.4"),
+    )
+    return d.result(exceeds(quantity, x), inverse(d, (root - S) / (server.rate * S), x), title=title)
+
+
+def cycle_maximum(server: Server) -> Result:
+    server.require_stationary()
+    server.require_poisson("the exact tail")
+    d, x = server.d, server.level()
+    _require_density(server, "the exact cycle maximum")
+    density = _inverted(server, server.load - S * waiting_transform(server), x)
+    value = density / (server.rate * (1 - waiting(server, x)))
+    d.step(
+        "The cycle maximum exceeds a level with the density of the waiting time there, over the arrival rate times "
+        "its distribution function.",
+        source=ZWART.at("Chapter 4, (3.11) and (3.12)"),
+    )
+    return d.result(exceeds("C_max", x), value, title="Cycle-maximum tail")
+
+
+def _sojourn(server: Server, x: sp.Expr) -> sp.Expr:
+    if is_constant(server):
+        later = 1 - (1 - server.rho) * erlang_sum(server, x - server.mean)
+        return sp.Piecewise((1, x < server.mean), (later, True))
+    _require_density(server, "the exact sojourn tail")
+    if x == 0:
+        return sp.S.One
+    own = tail_transform(server.service)
+    return _inverted(server, own + (1 - S * own) * waiting_transform(server), x)
+
+
+def _inverted(server: Server, transform: sp.Expr, x: sp.Expr) -> sp.Expr:
+    is_light = is_rational(transform) or tail_of(server.service, server.facts).is_light
+    return inverse(server.d, transform, x, -decay(server) if is_light else sp.S.Zero)
+
+
+def _require_density(server: Server, what: str) -> None:
+    if server.service._density(sp.Dummy(real=True)) is None:
+        raise HypothesisError(f"{what} needs service times with a density: an inversion misses the value at a jump")

@@ -1,0 +1,134 @@
+"""The transforms of the M/G/1 queue, and their inversion: by residues where the poles are explicit, else as a node."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import substitute
+from symq.calculus.piecewise import switches
+from symq.calculus.rational import factor_list
+from symq.calculus.series import Expander
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import cases, factored, tidy
+from symq.laws.heavy import Lomax, Pareto
+from symq.laws.law import Law
+from symq.models.heavy_queues.server import Server
+from symq.numerics.laplace import InverseLaplace
+from symq.numerics.laplace_integrals import LaplaceIntegral
+from symq.results.derivation import Derivation
+
+S = sp.Dummy("s", positive=True)
+"""The variable of every transform. It is complex on the contour; the sign only guides the algebra of rational parts."""
+
+
+def lst(law: Law, point: sp.Expr = S) -> sp.Expr:
+    """E exp(-point X)."""
+    return substitute(law._mgf.replace(lambda node: isinstance(node, sp.Integral), _as_laplace), {THETA: -point})
+
+
+def tail_transform(law: Law, point: sp.Expr = S) -> sp.Expr:
+    """(1 - E exp(-point X))/point, without the cancellation at small points where the law allows."""
+    if isinstance(law, Lomax):
+        return law._scale * sp.exp(law._scale * point) * sp.expint(law._shape, law._scale * point)
+    if isinstance(law, Pareto):
+        return (1 - sp.exp(-law._scale * point)) / point + law._scale * sp.expint(law._shape, law._scale * point)
+    return (1 - lst(law, point)) / point
+
+
+def net_exponent(server: Server) -> sp.Expr:
+    """psi(S) = S - rate (1 - E exp(-S B)), the Laplace exponent of time passed minus work arrived."""
+    return S * (1 - server.rate * tail_transform(server.service))
+
+
+def exponent_root(server: Server, value: sp.Expr) -> sp.Expr:
+    """The largest solution of psi = value: for a positive value, or for 0 in overload."""
+    z = sp.Dummy("z", real=True)
+    function = 1 - server.rate * (1 - substitute(server.service._mgf, {THETA: -z})) / z - value / z
+    return upcrossing(function, z, sp.S.Zero, value + server.rate, server.facts)
+
+
+def lundberg_root(server: Server) -> tuple[sp.Expr, sp.Basic]:
+    """The positive root of rate (E exp(theta B) - 1) = theta, and the condition under which there is one."""
+    edge = server.service._cumulant.upper
+    steep = edge.unbounded or edge.value == sp.oo
+    exists = sp.true if steep else sp.Gt(server.rate * (sp.exp(edge.value) - 1), edge.point)
+    if server.facts.decide(exists) is False:
+        return edge.point, sp.false
+    function = server.rate * (server.service._mgf - 1) / THETA - 1
+    return upcrossing(function, THETA, sp.S.Zero, edge.point, server.facts.given(exists)), exists
+
+
+def decay(server: Server) -> sp.Expr:
+    """The exponential decay rate of the waiting time. Moving the contour by it keeps the digits of tiny tails."""
+    edge = server.service._cumulant.upper.point
+    if edge == 0:
+        return edge
+    root, exists = lundberg_root(server)
+    return cases([(root, exists), (edge, True)], server.facts, simplify=False)
+
+
+def inverse(d: Derivation, transform: sp.Expr, time: sp.Expr, abscissa: sp.Expr = sp.S.Zero) -> sp.Expr:
+    """The function with this transform in S, at a positive time."""
+    if is_rational(transform) and (closed := _by_residues(d, factored(transform, d.facts), time)) is not None:
+        return closed
+    own = sp.Dummy("s")
+    return InverseLaplace(transform.xreplace({S: own}), own, time, d.names.unfold(abscissa))
+
+
+def is_rational(transform: sp.Expr) -> bool:
+    return not transform.has(LaplaceIntegral, sp.Integral, sp.Sum) and bool(transform.is_rational_function(S))
+
+
+def _as_laplace(node: sp.Integral) -> sp.Expr:
+    (y, low, high), *others = node.limits
+    function = sp.powsimp(node.function * sp.exp(-THETA * y), combine="exp")
+    function = function.replace(sp.exp, lambda power: sp.exp(sp.expand_mul(power) if power.has(THETA) else power))
+    if others or high != sp.oo or function.has(THETA) or switches(function, y):
+        return node
+    return LaplaceIntegral(function, y, -THETA, low)
+
+
+def _by_residues(d: Derivation, transform: sp.Expr, time: sp.Expr) -> sp.Expr | None:
+    poles = [(factor, -power) for factor, power in factor_list(transform)[1] if power < 0 and factor.has(S)]
+    shapes = [(factor.as_poly(S), multiplicity) for factor, multiplicity in poles]
+    for polynomial, multiplicity in shapes:
+        if polynomial.degree() > 1 and (
+            polynomial.degree() > 2 or multiplicity > 1 or not d.facts.sign(_discriminant(d, polynomial))
+        ):
+            return None
+    terms = []
+    for (factor, multiplicity), (polynomial, _) in zip(poles, shapes, strict=True):
+        if polynomial.degree() == 1:
+            terms.append(_at_linear(transform, polynomial, multiplicity, time, d.facts))
+        else:
+            terms.append(_at_quadratic(d, factored(transform * factor, d.facts), polynomial, time))
+    return sp.Add(*terms)
+
+
+def _discriminant(d: Derivation, polynomial: sp.Poly) -> sp.Expr:
+    a, b, c = polynomial.all_coeffs()
+    return factored(b / a, d.facts) ** 2 - 4 * factored(c / a, d.facts)
+
+
+def _at_linear(transform: sp.Expr, factor: sp.Poly, multiplicity: int, time: sp.Expr, facts: Facts) -> sp.Expr:
+    pole, h = tidy(-factor.nth(0) / factor.nth(1), facts), sp.Dummy("h", real=True)
+    regular = factored(transform * (S - pole) ** multiplicity, facts)
+    near = Expander(h, facts)(regular.xreplace({S: pole + h}))
+    weights = (tidy(near[multiplicity - 1 - k], facts) * time**k / sp.factorial(k) for k in range(multiplicity))
+    return sp.Add(*weights) * sp.exp(pole * time)
+
+
+def _at_quadratic(d: Derivation, regular: sp.Expr, factor: sp.Poly, time: sp.Expr) -> sp.Expr:
+    """Both residues. At the two poles, the regular part equals a linear function of S."""
+    a, b, _ = factor.all_coeffs()
+    top, bottom = (sp.Poly(part, S, field=True) for part in sp.fraction(sp.together(regular / a)))
+    linear = (top * bottom.invert(factor.to_field())).rem(factor.to_field())
+    centre, discriminant = d.tidy(-b / (2 * a)), _discriminant(d, factor)
+    slope, middle = d.tidy(linear.nth(1)), d.tidy(linear.nth(0) + linear.nth(1) * centre)
+    if d.facts.positive(-discriminant):
+        omega = d.name_if_long("omega", d.tidy(sp.sqrt(-discriminant) / 2))
+        return sp.exp(centre * time) * (slope * sp.cos(omega * time) + middle / omega * sp.sin(omega * time))
+    gap = d.name_if_long("Delta", d.tidy(sp.sqrt(discriminant)), "the distance between two poles")
+    return sp.Add(
+        *(d.tidy(slope / 2 + side * middle / gap) * sp.exp(d.tidy(centre + side * gap / 2) * time) for side in (1, -1))
+    )
