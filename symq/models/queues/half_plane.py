@@ -1,0 +1,118 @@
+"""Products and sums over the complex roots that a Wiener–Hopf factorisation assigns to the right half-plane."""
+
+import cmath
+import math
+import random
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from symq.calculus.nodes import Notation
+from symq.models.queues.stream_nodes import Shown, Slope
+from symq.numerics import balls, program
+from symq.numerics.ball_functions import NAN, Value, ball
+from symq.numerics.program import Op, Program
+
+_STARTS_PER_ROOT = 30
+
+
+class OverRoots(Shown):
+    """(g, count, known, scale, ...): g has `count` roots with positive real part besides `known`, of about that scale.
+
+    It also vanishes at 0, and grows as a polynomial of degree count + 1 does.
+    """
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        return Slope.at(self, parameter, parameter)
+
+    def _over(self, operator: str, term: sp.Basic, without: sp.Expr | None) -> sp.Basic:
+        function = self.args[0]
+        text, latex = "#2 = 0, Re #1 > 0", r"#2 = 0 \\ \operatorname{Re} #1 > 0"
+        if without is not None:
+            text, latex = text + ", #1 != #4", latex + r",\ #1 \ne #4"
+        templates = f"{operator}(#3 over {text})", rf"\left(\{operator}_{{\substack{{{latex}}}}} #3\right)"
+        return Notation(*templates, function.variables[0], function.expr, term, without or 0)
+
+
+class RootProduct(OverRoots):
+    """(..., point): the product of r/(r - point) over those roots."""
+
+    def _shown(self) -> sp.Basic:
+        function, _, known, _, point = self.args
+        r = function.variables[0]
+        return self._over("prod", r / (r - point), None if known.could_extract_minus_sign() else known)
+
+
+class RootSum(OverRoots):
+    """(..., x, coefficients of w): the sum of w(r) exp(-r x) Π q/(q - r), over those roots and `known`, q ≠ r."""
+
+    def _shown(self) -> sp.Basic:
+        function, *_, x, coefficients = self.args
+        r = function.variables[0]
+        weight = sp.Add(*(c * r**k for k, c in enumerate(coefficients))) * sp.exp(-r * x)
+        latex = r"#1 \prod_{q \ne #2} \frac{q}{q - #2}"
+        return self._over("sum", Notation("#1*prod(q/(q - #2) over the other roots q)", latex, weight, r), None)
+
+
+def half_plane_roots(g: Callable[[Value], Value], count: int, known: arb, scale: arb) -> list[acb] | None:
+    """Newton's method, with the roots found so far divided out. Rouché's count shows that none is missed."""
+    found: list[acb] = []
+
+    def deflated(z: acb) -> acb:
+        return g(z) * (z + abs(known)) / math.prod([z, z - known, *(z - root for root in found)])
+
+    draws = random.Random(0)
+    for attempt in range(_STARTS_PER_ROOT * count):
+        start = cmath.exp(complex(draws.gauss(0.5, 0.3 + attempt / count / 4), draws.uniform(-1, 1)))
+        if (root := _newton(deflated, (acb(start) * scale).mid())) is not None:
+            found.append(root)
+        if len(found) == count:
+            return found
+    return None
+
+
+def _newton(function: Callable[[acb], acb], z: acb) -> acb | None:
+    for _ in range(100 + ctx.prec):
+        width = (abs(z) * arb((1, -(ctx.prec // 2)))).mid()
+        value = function(z)
+        step = value * width / (function((z + width).mid()) - value)
+        if not step.is_finite():
+            return None
+        if step.contains(0) or abs(step) < abs(z) * arb((1, 8 - ctx.prec)):
+            radius = arb(0, (4 * abs(step) + abs(z) * arb((1, 8 - ctx.prec))).abs_upper())
+            root = z + acb(radius, radius)
+            return root if root.real > 0 else None
+        step = step.mid()
+        while not (z - step).real > z.real / 4:
+            step /= 2
+        z = (z - step).mid()
+    return None
+
+
+def _evaluate(run: balls.Run, op: Op) -> Value:
+    count, known, scale, point, *rest = map(run, op.args)
+    if not ball(known).is_finite():
+        return NAN
+    roots = half_plane_roots(run.functions(op.data)[0], int(count), ball(known), ball(scale))
+    if roots is None:
+        return NAN
+    if not rest:
+        return math.prod(r / (r - point) for r in roots)
+    roots.append(acb(known))
+
+    def term(r: acb) -> acb:
+        weight = sum(c * r**k for k, c in enumerate(rest[0]))
+        return weight * (-r * point).exp() * math.prod(q / (q - r) for q in roots if q is not r)
+
+    return sum(map(term, roots), acb(0)).real
+
+
+def _translate(compiler: Program, node: Any) -> Op:
+    function, *numbers = node.args
+    return compiler.op("over_roots", numbers, compiler.body(function.variables[0], [function.expr]))
+
+
+program.TRANSLATORS[OverRoots] = _translate
+balls.OPERATIONS["over_roots"] = _evaluate

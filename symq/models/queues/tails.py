@@ -1,0 +1,258 @@
+"""Tails of the GI/G/1 queue with light-tailed service: bounds, Cramér–Lundberg constants and exact formulas."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
+from symq.calculus.rational import TooLarge, expanded
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import size, tidy
+from symq.errors import HypothesisError
+from symq.laws.law import Law
+from symq.models.queues import decay
+from symq.models.queues.half_plane import RootProduct, RootSum
+from symq.models.queues.stream import Stream, at_tilt
+from symq.results.derivation import Derivation
+from symq.results.notation import exceeds, letter
+from symq.results.result import Result
+from symq.results.sources import ASMUSSEN, Source
+from symq.results.steps import Equation
+
+KINGMAN = Source(
+    "Kingman (1964)",
+    "J. F. C. Kingman",
+    "A martingale inequality in the theory of queues",
+    "Mathematical Proceedings of the Cambridge Philosophical Society 60(2), 359–361, 1964",
+)
+_LETTERS = {"waiting": "W", "workload": "V", "sojourn": "S"}
+_ADDED = {
+    "sojourn": "The sojourn time is the wait plus an independent service time.",
+    "workload": "With probability equal to the load, the workload is a wait plus an independent residual service time.",
+}
+
+
+@dataclass(frozen=True)
+class Rational:
+    """A transform top/bottom in THETA, with bottom(0) = 1."""
+
+    top: sp.Expr
+    bottom: sp.Expr
+    degree: int
+
+    @staticmethod
+    def of(mgf: sp.Expr, facts: Facts) -> "Rational | None":
+        if not mgf.is_rational_function(THETA):
+            return None
+        try:
+            top, bottom = expanded(mgf)
+        except TooLarge:
+            return None
+        unit = substitute(bottom, {THETA: 0})
+        return Rational(tidy(top / unit, facts), tidy(bottom / unit, facts), int(sp.degree(bottom, THETA)))
+
+    def characteristic(self, other: sp.Expr) -> sp.Expr:
+        """bottom * (1 - the product of this transform and the mirrored other one), which has no poles."""
+        return self.bottom - self.top * at_tilt(other, THETA)
+
+    def over_roots(self, node: type, other: sp.Expr, known: sp.Expr, *rest: Any) -> sp.Expr:
+        r = sp.Dummy("r")
+        scale = sp.Abs(sp.Poly(self.bottom, THETA).LC()) ** sp.Rational(-1, self.degree)
+        function = sp.Lambda(r, substitute(self.characteristic(other), {THETA: r}))
+        return node(function, sp.S(self.degree - 1), known, scale, *rest)
+
+
+def require_renewal(arrivals: Stream, service: Any, what: str) -> None:
+    if not (arrivals._is_renewal and isinstance(service, Law)):
+        raise HypothesisError(
+            f"{what} needs independent interarrival times and independent service times; "
+            "waiting_decay gives the decay rate without that"
+        )
+
+
+def kingman_bound(d: Derivation, arrivals: Stream, service: Any) -> Result:
+    require_renewal(arrivals, service, "Kingman's bound")
+    x = d.argument("x")
+    d.require(x >= 0, "the level must not be negative")
+    rate = decay.waiting_decay(d, arrivals, service)
+    inside = sp.nan if rate.interior == sp.false else sp.exp(-d.name_if_long("s", rate.root, decay.MEANING) * x)
+    value = rate.choose(inside, sp.S.Zero if rate.beyond == sp.oo else sp.exp(-rate.beyond * x))
+    d.step(
+        "The exponential of {s} times the walk of service less interarrival times is a supermartingale.",
+        Equation(exceeds("W", x), value, "<="),
+        s=decay.WAITING,
+        source=KINGMAN,
+    )
+    return d.result(exceeds("W", x), value, relation="<=", title="Kingman's bound")
+
+
+def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> Result:
+    """C exp(-s x), for the "waiting" time, the "workload" or the "sojourn" time."""
+    require_renewal(arrivals, service, f"the constant of the {quantity} tail")
+    x = d.argument("x")
+    s, constant = cramer_lundberg(d, arrivals, service, quantity)
+    label = exceeds(_LETTERS[quantity], x)
+    value = d.name_if_long("C", constant, "the Cramér–Lundberg constant") * sp.exp(-s * x)
+    d.step(
+        "The pole at {s} is nearest to the origin, and gives the tail.", Equation(label, value, "~"), s=decay.WAITING
+    )
+    return d.result(label, value, relation="~", limit=x)
+
+
+def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> tuple[sp.Expr, sp.Expr]:
+    """The decay rate and the constant."""
+    s = decay.named_root(d, decay.waiting_decay(d, arrivals, service))
+    served, spaced = Rational.of(service._mgf, d.facts), Rational.of(arrivals._mgf, d.facts)
+    if served and (spaced is None or served.degree <= spaced.degree):
+        _state_factorisation(d, "service")
+        weight = substitute(_weight(d, served, arrivals, quantity), {THETA: s})
+        return s, _shortest(d, weight * _product(d, served, arrivals._mgf, s, s))
+    if spaced is None:
+        raise HypothesisError(
+            f"the constant of the {quantity} tail needs a rational transform of the interarrival or the service times; "
+            'waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
+        )
+    _state_factorisation(d, "interarrival")
+    if quantity in _ADDED:
+        d.step(_ADDED[quantity])
+    assert arrivals._formula is not None
+    # At the root the service's transform is one over that of the interarrival times, which is rational.
+    mgf = 1 / at_tilt(arrivals._mgf, s)
+    factor = {"waiting": 1, "sojourn": mgf, "workload": (mgf - 1) / (s * arrivals._mean)}[quantity]
+    drift = service._cumulant.derivative(s, 1) - at_tilt(arrivals._formula.diff(THETA), s)
+    constant = factor * (arrivals._mean - service._mean) / (at_tilt(spaced.bottom, s) * drift)
+    return s, _shortest(d, constant / _product(d, spaced, service._mgf, -s, -s))
+
+
+def has_exact_formula(service: Any) -> bool:
+    return isinstance(service, Law) and Rational.of(service._mgf, service._facts) is not None
+
+
+def exact_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Result:
+    """A finite sum of exponentials, for service with a rational transform."""
+    require_renewal(arrivals, service, f"the exact {quantity} tail")
+    x = d.argument("x")
+    d.require(x >= 0, "the level must not be negative")
+    served = Rational.of(service._mgf, d.facts)
+    assert served is not None
+    s = decay.named_root(d, decay.waiting_decay(d, arrivals, service))
+    _state_factorisation(d, "service")
+    weight = _weight(d, served, arrivals, quantity)
+    if served.degree > 2:
+        coefficients = sp.Tuple(*reversed(sp.Poly(weight, THETA).all_coeffs()))
+        value = served.over_roots(RootSum, arrivals._mgf, s, x, coefficients)
+    else:
+        roots = [s] if served.degree == 1 else [s, _second_root(d, served, arrivals._mgf, s)]
+        value = sp.S.Zero
+        for number, r in enumerate(roots, 1):
+            residue = substitute(weight, {THETA: r}) * sp.Mul(*(q / (q - r) for q in roots if q != r))
+            value += d.name_if_long(f"C_{number}", _shortest(d, residue)) * sp.exp(-r * x)
+    label = exceeds(_LETTERS[quantity], x)
+    d.step("Invert by partial fractions.", Equation(label, value))
+    return d.result(label, value)
+
+
+def cycle_maximum(d: Derivation, arrivals: Stream, service: Any) -> Result:
+    if arrivals._poisson_rate is None or not isinstance(service, Law):
+        raise HypothesisError("the cycle maximum under light-tailed service needs Poisson arrivals and a service law")
+    x = d.argument("x")
+    s, constant = cramer_lundberg(d, arrivals, service, "waiting")
+    value = d.name_if_long("C", _shortest(d, constant * s / arrivals._poisson_rate)) * sp.exp(-s * x)
+    label = exceeds("C_max", x)
+    d.step(
+        "The workload exceeds a level in a cycle with a probability equal to the density of the wait there, over the "
+        "arrival rate times its distribution function (Takács).",
+        Equation(label, value, "~"),
+    )
+    return d.result(label, value, relation="~", limit=x)
+
+
+def busy_period(d: Derivation, arrivals: Stream, service: Any, name: str) -> Result:
+    """C x**(-3/2) exp(-γ x) in a stable M/G/1 queue, with a periodic factor for service on a lattice."""
+    if (rate := arrivals._poisson_rate) is None or not isinstance(service, Law):
+        raise HypothesisError("the busy period under light-tailed service needs Poisson arrivals and a service law")
+    x, mgf, edge = d.argument("x"), service._mgf, service._cumulant.upper
+    if not edge.unbounded and sp.oo not in (edge.value, edge.slope):
+        reason = "the load must reach 1 under some tilt of the service times, or one long service makes the busy period"
+        d.require(rate * edge.slope * sp.exp(edge.value) > 1, reason)
+    tilt = upcrossing(
+        tidy(rate * mgf.diff(THETA), service._cumulant.within(d.facts)) - 1, THETA, sp.S.Zero, edge.point, d.facts
+    )
+    zeta = d.name_if_long("zeta", tilt, "the tilt under which the load is 1")
+    gamma = _shortest(d, zeta - rate * (substitute(mgf, {THETA: zeta}) - 1))
+    gamma = d.name_if_long("gamma", gamma, "the decay rate of the busy period")
+    variance = _shortest(d, rate * substitute(mgf.diff(THETA, 2), {THETA: zeta}))
+    density = 1 / (rate * sp.sqrt(2 * sp.pi * d.name_if_long("v", variance, "the tilted variance of the input")))
+    d.step(
+        "By Kendall's identity, a busy period that starts with work y ends at t with y/t times the density of the net "
+        "input at −y. Tilt the input until its load is 1, and apply the local limit theorem.",
+        Equation(letter("zeta"), tilt),
+    )
+    if (span := _span(service, d.facts)) is None:
+        value = density * sp.exp(-gamma * x) / gamma
+    else:
+        d.step("The busy period is a multiple of {span}, so its tail is a geometric sum.", span=span)
+        value = density * span * sp.exp(-gamma * span * sp.floor(x / span)) / (sp.exp(gamma * span) - 1)
+    return d.result(exceeds(name, x), value / x ** sp.Rational(3, 2), relation="~", limit=x)
+
+
+def _span(service: Law, facts: Facts) -> sp.Expr | None:
+    """The largest number of which every service time is a multiple."""
+    if (lattice := service._lattice) is None:
+        return None
+    if lattice.span == 0:
+        return lattice.offset
+    if not (ratio := tidy(lattice.offset / lattice.span, facts)).is_Rational:
+        raise HypothesisError(
+            "the busy period depends on whether the service times have a common divisor: give numbers"
+        )
+    return lattice.span / ratio.q
+
+
+def _state_factorisation(d: Derivation, side: str) -> None:
+    d.step(
+        "The transform of the {side} times is rational. So one Wiener–Hopf factor of {walk} is rational too, with the "
+        "zeros that lie in its half-plane, and it determines the transform of the wait.",
+        side=side,
+        walk=Notation("1 - M_A(-theta)*M_B(theta)", r"1 - M_A(-\theta)\,M_B(\theta)"),
+        source=ASMUSSEN.at("Chapter VIII"),
+    )
+
+
+def _weight(d: Derivation, served: Rational, arrivals: Stream, quantity: str) -> sp.Expr:
+    """The numerator of the quantity's transform, whose denominator is the product of 1 - THETA/root."""
+    if quantity == "waiting":
+        return served.bottom
+    d.step(_ADDED[quantity])
+    return (
+        served.top
+        if quantity == "sojourn"
+        else d.tidy(sp.cancel((served.top - served.bottom) / THETA) / arrivals._mean)
+    )
+
+
+def _product(d: Derivation, rational: Rational, other: sp.Expr, known: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The product of r/(r - point) over the roots in the right half-plane, other than the known one."""
+    if rational.degree == 1:
+        return sp.S.One
+    if rational.degree > 2:
+        return rational.over_roots(RootProduct, other, known, point)
+    r = _second_root(d, rational, other, sp.S.Zero if known.could_extract_minus_sign() else known)
+    return r / (r - point)
+
+
+def _second_root(d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr) -> sp.Expr:
+    """Two roots are both real, and the characteristic function is negative between them."""
+    function, low = rational.characteristic(other), d.names.unfold(first)
+    root = upcrossing(function, THETA, low, sp.oo, d.facts.given(sp.Gt(low, 0)) if low != 0 else d.facts)
+    root = root if is_closed_form(root) else Root.of(function, THETA, first, sp.oo)
+    return d.name_if_long("r", root, "the other root in the half-plane")
+
+
+def _shortest(d: Derivation, value: sp.Expr) -> sp.Expr:
+    """With the names, or with their values where things cancel."""
+    plain = d.names.unfold(value)
+    return min((d.tidy(form) for form in ([plain] if is_closed_form(plain) else []) + [value]), key=size)
