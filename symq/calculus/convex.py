@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts, inside
-from symq.calculus.nodes import piecewise, substitute
+from symq.calculus.nodes import derivative, piecewise, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, prune, tidy
@@ -85,7 +85,7 @@ class Convex:
 
     def derivative(self, point: Any = THETA, order: int = 0) -> sp.Expr:
         """The formula, or one of its derivatives, at a point of the open domain."""
-        return substitute(self.formula.diff(THETA, order) if order else self.formula, {THETA: sp.S(point)})
+        return substitute(derivative(self.formula, THETA, order), {THETA: sp.S(point)})
 
     def mirrored(self) -> "Convex":
         return Convex(self.derivative(-THETA), self.upper, self.lower)
@@ -123,6 +123,13 @@ class Convex:
             return edge.value
         return cases([(sp.oo, edge.slope > 0), (edge.value, sp.Eq(edge.slope, 0)), (-sp.oo, True)], facts)
 
+    def ends_above(self, level: Any, facts: Facts) -> Boolean:
+        """The condition for `final_value` to exceed a level. SymPy compares a Piecewise of infinities wrongly."""
+        edge = self.upper
+        if not edge.unbounded:
+            return sp.Gt(edge.value, level)
+        return prune(sp.Or(edge.slope > 0, sp.And(sp.Eq(edge.slope, 0), sp.Gt(edge.value, level))), facts)
+
     def last_below(self, level: Any, facts: Facts) -> sp.Expr:
         """sup{x: f(x) <= level}, where f is below the level just right of 0. It may be an edge, or oo."""
         level, edge = sp.S(level), self.upper
@@ -130,7 +137,7 @@ class Convex:
             beyond = edge.point
         else:
             beyond = cases([(edge.point + (level - edge.value) / edge.ray, edge.ray > 0), (sp.oo, True)], facts)
-        crosses = sp.false if edge.point == 0 else sp.Gt(self.final_value(facts), level)
+        crosses = sp.false if edge.point == 0 else self.ends_above(level, facts)
 
         def root(here: Facts) -> sp.Expr:
             return upcrossing(self.formula - level, THETA, sp.S.Zero, edge.point, here)
@@ -201,7 +208,7 @@ def compose(outer: Convex, inner: Convex, inner_slope_at_zero: sp.Expr, facts: F
 
     def upper(part: Convex, start: sp.Expr) -> Edge:
         edge, final, ceiling = part.upper, part.final_value(facts), outer.upper.point
-        if ceiling != sp.oo and facts.settle(final > ceiling, "the domain of the composed transform"):
+        if ceiling != sp.oo and facts.settle(part.ends_above(ceiling, facts), "the domain of the composed transform"):
             stops_at_once = ceiling == 0 and facts.settle(start >= 0, "the domain of the composed transform")
             point = sp.S.Zero if stops_at_once else part.last_below(ceiling, facts)
             slope = start if stops_at_once else part.derivative(point, 1)

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Call, subexpressions, substitute
+from symq.calculus.nodes import Call, derivative, subexpressions, substitute
 from symq.calculus.tidy import size, tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
@@ -56,8 +56,8 @@ class Names:
         """The value, tidied, or a name for it if it is still long. This keeps recursions polynomial in size."""
         if value in self._by_value:
             return self._by_value[value]
-        short = tidy(value, facts) if size(value) <= _WORTH_TIDYING else value
-        is_local = any(isinstance(symbol, sp.Dummy) for symbol in short.free_symbols)
+        is_local = any(isinstance(symbol, sp.Dummy) for symbol in value.free_symbols)
+        short = tidy(value, facts) if size(value) <= (_WORTH_TIDYING // 3 if is_local else _WORTH_TIDYING) else value
         return short if is_local or size(short) <= _WORTH_A_NAME else self.numbered(stem, short)
 
     def adopt(self, definitions: Definitions, meanings: Mapping[sp.Symbol, str]) -> dict[sp.Symbol, sp.Symbol]:
@@ -84,7 +84,7 @@ def free_name(name: str, taken: set[str]) -> str:
 
 def needed(exprs: Iterable[sp.Basic], definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
     """The definitions that these expressions use, directly or not, in their order."""
-    wanted = set(subexpressions(*exprs))
+    wanted = set(subexpressions(*exprs)) if definitions else set()
     used = []
     for symbol in reversed(list(definitions)):
         if symbol in wanted:
@@ -96,7 +96,9 @@ def needed(exprs: Iterable[sp.Basic], definitions: Definitions) -> dict[sp.Symbo
 def unfold(expr: Any, definitions: Definitions) -> Any:
     """The expression in the parameters alone."""
     values: dict[sp.Basic, sp.Basic] = {}
-    plain, apply = without_functions(definitions)
+    if not (used := needed([expr], definitions)):
+        return expr
+    plain, apply = without_functions(used)
     expr = apply(expr)
     for symbol, value in needed([expr], plain).items():
         values[symbol] = value.xreplace(values)
@@ -110,7 +112,7 @@ def without_functions(definitions: Definitions) -> tuple[dict[sp.Symbol, sp.Expr
     def write_out(call: Call) -> sp.Expr:
         name, order, argument = call.args
         (variable,), body = functions[name].args
-        return substitute(body.diff(variable, int(order)) if order else body, {variable: argument})
+        return substitute(derivative(body, variable, int(order)), {variable: argument})
 
     def apply(expr: Any) -> Any:
         return expr.replace(lambda node: isinstance(node, Call), write_out) if functions and expr.has(Call) else expr

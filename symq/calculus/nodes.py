@@ -1,6 +1,7 @@
 """Unevaluated SymPy nodes for what has no closed form, and for notation."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -134,6 +135,18 @@ class Notation(Implicit):
         return sp.Expr.__new__(cls, *templates, *(as_basic(argument) for argument in arguments))
 
 
+class Abbreviation(Implicit):
+    """A value that is shown as a short notation: Abbreviation(notation, value)."""
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        return self.args[1].diff(parameter)
+
+    def _latex(self, printer: Any) -> str:
+        return printer._print(self.args[0])
+
+    _sympystr = _latex
+
+
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
     values = {old: sp.S(new) for old, new in values.items()}
@@ -169,6 +182,19 @@ def substitute(expr: Any, values: dict[Any, Any]) -> Any:
         return piecewise(kept)
 
     return visit(expr)
+
+
+@lru_cache(maxsize=1024)
+def derivative(expr: sp.Expr, variable: sp.Symbol, order: int = 1) -> sp.Expr:
+    """A derivative, taken under integral signs with fixed limits directly: SymPy's own route is slow there."""
+    if order != 1:
+        return derivative(derivative(expr, variable, order - 1), variable) if order else expr
+    if expr.is_Add:
+        return sp.Add(*(derivative(term, variable) for term in expr.args))
+    if isinstance(expr, sp.Integral) and not any(limit.has(variable) for limit in expr.limits):
+        inner = derivative(expr.function, variable)
+        return inner if inner == 0 else expr.func(inner, *expr.limits)
+    return expr.diff(variable)
 
 
 def piecewise(branches: Sequence[tuple[Any, Any]]) -> sp.Expr:

@@ -16,7 +16,7 @@ from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
 from symq.calculus.names import Names
-from symq.calculus.nodes import Implicit, Perron, Root, substitute
+from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.rational import factor_list, is_zero
 from symq.calculus.solve import upcrossing
@@ -48,7 +48,9 @@ class Expander:
     With `quick`, coefficients are only factored, not tidied. What the expansion relies on, such as staying off a kink, collects in `conditions`.
     """
 
-    def __init__(self, parameter: sp.Symbol, facts: Facts, names: Names | None = None, side: int = 0, quick: bool = False) -> None:
+    def __init__(
+        self, parameter: sp.Symbol, facts: Facts, names: Names | None = None, side: int = 0, quick: bool = False
+    ) -> None:
         self.parameter, self.facts, self.names, self.side = parameter, facts, names, side
         self.conditions: list[Boolean] = []
         self._quick = quick
@@ -67,6 +69,10 @@ class Expander:
                 return Series.polynomial([expr])
             self._known[expr] = self._expand(expr)
         return self._known[expr]
+
+    def given(self, series: dict[sp.Basic, Series]) -> "Expander":
+        """An expander to which some symbols are these series."""
+        return self._child(self.facts, series)
 
     def shorten(self, expr: sp.Expr) -> sp.Expr:
         if expr not in self._shortened:
@@ -168,6 +174,7 @@ class Expander:
         if isinstance(expr, sp.Piecewise | sp.Min | sp.Max | sp.Abs | sp.sign | sp.Heaviside):
             return self._branches(expr)
         rules: dict[type, Callable[[Any], Series]] = {
+            Abbreviation: lambda node: self(node.args[1]),
             Root: self._root,
             sp.LambertW: self._lambert,
             Perron: self._perron,
@@ -384,7 +391,9 @@ class Expander:
         old, low, high = total.limits[0]
         n = sp.Dummy(old.name, integer=True)
         series = self._child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
-        return Series(series.start, lambda k: special.summation(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
+        return Series(
+            series.start, lambda k: special.summation(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero
+        )
 
     def _function(self, expr: sp.Expr) -> Series:
         """Taylor's formula, for a function that is smooth at the limit of its arguments."""

@@ -6,6 +6,7 @@ from itertools import product
 import sympy as sp
 
 from symq.calculus.nodes import Implicit, Root, substitute
+from symq.calculus.probing import seems_to_change_sign
 from symq.calculus.rational import factor_list
 from symq.errors import SymqError
 
@@ -116,7 +117,8 @@ class SignProver:
         signs = _plus(map(self.signs, expr.args))
         if len(signs) == 1 or not expr.free_symbols:
             return signs
-        if self._spent >= _EFFORT:
+        is_free = not any(expr.free_symbols & known.free_symbols for known in self._known)
+        if self._spent >= _EFFORT or (is_free and seems_to_change_sign(expr)):
             return signs
         constant, factors = factor_list(expr)
         self._spent += 10 + sum(len(base.args) for base, _ in factors) * len(expr.free_symbols)

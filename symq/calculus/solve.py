@@ -132,7 +132,7 @@ def _by_substitution(function: sp.Expr, x: sp.Symbol, nodes: set[sp.Expr], facts
         return None
     if isinstance(next(iter(nodes)), sp.log):
         y = sp.Dummy(real=True)
-        image, known = sp.exp(y), {node: y for node in nodes}
+        image, known = sp.exp(y), dict.fromkeys(nodes, y)
     elif all(node.exp.is_Rational for node in nodes):
         y = sp.Dummy(positive=True)
         image, known = y ** sp.ilcm(1, *(node.exp.q for node in nodes)), {}

@@ -51,4 +51,6 @@ def summation(function: Any, *limits: Any) -> sp.Expr:
 
 def _has_inner_cases(function: sp.Expr) -> bool:
     """SymPy lifts every Piecewise to the top of an integrand, even out of the scope of its own variable."""
-    return function.has(sp.Piecewise) and any(bound_variables(n) and n.has(sp.Piecewise) for n in subexpressions(function))
+    return function.has(sp.Piecewise) and any(
+        bound_variables(n) and n.has(sp.Piecewise) for n in subexpressions(function)
+    )

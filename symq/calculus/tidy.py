@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Implicit, piecewise, substitute
+from symq.calculus.nodes import Abbreviation, Implicit, piecewise, substitute
 from symq.calculus.rational import Field, TooLarge, factor_list, is_zero, rationalised
 from symq.calculus.signs import NONNEGATIVE, NONPOSITIVE
 
@@ -22,6 +22,8 @@ def size(expr: sp.Basic) -> int:
     """Roughly the number of marks that the formula takes on paper."""
     if expr.is_Rational:
         return 1 if expr.q == 1 else 2
+    if isinstance(expr, Abbreviation):
+        return size(expr.args[0])
     if expr.is_Mul:
         return sum(size(arg) for arg in expr.args if arg != -1) + sum(arg.is_Add for arg in expr.args)
     if expr.is_Pow and expr.exp in (-1, sp.S.Half, -sp.S.Half):
@@ -213,14 +215,20 @@ def _exponential(exponent: sp.Expr, facts: Facts) -> sp.Expr:
         weight = factored(marked.diff(marker), facts)
         if not weight.has(marker) and not weight.has(sp.log) and facts.positive(logarithm.args[0]):
             outside.append(logarithm.args[0] ** weight)
-            exponent = marked.xreplace({marker: sp.S.Zero})
+            exponent = _without(marked, marker, facts)
     for lambert in sorted(exponent.atoms(sp.LambertW), key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
         marked = exponent.xreplace({lambert: marker})
         if (weight := factored(marked.diff(marker), facts)).is_Integer:
             outside.append((lambert.args[0] / lambert) ** weight)
-            exponent = tidy(marked.xreplace({marker: sp.S.Zero}), facts)
+            exponent = tidy(_without(marked, marker, facts), facts)
     return sp.Mul(*outside) * sp.exp(exponent)
+
+
+def _without(linear: sp.Expr, marker: sp.Symbol, facts: Facts) -> sp.Expr:
+    """The value at 0 of what is linear in the marker, though it may be written with the marker in a denominator."""
+    below = any(node.exp.is_negative and node.base.has(marker) for node in linear.atoms(sp.Pow))
+    return (factored(linear, facts) if below else linear).xreplace({marker: sp.S.Zero})
 
 
 def _is_transcendental(generator: sp.Expr) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 import sympy as sp
 
 from symq.cli import options as shared
-from symq.errors import InputError, SymqError, UndecidedError
 from symq.parsing.reader import suggestion
 from symq.results.result import Result
 from symq.results.text import decimal, text
@@ -31,17 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     values = shared.values_of(options)
-    try:
-        result, value = _answer(options, values, early=False)
-    except SymqError as error:
-        if not values:
-            raise
-        try:  # Numbers can settle what symbols leave open, such as the order of two rates.
-            result, value = _answer(options, values, early=True)
-        except SymqError:
-            if isinstance(error, UndecidedError | InputError):
-                raise
-            raise error from None
+    result, value = shared.with_symbols_or_numbers(lambda early: _answer(options, values, early), values)
     if not isinstance(result, Result):
         print(json.dumps({"expr": _shown(result)}) if options.json else _shown(result))
         return 0

@@ -1,17 +1,19 @@
 """The options that several commands share, and the reading of EXPR under them."""
 
 import argparse
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import sympy as sp
 
-from symq.errors import HypothesisError, InputError
+from symq.errors import HypothesisError, InputError, SymqError, UndecidedError
 from symq.parsing.reader import read, read_condition
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assuming
 from symq.results.binding import bind
 from symq.results.result import as_result
+
+T = TypeVar("T")
 
 
 def add_values(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +38,22 @@ def values_of(options: argparse.Namespace) -> dict[str, sp.Expr]:
     for pair in pairs:
         bound = bind(bound, pair)
     return bound
+
+
+def with_symbols_or_numbers(task: Callable[[bool], T], values: Mapping[str, sp.Expr]) -> T:
+    """Run the task on symbols, and if that is refused, with the values put in early: numbers can settle what symbols
+    leave open, such as the order of two rates."""
+    try:
+        return task(False)
+    except SymqError as error:
+        if not values:
+            raise
+        try:
+            return task(True)
+        except SymqError:
+            if isinstance(error, UndecidedError | InputError):
+                raise
+            raise error from None
 
 
 def read_expression(source: str, assumptions: list[str], values: Mapping[str, sp.Expr] | None = None) -> Any:

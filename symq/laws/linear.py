@@ -10,6 +10,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
+from symq.laws.counting import CountingLaw
 from symq.laws.finite import Deterministic, Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
@@ -78,6 +79,8 @@ class Affine(Law):
             return self._law._survival(point, facts)
         if self._law._density(point) is not None:
             return 1 - self._law._survival_anywhere(point, facts)
+        if isinstance(self._law, CountingLaw):
+            return 1 - self._law._survival_anywhere(sp.ceiling(point) - 1, facts)
         return super()._survival(x, facts)
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:

@@ -60,7 +60,7 @@ class OnOff(Process):
         facts, peak, edge = self._facts, self._peak, long._cumulant.upper
         squeezed, floor = short._cumulant.mirrored(), short._cumulant.lower
         lowest = squeezed.final_value(facts)
-        if lowest != -sp.oo and facts.settle(long._cumulant.final_value(facts) > -lowest, "the range of OnOff"):
+        if lowest != -sp.oo and facts.settle(long._cumulant.ends_above(-lowest, facts), "the range of OnOff"):
             return Edge.asymptote(peak, -long._cumulant.last_below(-lowest, facts))
         if edge.unbounded:
             if edge.slope == sp.oo or floor.slope == 0:

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from symq.calculus.names import Definitions, without_functions
-from symq.calculus.nodes import MatrixExponential, OnInterval, Perron, Root, subexpressions
+from symq.calculus.nodes import Abbreviation, MatrixExponential, OnInterval, Perron, Root, subexpressions
 from symq.calculus.piecewise import switches
 from symq.errors import EvaluationError
 
@@ -163,6 +163,7 @@ TRANSLATORS: dict[type, Callable[[Program, Any], Op]] = {
     sp.Contains: _whole_number,
     sp.Heaviside: lambda program, node: program.op("Heaviside", node.args[:1]),
     Perron: _perron,
+    Abbreviation: lambda program, node: program.visit(node.args[1]),
     _Eigenvectors: lambda program, node: program.op("eigenvectors", node.args),
     MatrixExponential: lambda program, node: program.op("matrix_exponential", node.args),
 }

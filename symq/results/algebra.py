@@ -56,7 +56,11 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
         origin = replace(origin, values=dict(values) | earlier)
 
     def expand(_: Result, parameter: sp.Symbol, order: int) -> Any:
-        expansion = own(result, parameter, order) if own and parameter not in incoming and parameter.name not in values else None
+        expansion = (
+            own(result, parameter, order)
+            if own and parameter not in incoming and parameter.name not in values
+            else None
+        )
         return expansion and expansion._substituted(values)
 
     new = result._with(

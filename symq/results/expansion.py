@@ -82,7 +82,7 @@ def expanded(result: Result, parameter: sp.Symbol, order: int) -> Expansion:
 def limit_of_conditions(d: Derivation, result: Result, parameter: sp.Symbol) -> Expander:
     """Require what makes the result's conditions hold for every small parameter, and give an expander under that."""
     record = result._record
-    _, write_out_calls = without_functions(record.definitions)
+    _, write_out_calls = without_functions(needed(record.conditions, record.definitions))
     own_names = set(record.definitions) <= set(d.names.definitions)
     written = write_out_calls if own_names else lambda condition: unfold(condition, record.definitions)
     conditions = {written(condition): reason for condition, reason in record.conditions.items()}

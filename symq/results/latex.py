@@ -148,10 +148,14 @@ class Printer(LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
         printed = self._print(base)
-        if base.is_Symbol and "^" in printed and printed.count("^") == 1 and size(base) == 1:
-            printed = bracketed(printed)
-        elif not (
-            base.is_Symbol or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")
+        if (
+            base.is_Symbol
+            and "^" in printed
+            and printed.count("^") == 1
+            and size(base) == 1
+            or not (
+                base.is_Symbol or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")
+            )
         ):
             printed = bracketed(printed)
         return f"{printed}^{{{self._inline_print(exponent)}}}"

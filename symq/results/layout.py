@@ -11,7 +11,7 @@ from symq.calculus.nodes import bound_variables, subexpressions
 from symq.calculus.tidy import size
 
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
-_VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5}
+_VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5, "pi": -1, "c": -0.5, "A": 4.5, "J": 4.5}
 
 
 def is_negative(term: sp.Expr) -> bool:

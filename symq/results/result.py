@@ -178,7 +178,7 @@ class Result:
     __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)
     __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
     __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
-    __neg__ = _arithmetic(operator.neg)
+    __neg__, __abs__ = _arithmetic(operator.neg), _arithmetic(operator.abs)
     del _arithmetic
 
     @cached_property
@@ -197,6 +197,11 @@ class Result:
         shown = [record.expr, record.label, *record.conditions, *record.definitions, *record.definitions.values()]
         shown += [formula for step in record.steps for formula in step.formulas()]
         return {node.name for node in subexpressions(*shown) if type(node) is sp.Symbol}
+
+    @property
+    def _arguments(self) -> Mapping[str, Any]:
+        """The arguments of the call that derived the result."""
+        return self._record.origin.arguments if self._record.origin else {}
 
     def _with(self, **changes: Any) -> "Result":
         return Result(replace(self._record, **changes))

@@ -25,7 +25,22 @@ _SPECIAL = {
         character: rf"\ensuremath{{{command}}}"
         for character, command in zip(
             "∞≤≥≈→×−·±≠∼√∫∑",
-            r"\infty \le \ge \approx \to \times - \cdot \pm \ne \sim \surd \int \sum".split(),
+            [
+                r"\infty",
+                r"\le",
+                r"\ge",
+                r"\approx",
+                r"\to",
+                r"\times",
+                r"-",
+                r"\cdot",
+                r"\pm",
+                r"\ne",
+                r"\sim",
+                r"\surd",
+                r"\int",
+                r"\sum",
+            ],
             strict=True,
         )
     },

@@ -70,7 +70,9 @@ class ModulatedInfiniteServer(Declared):
         stayed = (jobs * kept for jobs, kept in self._survivors(t, d.facts))
         shares = zip(stationary(self._generator, d.facts), arrived, strict=True)
         value = sp.Add(*(d.tidy(share * jobs) for share, jobs in shares), *stayed)
-        d.step("Weight each state's surviving arrivals by its stationary probability.", Equation(applied("m", t), value))
+        d.step(
+            "Weight each state's surviving arrivals by its stationary probability.", Equation(applied("m", t), value)
+        )
         return d.result(applied("m", t), value)
 
     def cgf(self, theta: Any, t: Any) -> Result:
@@ -93,7 +95,11 @@ class ModulatedInfiniteServer(Declared):
             return self._joint_rate(d, levels, t)
         a = d.argument("a")
         cumulant = self._cumulant(d, t)
-        d.step("The decay rate is the Legendre transform of {cgf}.", cgf=letter("Lambda"), source=DE_TURCK_MANDJES.at("Theorem 1"))
+        d.step(
+            "The decay rate is the Legendre transform of {cgf}.",
+            cgf=letter("Lambda"),
+            source=DE_TURCK_MANDJES.at("Theorem 1"),
+        )
         value = conjugate_of(d, cumulant, a, applied("I", a))
         return d.result(applied("I", a), value, expand=partial(perturbation.decay_rate, self))
 
@@ -219,7 +225,9 @@ class ModulatedInfiniteServer(Declared):
         t = d.argument("t")
         d.require(t > 0, "the time t must be positive")
         if t == sp.oo:
-            d.require(sp.And(*(law._has_moment(1) for law in self._services)), "an infinite time needs finite mean services")
+            d.require(
+                sp.And(*(law._has_moment(1) for law in self._services)), "an infinite time needs finite mean services"
+            )
         return t
 
     def _state(self, state: Any) -> int:
@@ -249,7 +257,9 @@ class ModulatedInfiniteServer(Declared):
         return [(b, sp.S.Zero if b == 0 or t == sp.oo else law._survival_anywhere(t, facts)) for b, law in pairs]
 
     def _tilted(self, weights: Sequence[sp.Expr], age: sp.Expr, facts: Facts) -> sp.Matrix:
-        return self._generator + sp.diag(*(z * rate for z, rate in zip(weights, self._present(age, facts), strict=True)))
+        return self._generator + sp.diag(
+            *(z * rate for z, rate in zip(weights, self._present(age, facts), strict=True))
+        )
 
     def _arrivals(self, weights: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
         """The arrivals' part of the cumulant function, with z = exp(theta) - 1 for each type."""
@@ -268,8 +278,12 @@ class ModulatedInfiniteServer(Declared):
         self._state_duality(d, t, applied("Lambda", THETA), formula)
         survivors = self._survivors(t, d.facts)
         certain = sp.Add(*(b for b, p in survivors if p == 1))
-        if any(p.has(sp.Piecewise) and law._support[0] != 0 for (_, p), law in zip(survivors, self._services, strict=True)):
-            d.facts.settle(t < d.facts.maximum(*(law._support[0] for law in self._services)), "the least number of jobs")
+        if any(
+            p.has(sp.Piecewise) and law._support[0] != 0 for (_, p), law in zip(survivors, self._services, strict=True)
+        ):
+            d.facts.settle(
+                t < d.facts.maximum(*(law._support[0] for law in self._services)), "the least number of jobs"
+            )
         gone = sp.Add(*(b * sp.log(1 - p) for b, p in survivors if p != 1))
         return Convex(formula, Edge.asymptote(-certain, self._arrivals([-sp.S.One] * size, t, d.facts) + gone))
 
@@ -299,7 +313,12 @@ class ModulatedInfiniteServer(Declared):
         maximiser = upcrossing(cumulant.derivative(order=1) - a, THETA, -sp.oo, sp.oo, d.facts)
         eta = at_maximiser(d, cumulant, a, maximiser, d.facts)[0]
         line = Equation(eta, d.names.definitions[eta]) if eta in d.names.definitions else Equation(letter("eta"), eta)
-        d.step("The tilt that makes {a} the mean is the point where the slope of {cgf} equals it.", line, a=a, cgf=letter("Lambda"))
+        d.step(
+            "The tilt that makes {a} the mean is the point where the slope of {cgf} equals it.",
+            line,
+            a=a,
+            cgf=letter("Lambda"),
+        )
         return _Optimum(d, a, t, eta)
 
     def _share(self, state: int, z: sp.Expr, age: sp.Expr, facts: Facts) -> sp.Expr:
@@ -313,13 +332,17 @@ class ModulatedInfiniteServer(Declared):
 
     def _poisson_mean(self, d: Derivation, a: sp.Expr, t: sp.Expr, eta: sp.Expr) -> sp.Expr:
         stayed = sp.Add(*(b * p / (1 + (sp.exp(eta) - 1) * p) for b, p in self._survivors(t, d.facts)))
-        kappa = d.define("kappa", d.tidy(a * sp.exp(-eta)) - stayed, "the mean number of arrivals that stay, along the path")
+        kappa = d.define(
+            "kappa", d.tidy(a * sp.exp(-eta)) - stayed, "the mean number of arrivals that stay, along the path"
+        )
         d.step("Along the optimal path, the arrivals that stay have the mean {kappa}.", kappa=kappa)
         return kappa
 
     def _cost(self, d: Derivation, index: str, value: sp.Expr, what: str) -> Result:
         label = letter(f"I_{index}")
-        d.step("Of the decay rate, {what} is", Equation(label, value), what=what, source=DE_TURCK_MANDJES.at("Section 5.2"))
+        d.step(
+            "Of the decay rate, {what} is", Equation(label, value), what=what, source=DE_TURCK_MANDJES.at("Section 5.2")
+        )
         return d.result(label, value)
 
     def _joint_rate(self, d: Derivation, levels: list[Any], t: sp.Expr) -> Result:
@@ -331,7 +354,9 @@ class ModulatedInfiniteServer(Declared):
         self._state_duality(d, t, applied("Lambda", *(thetas[i] for i in bound)), cgf)
         for i in bound:
             least = survivors[i][0] if survivors[i][1] == 1 else 0
-            d.require(sp.And(levels[i] > least, self._rates[i] > 0), "a type with a level needs arrivals and a positive level")
+            d.require(
+                sp.And(levels[i] > least, self._rates[i] > 0), "a type with a level needs arrivals and a positive level"
+            )
 
         def optimiser(k: int) -> sp.Expr:
             """The optimal variable number k, given the earlier ones; the later ones follow it."""
@@ -345,5 +370,9 @@ class ModulatedInfiniteServer(Declared):
             etas[thetas[i]] = d.define(f"eta_{i + 1}", substitute(optimiser(k), etas), "an optimal tilt")
         value = sp.Add(*(levels[i] * etas[thetas[i]] for i in bound)) - substitute(cgf, etas)
         label = applied("I", *(levels[i] for i in bound))
-        d.step("Take the Legendre transform in all the variables.", Equation(label, value), source=DE_TURCK_MANDJES.at("Section 5.1"))
+        d.step(
+            "Take the Legendre transform in all the variables.",
+            Equation(label, value),
+            source=DE_TURCK_MANDJES.at("Section 5.1"),
+        )
         return d.result(label, value, title="Joint rate function of the types")

@@ -41,7 +41,9 @@ class DeviationIntegrals:
             number, is_plain = order - sum(powers) + 1, powers == (1,)
             name = "_".join(map(str, ["A", number, *(() if is_plain else powers)]))
             value = self._value(self._product(powers, order), order)
-            self._named[powers, order] = value if value.is_Atom else self._names.define(name, value, _meaning(powers, order))
+            self._named[powers, order] = (
+                value if value.is_Atom else self._names.define(name, value, _meaning(powers, order))
+            )
         return self._named[powers, order]
 
     def named(self) -> list[sp.Expr]:
@@ -49,7 +51,9 @@ class DeviationIntegrals:
         integrals = [self._named[key] for key in sorted(self._named)]
         values = (self._names.definitions.get(name, name) for name in integrals)
         used = set().union(*(value.free_symbols for value in values)) & set(self._names.definitions)
-        return integrals + sorted(used - set(integrals), key=lambda name: [part.zfill(3) for part in name.name.split("_")])
+        return integrals + sorted(
+            used - set(integrals), key=lambda name: [part.zfill(3) for part in name.name.split("_")]
+        )
 
     def _polynomial(self, monomials: list[tuple[sp.Rational, dict[sp.Expr, int]]]) -> Any:
         total = self._ring.constant(0)
@@ -82,7 +86,8 @@ class DeviationIntegrals:
 
     def _basic_integral(self, exponents: Index) -> sp.Expr:
         integrand = self._moving(exponents)
-        growth, power = integrand.as_coeff_exponent(self._u)
+        power = integrand.as_powers_dict()[self._u] + sp.S.Zero
+        growth = integrand / self._u**power
         rate = -growth.args[0] / self._u if isinstance(growth, sp.exp) else sp.S.Zero
         if power.is_Integer and power >= 0 and not rate.has(self._u) and self._facts.positive(rate):
             value = lowergamma(power + 1, rate * self._t) / rate ** (power + 1)
@@ -123,5 +128,7 @@ def _terms(expr: sp.Expr) -> list[sp.Expr]:
 
 def _meaning(powers: Index, order: int) -> str:
     if len(powers) > 1:
-        return f"the term of order {order} in the integral of the deviations to the powers {', '.join(map(str, powers))}"
+        return (
+            f"the term of order {order} in the integral of the deviations to the powers {', '.join(map(str, powers))}"
+        )
     return f"the term of order {order} in the integral of A" + (f" to the power {powers[0]}" if powers[0] > 1 else "")

@@ -1,0 +1,1 @@
+"""Views of results: reports in LaTeX, PDF and HTML, and plots."""

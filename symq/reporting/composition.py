@@ -1,0 +1,229 @@
+"""The order in which a report tells a result: model, hypotheses, steps, result, numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from symq.reporting import items
+from symq.reporting.items import Prose, Span
+from symq.reporting.typesetter import Typesetter, defined_name, names_in
+from symq.results import blocks
+from symq.results.declared import Declared
+from symq.results.result import Result
+from symq.results.steps import Equation, Step
+from symq.results.views import definition
+
+_MOST_REFERENCES = 4
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A result in a report, with its values at some points."""
+
+    result: Result
+    title: str = ""
+    steps: bool = True
+    values: Sequence[tuple[Mapping[str, sp.Expr], sp.Expr]] = ()
+
+
+class Composer:
+    def __init__(self, document: items.Document, symbols: Mapping[str, str]) -> None:
+        self._set = Typesetter(document, symbols)
+        self._in_section = False
+        self._told: set[str] = set()
+        self._notation: dict[int, tuple[str, str]] = {}
+
+    def add(self, block: Any) -> None:
+        if isinstance(block, Entry | Result):
+            self._entry(block if isinstance(block, Entry) else Entry(block))
+        elif isinstance(block, Declared):
+            self._model(block)
+        else:
+            self._in_section |= isinstance(block, blocks.Heading)
+            self._set.block(block)
+
+    def finish(self) -> None:
+        """The table of notation."""
+        if rows := [
+            [[Span("math", name)], [Span("text", meaning)], [Span("equation", str(number))]]
+            for number, (name, meaning) in sorted(self._notation.items())
+        ]:
+            self._set.add(items.Heading([Span("text", "Notation")], 1))
+            self._set.table([[Span("text", word)] for word in ("Symbol", "Meaning", "Equation")], rows, [])
+
+    def _is_new(self, *keys: str) -> bool:
+        key = "\n".join(keys)
+        is_new, self._told = key not in self._told, self._told | {key}
+        return is_new
+
+    def _model(self, model: Declared) -> None:
+        if self._is_new("model", type(model).__name__, repr(model)):
+            self._set.taken |= {symbol.name for symbol in model._symbols}
+            for number, block in enumerate(model._description()):
+                if number == 0 and isinstance(block, Step):
+                    self._set.step(block, [Span("strong", "Model.")])
+                else:
+                    self._set.block(block)
+
+    def _entry(self, entry: Entry) -> None:
+        result, record, typeset = entry.result, entry.result._record, self._set
+        typeset.taken, typeset.ascending = set(result._names), record.ascending
+        typeset.add(items.Heading([Span("text", entry.title or record.title)], 1 + self._in_section))
+        origin = record.origin
+        while origin is not None and isinstance(origin.subject, Result):
+            origin = origin.subject._record.origin
+        if origin is not None and isinstance(origin.subject, Declared):
+            self._model(origin.subject)
+            if origin.values:
+                given = [sp.Eq(sp.Symbol(name), value, evaluate=False) for name, value in origin.values.items()]
+                typeset.add(items.Paragraph([Span("text", "Take "), *self._listed(given), Span("text", ".")]))
+        self._hypotheses(result)
+        conclusion = Equation(record.label, record.expr, record.relation)
+        if entry.steps:
+            self._steps(result, conclusion)
+        limit = (
+            []
+            if record.limit is None
+            else [Span("text", "As "), Span("math", typeset.math(record.limit)), Span("text", ",")]
+        )
+        typeset.add(items.Paragraph([Span("strong", "Result."), *limit]))
+        typeset.display([conclusion])
+        self._where(result, [record.expr, *record.conditions])
+        self._values(entry)
+        for name, meaning in record.meanings.items():
+            if name in record.definitions and (number := typeset.number_of(definition(name, record.definitions[name]))):
+                self._notation[number] = (typeset.math(name), meaning)
+
+    def _hypotheses(self, result: Result) -> None:
+        by_reason: dict[str, list[sp.Basic]] = {}
+        for condition, reason in result._record.conditions.items():
+            by_reason.setdefault(reason, []).append(condition)
+        if not by_reason:
+            return
+        if not self._is_new("hypotheses", *map(self._set.math, result.conditions)):
+            short = [condition for condition in result.conditions if self._set.is_short(condition)]
+            if len(short) == len(result.conditions):
+                self._set.add(
+                    items.Paragraph(
+                        [
+                            Span("strong", "Hypotheses."),
+                            Span("text", "As before, "),
+                            *self._listed(short),
+                            Span("text", "."),
+                        ]
+                    )
+                )
+                return
+        self._set.add(items.Paragraph([Span("strong", "Hypotheses.")]))
+        long = {reason: found for reason, found in by_reason.items() if not all(map(self._set.is_short, found))}
+        if entries := [
+            [Span("text", f"{_sentence(reason)}: "), *self._listed(found), Span("text", ".")]
+            for reason, found in by_reason.items()
+            if reason not in long
+        ]:
+            self._set.add(items.Listing(entries))
+        for reason, found in long.items():
+            self._set.step(Step((f"{_sentence(reason)}:", *found)))
+
+    def _steps(self, result: Result, conclusion: Equation) -> None:
+        typeset, count = self._set, 0
+        for step in result.steps:
+            new = [
+                e
+                for e in step.equations
+                if typeset.number_of(e) is None and (e != conclusion or step is not result.steps[-1])
+            ]
+            if not self._is_new(step.reason, *map(str, step.equations)) and not new and step is not result.steps[-1]:
+                continue
+            shown = [number for e in step.equations if (number := typeset.number_of(e))]
+            used = names_in(new) - {defined_name(equation) for equation in new}
+            earlier = shown + [
+                n for name in used if name in result._record.definitions and (n := self._number(result, name))
+            ]
+            is_sentence = isinstance(step.parts[-1], str) and step.parts[-1].endswith(".")
+            after = [Span("text", " See "), *_references(earlier), Span("text", ".")] if earlier and is_sentence else []
+            count += 1
+            typeset.step(
+                replace(step, equations=tuple(new)),
+                [Span("strong", f"Step {count}.")],
+                after if len(set(earlier)) <= _MOST_REFERENCES else [],
+            )
+
+    def _number(self, result: Result, name: sp.Symbol) -> int | None:
+        return self._set.number_of(definition(name, result._record.definitions[name]))
+
+    def _where(self, result: Result, formulas: list[sp.Basic]) -> None:
+        """Each name that the result uses is either defined now or referred to."""
+        direct = [name for name in result._record.definitions if any(name in f.free_symbols for f in formulas)]
+        known = [(name, number) for name in direct if (number := self._number(result, name))]
+        if 0 < len(known) <= 2 * _MOST_REFERENCES:
+            names = self._listed([name for name, _ in known])
+            self._set.add(
+                items.Paragraph(
+                    [
+                        Span("text", "with "),
+                        *names,
+                        Span("text", " from "),
+                        *_references([n for _, n in known]),
+                        Span("text", "."),
+                    ]
+                )
+            )
+        missing = [
+            definition(name, value)
+            for name, value in result._definitions_of(*formulas).items()
+            if not self._number(result, name)
+        ]
+        if missing:
+            self._set.add(items.Paragraph([Span("text", "Here" if known else "where")]))
+            self._set.display(missing)
+
+    def _values(self, entry: Entry) -> None:
+        if not entry.values:
+            return
+        typeset, label = self._set, entry.result._record.label
+        names = [s.name for s in entry.result.parameters if all(s.name in point for point, _ in entry.values)]
+        varying = [name for name in names if len({point[name] for point, _ in entry.values}) > 1]
+        fixed = [
+            sp.Eq(sp.Symbol(name), entry.values[0][0][name], evaluate=False) for name in names if name not in varying
+        ]
+        where = [Span("text", "At "), *self._listed(fixed), Span("text", ", the ")] if fixed else [Span("text", "The ")]
+        if not varying:
+            value = Span("math", typeset.math(entry.values[0][1]))
+            typeset.add(
+                items.Paragraph(
+                    [Span("strong", "Value."), *where, Span("text", "formula gives "), value, Span("text", ".")]
+                )
+            )
+            return
+        typeset.add(items.Paragraph([Span("strong", "Values."), *where, Span("text", "formula gives:")]))
+        rows = [
+            [*(typeset.prose(point[name]) for name in varying), typeset.prose(value)] for point, value in entry.values
+        ]
+        typeset.table([*(typeset.prose(sp.Symbol(name)) for name in varying), typeset.prose(label)], rows, [])
+
+    def _listed(self, formulas: Sequence[sp.Basic]) -> Prose:
+        return _joined([Span("math", self._set.math(formula)) for formula in formulas])
+
+
+def _references(numbers: Sequence[int]) -> Prose:
+    return _joined([Span("equation", str(number)) for number in sorted(set(numbers))])
+
+
+def _joined(spans: list[Span]) -> Prose:
+    joined: Prose = []
+    for number, span in enumerate(spans):
+        joined += [Span("text", " and " if number == len(spans) - 1 else ", ")] * bool(number) + [span]
+    return joined
+
+
+def _sentence(reason: str) -> str:
+    return (
+        reason[0].upper() + reason[1:]
+        if reason.partition(" ")[0] in ("the", "a", "an", "each", "this")
+        or len(reason.partition(" ")[0]) > 3
+        and reason.partition(" ")[0].isalpha()
+        else reason
+    )
