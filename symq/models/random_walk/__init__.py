@@ -1,0 +1,1 @@
+"""The height of a random walk, and the area under its busy period."""
