@@ -1,0 +1,171 @@
+"""The saddle point of a cumulant function, and the tail formulas that are built on it."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symq.calculus import power_series as ps
+from symq.calculus.convex import THETA, Convex
+from symq.calculus.nodes import Root, is_closed_form
+from symq.calculus.solve import radical_at_root, upcrossing
+from symq.calculus.tidy import size
+from symq.errors import HypothesisError
+from symq.laws.conjugates import at_maximiser
+from symq.laws.law import Lattice
+from symq.laws.process import Process
+from symq.results.derivation import Derivation
+from symq.results.notation import applied, letter
+from symq.results.sources import Source
+from symq.results.steps import Equation
+
+BAHADUR_RAO = Source(
+    "Bahadur and Rao (1960)",
+    "R. R. Bahadur and R. Ranga Rao",
+    "On deviations of the sample mean",
+    "The Annals of Mathematical Statistics 31(4), 1015–1027, 1960",
+)
+
+_LONGEST_WORKED = 500
+_LONGEST_UNNAMED = 40
+
+
+@dataclass(frozen=True)
+class Saddle:
+    """The point at which a convex function has a given slope, and its Legendre transform there."""
+
+    d: Derivation
+    function: Convex
+    level: sp.Expr
+    point: sp.Expr
+    rate: sp.Expr
+    name: str
+
+    def value_of(self, formula: sp.Expr) -> sp.Expr:
+        """A formula in THETA at the saddle point, tidied if that is feasible."""
+        if self.is_explicit and (radical := radical_at_root(self.function.derivative(order=1) - self.level, THETA)):
+            formula = formula.xreplace(radical)
+        value = Convex(formula).derivative(self.point)
+        return self.d.tidy(value) if size(value) <= _LONGEST_WORKED and is_closed_form(value) else value
+
+    def derivative(self, order: int) -> sp.Expr:
+        """A derivative of the function at the saddle point: worked out if that is short, else by name."""
+        if is_closed_form(self.function.formula):
+            formula = self.function.derivative(order=order)
+            if size(formula) <= _LONGEST_WORKED and size(value := self.value_of(formula)) <= _LONGEST_UNNAMED:
+                return value
+        return self.d.function(self.name, THETA, self.function.formula)(self.point, order)
+
+    @property
+    def is_explicit(self) -> bool:
+        return not isinstance(self.d.names.definitions.get(self.point), Root)
+
+
+def require_light_tail(d: Derivation, function: Convex, subject: str, instead: str) -> None:
+    if d.facts.decide(function.upper.point > 0) is False:
+        raise HypothesisError(f"{subject} is heavy-tailed, and this result needs a light tail; {instead}")
+    d.require(function.upper.point > 0, f"{subject} must be light-tailed")
+
+
+def saddle_above_mean(d: Derivation, process: Process, level: sp.Expr, mean: str = "mean") -> Saddle:
+    """The saddle point of a process whose right tail is light."""
+    if d.facts.decide(process._has_moment(1)) is not False:
+        d.require(process._has_moment(1), "the mean must be finite")
+        d.require(level > process._mean, f"the level must lie above the {mean}")
+    process._state_cumulant(d)
+    return saddle_of(d, process._cumulant, level, sp.S.Zero)
+
+
+def saddle_of(
+    d: Derivation, function: Convex, level: sp.Expr, low: sp.Expr, names: tuple[str, str, str] = ("Lambda", "eta", "I")
+) -> Saddle:
+    """The saddle point, which is known to lie above `low`."""
+    if (top := function.slopes[1]) != sp.oo:
+        reason = "the largest value" if function.upper.unbounded else "the slope at which the cumulant function ends"
+        d.require(level < top, f"the level must lie below {reason}")
+    root = upcrossing(function.derivative(order=1) - level, THETA, low, function.upper.point, d.facts)
+    point, rate = at_maximiser(d, function, level, root, d.facts, names[:2])
+    if point in d.names.definitions and low == 0:
+        d.know(sp.Gt(point, 0))
+    d.step(
+        "The slope of {function} equals {level} at exactly one point, by convexity. The Legendre transform is the "
+        "value there.",
+        *([Equation(point, d.names.definitions[point])] if point in d.names.definitions else []),
+        *([] if point in d.names.definitions else [Equation(letter(names[1]), point)]),
+        Equation(letter(names[2]), rate),
+        function=applied(names[0], THETA),
+        level=level,
+    )
+    return Saddle(d, function, level, point, rate, names[0])
+
+
+def overshoot(d: Derivation, lattice: Lattice, n: sp.Expr, a: sp.Expr) -> sp.Expr:
+    """The distance from n*a up to the next value that a sum of n terms can take."""
+    offset = 0 if (lattice.offset / lattice.span).is_integer and n.is_integer is not False else lattice.offset
+    steps = d.tidy(n * (a - offset) / lattice.span)
+    gap = lattice.span * (sp.ceiling(steps) - steps)
+    if not gap.free_symbols:
+        return gap
+    return d.define("delta", gap, "the distance from the level up to the lattice; 0 where the level is attainable")
+
+
+def bahadur_rao(d: Derivation, saddle: Saddle, n: sp.Expr, lattice: Lattice | None, order: int = 0) -> sp.Expr:
+    """The asymptote of P(S_n >= n a), with `order` further terms."""
+    variance, eta, gap = saddle.derivative(2), saddle.point, sp.S.Zero
+    if lattice is None:
+        weight, shifted, shown = 1 / eta, sp.S.One, 1 / letter("eta")
+        d.step("The sum is not on a lattice.")
+    else:
+        gap, span = overshoot(d, lattice, n, saddle.level), lattice.span
+        weight = saddle.value_of(span / (1 - sp.exp(-span * THETA)))
+        shifted = saddle.value_of(sp.exp(-THETA)) ** gap if saddle.is_explicit else sp.exp(-eta * gap)
+        shifted = min(shifted, sp.exp(-eta * gap), key=size)
+        shown = span * sp.exp(-letter("eta") * gap) / (1 - sp.exp(-span * letter("eta")))
+        d.step("The sum lies on a lattice of span {span}, so a geometric series replaces an integral.", span=span)
+    d.step(
+        "Under the law that is tilted by {eta} the sum is centred at the level, and the local central limit theorem "
+        "gives the factor in front of the exponential.",
+        Equation(letter("C"), shown / sp.sqrt(2 * sp.pi * applied("Lambda''", letter("eta")))),
+        eta=letter("eta"),
+        source=BAHADUR_RAO,
+    )
+    constant = short(d, weight / sp.sqrt(2 * sp.pi * variance))
+    rate = d.name_if_long("I", saddle.rate, "the rate function at the level")
+    terms = sp.Add(1, *(term / n**j for j, term in enumerate(_corrections(d, saddle, lattice, gap, order), 1)))
+    return constant * shifted * sp.exp(-n * rate) / sp.sqrt(n) * terms
+
+
+def short(d: Derivation, value: sp.Expr) -> sp.Expr:
+    return d.tidy(value) if size(value) <= _LONGEST_WORKED else value
+
+
+def _corrections(d: Derivation, saddle: Saddle, lattice: Lattice | None, gap: sp.Expr, order: int) -> list[sp.Expr]:
+    """The coefficients of 1/n, 1/n², ...: Laplace's method on the inversion integral, with g the kernel's series."""
+    if not order:
+        return []
+    kappa = {k: sp.Dummy(f"kappa_{k}") for k in range(2, 2 * order + 3)}
+    pole, shift, span = sp.Dummy("q"), sp.Dummy("delta"), sp.Dummy("h")
+    if lattice is None:
+        kernel, values = ps.Series(0, lambda k: (-pole) ** k), {pole: 1 / saddle.point}
+    else:
+        below = ps.Series(0, lambda k: -pole * (-span) ** k / sp.factorial(k) if k else sp.S.One)
+        above = ps.Series(0, lambda k: (-shift) ** k / sp.factorial(k))
+        kernel = ps.multiply(above, ps.real_power(below, sp.S.NegativeOne, sp.expand), sp.expand)
+        values = {pole: saddle.value_of(1 / (sp.exp(lattice.span * THETA) - 1)), shift: gap, span: lattice.span}
+    values |= {symbol: saddle.derivative(k) for k, symbol in kappa.items()}
+    rest = ps.Series(3, lambda k: kappa[k] / sp.factorial(k))
+    products = [kernel]
+    while len(products) <= 2 * order:
+        products.append(ps.multiply(products[-1], rest, sp.expand))
+    names = []
+    for j in range(1, order + 1):
+        moments = (sp.factorial2(2 * (j + m) - 1) / (-kappa[2]) ** (j + m) / sp.factorial(m) for m in range(2 * j + 1))
+        total = sp.expand(sp.Add(*(moment * products[m][2 * (j + m)] for m, moment in enumerate(moments))))
+        value = total.xreplace(values)
+        value = d.tidy(value) if is_closed_form(value) and size(value) <= 8 * _LONGEST_WORKED else value
+        names.append(d.name_if_long(f"c_{j}", value, f"the coefficient of the term of order {j}"))
+    d.step(
+        "Expand the inversion integral around the saddle point, and integrate term by term against the Gaussian.",
+        *(Equation(letter(f"c_{j}"), d.names.definitions.get(name, name)) for j, name in enumerate(names, 1)),
+        source=BAHADUR_RAO,
+    )
+    return names
