@@ -1,0 +1,1 @@
+"""The fluid queue, with light-tailed and heavy-tailed sources."""

@@ -1,0 +1,152 @@
+"""Light-tailed input as finite Markov chains plus a part with independent increments."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.rational import expanded
+from symq.laws.continuous import Exponential, Gamma
+from symq.laws.finite import Deterministic, Discrete
+from symq.laws.law import Law
+from symq.laws.levy import Brownian, CompoundPoisson
+from symq.laws.linear import Affine, IndependentSum
+from symq.laws.markov import MMPP, MarkovFluid
+from symq.laws.mixtures import Mixture
+from symq.laws.on_off import OnOff
+from symq.laws.phase_type import PhaseType
+from symq.laws.process import Process
+from symq.limits import STATES
+from symq.models.fluid.sources import Group
+from symq.models.fluid.system import System
+from symq.results.assumptions import assuming
+
+Phases = tuple[sp.Matrix, sp.Matrix]
+"""The initial row and the subgenerator of a phase-type law."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    """In state j, fluid flows at rates[j], and units arrive at the Poisson rate arrivals[j]."""
+
+    generator: sp.Matrix
+    rates: list[sp.Expr]
+    arrivals: list[sp.Expr]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Input with its constant part taken off the capacity. A fluid with two states is an OnOff source."""
+
+    capacity: sp.Expr
+    modulated: list[Group]
+    levy: list[Group]
+
+    @property
+    def only(self) -> Group | None:
+        """The class of modulated sources, if there is no other input."""
+        return self.modulated[0] if len(self.modulated) == 1 and not self.levy else None
+
+
+def parts_of(system: System) -> Parts:
+    capacity, modulated, levy = system.capacity, [], []
+    for group in system.groups:
+        source = group.source
+        if isinstance(source, Deterministic) or (isinstance(source, MarkovFluid) and len(set(source._rates)) == 1):
+            capacity -= group.mean
+        elif isinstance(source, CompoundPoisson | Brownian):
+            levy.append(group)
+        elif isinstance(source, MMPP) and len(set(source._rates)) == 1:
+            with assuming(*source._conditions):
+                levy.append(Group(CompoundPoisson(source._rates[0], Deterministic(1)), group.numbers))
+        elif isinstance(source, MarkovFluid) and len(source._rates) == 2:
+            floor, on_off = _two_states(system, group, source)
+            capacity -= group.count * floor
+            modulated.append(Group(on_off, group.numbers))
+        else:
+            modulated.append(group)
+    return Parts(capacity, modulated, levy)
+
+
+def require_upward_jumps(system: System, parts: Parts) -> None:
+    for group in parts.levy:
+        if isinstance(group.source, CompoundPoisson):
+            reason = f"beyond the decay rate, the theory needs the jumps of {group.name} not to be negative"
+            system.d.require(group.source._jumps._support[0] >= 0, reason)
+
+
+def chain_of(source: Process) -> Chain | None:
+    if isinstance(source, MarkovFluid | MMPP):
+        none = [sp.S.Zero] * len(source._rates)
+        return Chain(source._generator, *((none, source._rates) if isinstance(source, MMPP) else (source._rates, none)))
+    if not (isinstance(source, OnOff) and (on := phases(source._on)) and (off := phases(source._off))):
+        return None
+    generator = sp.Matrix(sp.BlockMatrix([[off[1], _exits(off) * on[0]], [_exits(on) * off[0], on[1]]]))
+    return Chain(generator, [sp.S.Zero] * off[1].rows + [source._peak] * on[1].rows, [sp.S.Zero] * generator.rows)
+
+
+def fluid_chains(parts: Parts) -> list[tuple[Chain, int]] | None:
+    """Each class as a chain with its number of copies, if all input is Markov fluid."""
+    chains = [(chain, group.count) for group in parts.modulated if (chain := chain_of(group.source))]
+    is_fluid = not parts.levy and not any(any(rate != 0 for rate in chain.arrivals) for chain, _ in chains)
+    return chains if chains and is_fluid and len(chains) == len(parts.modulated) else None
+
+
+def jumps_of(parts: Parts) -> tuple[sp.Expr, sp.Expr, list[list[sp.Expr]], list[list[list[sp.Expr]]]] | None:
+    """The drift and variance; jumps as (rate, size); and other jumps as the two polynomials of their cumulant."""
+    drift, variance, atoms, fractions = sp.S.Zero, sp.S.Zero, [], []
+    for group in parts.levy:
+        source, n = group.source, group.count
+        if isinstance(source, Brownian):
+            drift, variance = drift + n * source._drift, variance + n * source._std**2
+        elif isinstance(source, CompoundPoisson) and isinstance(source._jumps, Discrete):
+            atoms += [[n * source._rate * mass, value] for value, mass in source._jumps._atoms.items()]
+        elif source._cumulant.formula.is_rational_function(THETA):
+            fractions.append([sp.Poly(side, THETA).all_coeffs() for side in expanded(n * source._cumulant.formula)])
+        else:
+            return None
+    return drift, variance, atoms, fractions
+
+
+def exponential_rate(law: Law) -> sp.Expr | None:
+    form = phases(law)
+    return -form[1][0] if form and form[1].rows == 1 else None
+
+
+def phases(law: Law) -> Phases | None:
+    """The law as a phase-type law without an atom at 0, where it is built as one."""
+    if isinstance(law, Gamma) and law._shape.is_Integer and law._shape <= STATES:
+        k = int(law._shape)
+        return sp.eye(k)[0, :], law._rate * sp.Matrix(k, k, lambda i, j: int(j == i + 1) - int(j == i))
+    if isinstance(law, PhaseType) and law._atom == 0:
+        return law._start, law._rates
+    if isinstance(law, Affine) and law._shift == 0 and law._sign > 0 and (inner := phases(law._law)):
+        return inner[0], inner[1] / law._factor
+    if not isinstance(law, Mixture | IndependentSum):
+        return None
+    forms = [form for part in law._laws if (form := phases(part))]
+    if len(forms) < len(law._laws):
+        return None
+    if isinstance(law, Mixture):
+        starts = (weight * form[0] for weight, form in zip(law._weights, forms, strict=True))
+        return sp.Matrix.hstack(*starts), sp.diag(*(form[1] for form in forms))
+    start, rates = forms[0]
+    for next_start, next_rates in forms[1:]:
+        onward = _exits((start, rates)) * next_start
+        start = start.row_join(0 * next_start)
+        rates = rates.row_join(onward).col_join((0 * onward.T).row_join(next_rates))
+    return start, rates
+
+
+def _exits(form: Phases) -> sp.Matrix:
+    return -form[1] * sp.ones(form[1].rows, 1)
+
+
+def _two_states(system: System, group: Group, source: MarkovFluid) -> tuple[sp.Expr, OnOff]:
+    d, rates = system.d, source._rates
+    if 0 in rates and d.facts.sign(sum(rates)) is None:
+        d.require(sum(rates) > 0, f"the rate of {group.name} is taken to be positive unless you assume otherwise")
+    on = 0 if d.facts.settle(rates[0] > rates[1], f"the peak rate of {group.name}") else 1
+    with assuming(*d.facts.conditions):
+        periods = (Exponential(source._generator[state, 1 - state]) for state in (on, 1 - on))
+        return rates[1 - on], OnOff(rates[on] - rates[1 - on], *periods)

@@ -1,0 +1,237 @@
+"""The loss fraction and the mean content as the buffer grows (Zwart, Chapter 4)."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.nodes import substitute
+from symq.calculus.solve import upcrossing
+from symq.errors import HypothesisError
+from symq.laws.on_off import OnOff
+from symq.laws.tails import record, tail_of
+from symq.models.fluid import reduced_load, workload
+from symq.models.fluid.chains import Parts, chain_of, exponential_rate, parts_of, require_upward_jumps
+from symq.models.fluid.dam import Dam, dam_of
+from symq.models.fluid.decay import Decay, decay_of
+from symq.models.fluid.dominance import Configuration
+from symq.models.fluid.light import Light
+from symq.models.fluid.sources import ON_OFF, Heavy
+from symq.models.fluid.system import System
+from symq.results.sources import ZWART
+
+
+def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
+    d, parts = system.d, parts_of(system)
+    d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
+    if (regime := _regime(system)) > 0:
+        return _overloaded_loss(system, parts, buffer)
+    if regime == 0:
+        return _critical_loss(system, parts, buffer)
+    if not system.heavy:
+        light = Light(system)
+        return light.loss_constant() * sp.exp(-light.theta * buffer)
+    if not parts.modulated:
+        require_upward_jumps(system, parts)
+        d.step(
+            "One large burst overflows the buffer. The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for the "
+            "workload V with an infinite buffer.",
+            source=ZWART.at("Theorem 4.4.1"),
+        )
+        return _times(system, system.named_spare / system.named_mean, workload.asymptote(system, buffer), buffer)
+    heavy = _one_long_period(system, parts, general_off=True)
+    record(d, heavy.residual, buffer)
+    drift = reduced_load.named_drift(d, Configuration(((heavy, 1),), system.spare))
+    d.step(
+        "Fluid is lost in one long on period of {name}, at the rate {drift}, once that has lasted long enough to fill the "
+        "buffer.",
+        name=heavy.group.name,
+        drift=drift,
+        source=ZWART.at("Proposition 4.6.1" if len(parts.modulated) == 1 else "Theorem 4.6.2"),
+    )
+    return _times(
+        system, system.presence(heavy) * drift / system.named_mean, heavy.residual.at(buffer / drift, d.facts), buffer
+    )
+
+
+def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
+    d, parts = system.d, parts_of(system)
+    if (regime := _regime(system)) > 0:
+        d.step("In overload the buffer is nearly full: the free space is a stable queue with the opposite drift.")
+        return buffer
+    if regime == 0:
+        power = _critical_power(system, parts)
+        d.step(
+            "At critical load the content has the distribution function (x/K)^{power} in the limit, since it is a ratio "
+            "of two values of one regularly varying function.",
+            power=power,
+            source=ZWART.at("Section 4.7"),
+        )
+        return d.tidy(power / (power + 1)) * buffer
+    classes = reduced_load.regularly_varying(system)
+    index = d.facts.minimum(sp.oo, *(heavy.cost for heavy in classes))
+    if d.facts.decide(index > 1):
+        d.step("The mean content tends to the mean workload with an infinite buffer, which is finite.")
+        return workload.exact_mean(system)
+    if d.facts.sign(index - 1) != 0:
+        d.require(index < 1, "the mean content grows with the buffer only if the tail index lies between 1 and 2")
+    if parts.modulated:
+        heavy = _one_long_period(system, parts, general_off=False)
+        full = reduced_load.named_drift(d, Configuration(((heavy, 1),), system.spare)) / system.excess(heavy)
+    else:
+        require_upward_jumps(system, parts)
+        full = sp.S.One
+    tail = workload.asymptote(system, buffer)
+    d.step(
+        "The mean content is the integral of the tail with an infinite buffer up to K, less K times that tail during "
+        "silences, over a probability that tends to 1. Karamata's theorem gives the integral.",
+        source=ZWART.at("Theorem 4.5.4 and " + ("Theorem 4.6.2" if len(parts.modulated) > 1 else "Proposition 4.6.2")),
+    )
+    if d.facts.sign(index - 1) != 0:
+        return _times(system, 1 / (1 - index) - full, buffer * tail, buffer)
+    orders = [heavy.residual.order(d.facts) for heavy in classes if d.facts.sign(heavy.cost - 1) == 0]
+    if any(order.exponent != 0 or any(order.powers[1:]) for order in orders):
+        raise HypothesisError("at the tail index 2, the mean content needs a pure power tail")
+    return _times(system, sp.S.One, buffer * tail, buffer) * sp.log(buffer)
+
+
+def exact_loss(system: System, buffer: sp.Expr) -> sp.Expr:
+    d = system.d
+    d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
+    beyond = _dam_tail(system, buffer)
+    d.step(
+        "The loss rate is the spare capacity times P(W > K)/P(W ≤ K), for the content W of the infinite dam.",
+        source=ZWART.at("Section 4.3 and Theorem 4.5.3"),
+    )
+    return d.tidy(system.spare / system.mean) * beyond / (1 - beyond)
+
+
+def exact_tail(system: System, buffer: sp.Expr, x: sp.Expr) -> sp.Expr:
+    d = system.d
+    d.require(sp.Lt(x, buffer), "the level must lie below the size of the buffer")
+    beyond, tail = _dam_tail(system, buffer), workload.exact_tail(system, x)
+    d.step(
+        "Below K the distribution function is that with an infinite buffer, divided by P(W ≤ K) for the content W of the "
+        "infinite dam.",
+        source=ZWART.at("Theorem 4.5.2"),
+    )
+    return (tail - beyond) / (1 - beyond)
+
+
+def _dam_tail(system: System, buffer: sp.Expr) -> sp.Expr:
+    """P(W > K), where W is the content of an infinite buffer at the times when it can drain."""
+    d, parts = system.d, parts_of(system)
+    dam = dam_of(system, parts)
+    if parts.modulated and not dam:
+        raise HypothesisError(
+            "with a finite buffer, exact values are known for input with independent increments, and for one on-off "
+            "source with exponential off periods"
+        )
+    system.require_stability()
+    decay = Decay(sp.S.Zero, False) if system.heavy else decay_of(system, parts)
+    if not parts.modulated:
+        beyond = workload.levy_tail(system, parts, buffer, decay)
+    elif dam and exponential_rate(dam.period) is not None:
+        beyond = d.tidy(dam.load) * sp.exp(-d.define("theta", decay.rate, "the decay rate") * buffer)
+    else:
+        assert dam is not None
+        beyond = dam.tail(system, buffer, decay.rate, while_off=True)
+    return d.name_if_long("w", beyond, "the tail of the infinite dam at the size of the buffer")
+
+
+def _regime(system: System) -> int:
+    """-1 in underload, 0 at critical load, 1 in overload. Symbols that leave it open are taken to give underload."""
+    if (sign := system.d.facts.sign(system.spare)) in (0, -1):
+        return -sign
+    system.require_stability()
+    return -1
+
+
+def _times(system: System, factor: sp.Expr, tail: sp.Expr, buffer: sp.Expr) -> sp.Expr:
+    return reduced_load.collected([system.d.tidy(factor) * tail], buffer, system.d.facts)
+
+
+def _one_long_period(system: System, parts: Parts, general_off: bool) -> Heavy:
+    """The one heavy source, under the hypotheses of Proposition 4.6.1 or Theorem 4.6.2."""
+    d, heavy = system.d, system.heavy[0]
+    if len(system.heavy) > 1 or heavy.kind != ON_OFF or heavy.available != 1 or parts.levy:
+        raise HypothesisError(
+            "with a finite buffer, the theory covers heavy-tailed bursts, or one heavy-tailed on-off source among "
+            "exponential on-off sources"
+        )
+    is_alone, is_regular = len(parts.modulated) == 1, heavy.residual.is_regularly_varying
+    if not is_alone and not is_regular:
+        raise HypothesisError("beside other sources, a finite buffer needs regularly varying on periods")
+    for group in parts.modulated:
+        source = group.source
+        if not isinstance(source, OnOff) or (group != heavy.group and exponential_rate(source._on) is None):
+            raise HypothesisError(f"with a finite buffer, {group.name} must be on-off with exponential periods")
+        if exponential_rate(source._off) is None and not (general_off and is_alone and is_regular):
+            raise HypothesisError(f"this result for a finite buffer needs exponential off periods for {group.name}")
+        d.require(
+            source._peak > parts.capacity if is_alone else source._peak >= parts.capacity,
+            f"with a finite buffer, the theory needs the peak rate of {group.name} to "
+            + ("exceed the capacity" if is_alone else "reach the capacity"),
+        )
+    d.know(sp.Gt(heavy.excess, system.spare))
+    return heavy
+
+
+def _overloaded_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
+    d, excess = system.d, system.d.tidy(-system.spare / system.mean)
+    d.step(
+        "In overload the capacity is almost fully used, so the fraction {excess} is lost in the limit.", excess=excess
+    )
+    if not d.facts.positive(parts.capacity) or not (dam := dam_of(system, parts)):
+        return excess
+    exponent = THETA + d.tidy(dam.rate) * (substitute(dam.mgf, {THETA: -THETA}) - 1)
+    root = upcrossing(exponent, THETA, sp.S.Zero, sp.oo, d.facts)
+    delta = d.define("delta", root, "the decay rate of the probability of an empty buffer")
+    d.know(sp.Gt(delta, 0))
+    slope = substitute(exponent.diff(THETA), {THETA: delta})
+    d.step(
+        "The rest is the unused capacity. It falls exponentially, at the positive root {delta} of the dam's exponent.",
+        delta=delta,
+        source=ZWART.at("Proposition 4.7.2 and Theorem 4.5.3"),
+    )
+    constant = d.name_if_long("C", d.tidy(dam.pace / system.mean * slope), "the constant of the unused capacity")
+    return excess + constant * sp.exp(-delta * buffer)
+
+
+def _critical_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
+    d, power = system.d, _critical_power(system, parts)
+    if power == 1:
+        d.step(
+            "At critical load the content moves like Brownian motion between two barriers, so the loss rate is the "
+            "variance rate of the input over 2K.",
+            source=ZWART.at("Proposition 4.7.1 and Theorem 4.5.3"),
+        )
+        variance = sp.Add(*(group.count * group.source._kth_cumulant(2) for group in system.groups))
+        return d.tidy(variance / (2 * system.mean)) / buffer
+    dam = dam_of(system, parts)
+    assert isinstance(dam, Dam)
+    record(d, tail := tail_of(dam.period, d.facts), buffer)
+    d.step(
+        "At critical load the lost fraction of the dam is its probability of being empty. The Tauberian theorem gives that "
+        "from the tail of the jumps.",
+        source=ZWART.at("Proposition 4.7.1 and Theorem 4.5.3"),
+    )
+    factor = dam.pace * dam.rate / system.mean * sp.pi / sp.sin(sp.pi * power)
+    return _times(system, factor, buffer * tail.at(buffer / dam.scale, d.facts), buffer)
+
+
+def _critical_power(system: System, parts: Parts) -> sp.Expr:
+    """The power of K at which the loss falls at critical load: 1 with a finite variance, else the tail index less 1."""
+    d = system.d
+    if not (dam := dam_of(system, parts)):
+        if system.heavy or not all(chain_of(group.source) for group in parts.modulated):
+            raise HypothesisError(
+                "at critical load, the theory covers light-tailed Markov input, Poisson bursts, and one on-off source "
+                "with exponential off periods"
+            )
+        variance = sp.Add(*(group.count * group.source._kth_cumulant(2) for group in system.groups))
+        d.require(variance > 0, "at critical load the input must vary")
+        return sp.S.One
+    if d.facts.settle(dam.period._has_moment(2), "the behaviour at critical load"):
+        return sp.S.One
+    index = tail_of(dam.period, d.facts).index
+    d.require((index > 1) & (index < 2), "at critical load, an infinite variance needs a tail index between 1 and 2")
+    return index - 1

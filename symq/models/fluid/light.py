@@ -1,0 +1,246 @@
+"""The constant in front of an exponential tail, for input that is light-tailed throughout."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from symq.calculus.nodes import Notation, is_closed_form, piecewise
+from symq.calculus.tidy import prune, size
+from symq.errors import HypothesisError
+from symq.laws.levy import Brownian
+from symq.laws.markov import MarkovFluid
+from symq.laws.on_off import OnOff
+from symq.models.fluid.chains import (
+    Chain,
+    chain_of,
+    exponential_rate,
+    fluid_chains,
+    jumps_of,
+    parts_of,
+    require_upward_jumps,
+)
+from symq.models.fluid.decay import Decay, decay_of
+from symq.models.fluid.system import System
+from symq.models.fluid.tilt import Extreme, Tilt, extreme
+from symq.numerics.markov_fluid import MarkovQueue, check_size
+from symq.results.notation import letter
+from symq.results.sources import ZWART, Source
+from symq.results.steps import Equation
+
+ANICK_MITRA_SONDHI = Source(
+    "Anick, Mitra and Sondhi (1982)",
+    "D. Anick, D. Mitra and M. M. Sondhi",
+    "Stochastic theory of a data-handling system with multiple sources",
+    "The Bell System Technical Journal 61, 1871–1894, 1982",
+)
+
+_LONGEST_UNFOLDED = 900
+_MOST_MULTIPLIED_OUT = 6
+_DECAY_ALONE = "; workload_decay() gives the decay rate"
+
+
+class Light:
+    """A stable queue whose decay rate is a root. Its tail is constant() * exp(-theta x)."""
+
+    def __init__(self, system: System, decay: Decay | None = None) -> None:
+        self.system, self.d, self.parts = system, system.d, parts_of(system)
+        decay = decay or decay_of(system, self.parts)
+        if decay.rate == sp.oo:
+            raise HypothesisError(
+                "the input cannot exceed the capacity for long: the buffer stays empty, or its tail falls faster than "
+                "every exponential, so there is no asymptote"
+            )
+        if not decay.is_root:
+            raise HypothesisError(
+                "the decay rate lies on the edge of the domain of the cumulant function, where the tail is not a "
+                f"constant times an exponential{_DECAY_ALONE}"
+            )
+        self.theta = self.d.define("theta", decay.rate, "the decay rate")
+        self.d.know(sp.Gt(self.theta, 0))
+        for group in self.parts.modulated if not self.parts.only else ():
+            if (edge := group.source._cumulant.upper).ray is not None and not edge.unbounded:
+                reason = f"the decay rate must lie where the cumulant function of {group.name} is strictly convex"
+                self.d.require(self.theta < edge.point, reason + _DECAY_ALONE)
+
+    @cached_property
+    def tilts(self) -> list[Tilt]:
+        d, only, tilts = self.d, self.parts.only, []
+        for group in self.parts.modulated:
+            mark = f"_{group.numbers[0]}"
+            if only:
+                tilts.append(Tilt(group.source, self.theta, self.parts.capacity * self.theta / only.count, d.facts))
+                continue
+            value = group.source._cumulant.derivative(self.theta)
+            value = d.name_if_long("s" + mark, value, f"the cumulant function of {group.name} at the decay rate")
+            tilts.append(tilt := Tilt(group.source, self.theta, value, d.facts))
+            tilt.slope = d.name_if_long("m" + mark, tilt.slope, f"the rate of {group.name} during an overflow")
+        return tilts
+
+    @cached_property
+    def drift(self) -> sp.Expr:
+        """The rate at which the buffer fills during an overflow."""
+        slopes = [group.count * tilt.slope for group, tilt in zip(self.parts.modulated, self.tilts, strict=True)]
+        slopes += [group.count * group.source._cumulant.derivative(self.theta, 1) for group in self.parts.levy]
+        drift = self.shortest(sp.Add(*slopes) - self.parts.capacity)
+        drift = self.d.name_if_long("d", drift, "the drift during an overflow")
+        self.d.know(*[sp.Gt(drift, 0)] * drift.is_Symbol)
+        self.d.step(
+            "Most likely the light-tailed sources all run faster together, as under the change of measure at θ, so that "
+            "the buffer fills at the rate",
+            Equation(Notation("Lambda'(theta) - c", r"\Lambda'(\theta) - c"), drift),
+            source=ZWART.at("Proposition 6.3.1"),
+        )
+        return drift
+
+    @property
+    def spare(self) -> sp.Expr:
+        return self.d.tidy(self.system.spare)
+
+    def constant(self) -> sp.Expr:
+        drift = self.drift
+        if (fastest := self._lone(1)) is not None:
+            value = self._product([tilt.to_fastest(state) for tilt, state in zip(self.tilts, fastest, strict=True)])
+            reason = (
+                "The buffer fills in one state only, so every level is first reached in that state, and the exponential "
+                "martingale gives the tail exactly."
+            )
+        elif (slowest := self._lone(-1)) is not None:
+            factors = [tilt.from_slowest(state) for tilt, state in zip(self.tilts, slowest, strict=True)]
+            value = self.spare / drift * self._product(factors)
+            reason = (
+                "The buffer drains in one state only, which therefore takes all the unused capacity. That fixes the "
+                "transform of the workload, and the constant is its residue at θ."
+            )
+        elif (value := self._identical_two_states()) is not None:
+            self.d.step(
+                "For identical sources with two states each eigenvalue solves a quadratic, and the constant is a product "
+                "over the eigenvalues.",
+                source=ANICK_MITRA_SONDHI,
+            )
+            return self._named(value)
+        else:
+            mean = self.d.define("g", self._node("constant"), "the mean of h_j (l 1) over the unused capacity")
+            value = self.spare / drift * mean
+            reason = (
+                "The transform of the workload has no pole in the left half-plane, which fixes how the unused capacity "
+                "is spread over the states. The constant is the residue at θ."
+            )
+        self.d.step("{reason}", reason=reason)
+        return self._named(self.shortest(value))
+
+    def loss_constant(self) -> sp.Expr:
+        """The loss fraction is this times exp(-theta K)."""
+        self.d.require(self.system.mean > 0, "a loss fraction needs a positive mean input rate")
+        if (slowest := self._lone(-1)) is not None:
+            factors = [tilt.back_to_slowest(state) for tilt, state in zip(self.tilts, slowest, strict=True)]
+            value = self.spare / self.drift * self._product(factors)
+            reason = (
+                "The buffer drains in one state only. Watched in that state it is a dam, whose loss rate is the spare "
+                "capacity times P(W > K)/P(W ≤ K), for the content W of the infinite dam."
+            )
+        elif fluid_chains(self.parts):
+            value = self.d.define("g", self._node("loss"), "the ratio of the mean of h at 0 to that at the full buffer")
+            reason = (
+                "The exponential martingale at θ balances the unused capacity at 0 against the loss at the full buffer. "
+                "The other eigenvectors fix how each is spread over the states."
+            )
+        else:
+            raise HypothesisError(
+                "the constant of the loss fraction needs Markov fluid input, or input that drains the buffer in one "
+                f"state only{_DECAY_ALONE}"
+            )
+        self.d.step("{reason}", reason=reason)
+        return self._named(self.shortest(self.spare / self.system.mean * value))
+
+    def exact_tail(self, x: sp.Expr) -> sp.Expr | None:
+        if self._lone(1) is not None:
+            return self.constant() * sp.exp(-self.theta * x)
+        if not fluid_chains(self.parts):
+            return None
+        self.d.step("The balance equations are linear, and their bounded solution is a matrix exponential.")
+        return self._node("tail", x)
+
+    def exact_mean(self) -> sp.Expr | None:
+        if self._lone(1) is not None:
+            return self.shortest(self.constant() / self.theta)
+        if not fluid_chains(self.parts):
+            return None
+        self.d.step("The balance equations are linear. Integrate their bounded solution, a matrix exponential.")
+        return self._node("mean")
+
+    def shortest(self, value: sp.Expr) -> sp.Expr:
+        """The value with the names in it, or without them if that is about as short."""
+        named, plain = self.d.tidy(value), self.d.names.unfold(value)
+        if size(plain) > _LONGEST_UNFOLDED or not is_closed_form(plain):
+            return named
+        return min(self.d.tidy(plain), named, key=lambda form: size(form) + 8 * (form is named))
+
+    def _named(self, constant: sp.Expr) -> sp.Expr:
+        self.d.step("The constant is", Equation(letter("C"), constant))
+        return (
+            constant if size(constant) <= 20 else self.d.define("C", constant, "the constant of the exponential tail")
+        )
+
+    def _product(self, factors: list[sp.Expr]) -> sp.Expr:
+        return sp.Mul(*(self.d.tidy(f) ** group.count for f, group in zip(factors, self.parts.modulated, strict=True)))
+
+    def _lone(self, side: int) -> list[Extreme] | None:
+        """Each source's part of the only state in which the buffer fills (side 1) or drains (-1), if there is one."""
+        d, parts = self.d, self.parts
+        if parts.levy and (side > 0 or (parts.modulated and any(isinstance(g.source, Brownian) for g in parts.levy))):
+            return None
+        require_upward_jumps(self.system, parts)
+        states = [state for group in parts.modulated if (state := extreme(group.source, side, d.facts))]
+        if len(states) < len(parts.modulated):
+            return None
+        rate = sp.Add(*(group.count * state.rate for group, state in zip(parts.modulated, states, strict=True)))
+        is_lone = sp.And(*(sp.Le(side * (rate - parts.capacity), state.gap) for state in states))
+        if d.facts.decide(is_lone) is None and side < 0 and (only := parts.only):
+            source = only.source
+            # Here one assumption gives a closed form, or no other route exists.
+            if chain_of(source) is None or (
+                isinstance(source, MarkovFluid) and (len(source._rates), only.count) == (3, 1)
+            ):
+                return states if d.facts.settle(is_lone, "the constant") else None
+        return states if d.facts.decide(is_lone) else None
+
+    def _identical_two_states(self) -> sp.Expr | None:
+        d, only = self.d, self.parts.only
+        if not (only and isinstance(source := only.source, OnOff)):
+            return None
+        up, down = exponential_rate(source._off), exponential_rate(source._on)
+        if up is None or down is None:
+            return None
+        n, peak, c, k = only.count, source._peak, self.parts.capacity, sp.Dummy("k", real=True)
+        # (n - k) Λ₊(z) + k Λ₋(z) = c z, for the two eigenvalues Λ± of one source.
+        m, a, b, tilt = n - 2 * k, n * (up + down), 2 * c - n * peak, peak * (up - down)
+        radicand = d.tidy(a**2 * peak**2 + b**2 * (up + down) ** 2 - 2 * a * b * tilt) - 4 * up * down * peak**2 * m**2
+        root = 4 * k * (n - k) * (up + down) ** 2 / (m**2 * tilt - d.tidy(a * b) + m * sp.sqrt(radicand))
+        z = d.function("z", k, root, "the eigenvalue that belongs to the state with k sources off")
+
+        def factor(off: int) -> sp.Expr:
+            if 2 * off == n:  # The square root drops out.
+                return self.shortest(1 + self.theta * b / a)
+            return 1 - self.theta / z(off)
+
+        filling = [(j, prune(sp.Gt((n - j) * peak, c), d.facts)) for j in range(1, n)]
+        factors = (piecewise([(1 / factor(j), when), (1, True)]) for j, when in filling if when != sp.false)
+        load = d.tidy(only.mean / c)
+        return (load if n <= _MOST_MULTIPLIED_OUT else d.names.define("rho", load, "the load")) ** n * sp.Mul(*factors)
+
+    def _node(self, quantity: str, x: sp.Expr = sp.S.Zero) -> sp.Expr:
+        chains: list[tuple[Chain, int]] = []
+        for group in self.parts.modulated:
+            if (chain := chain_of(group.source)) is None:
+                raise HypothesisError(
+                    f"the constant needs a finite Markov chain, which {group.name} is not, or input that fills or drains "
+                    f"the buffer in one state only{_DECAY_ALONE}"
+                )
+            chains.append((chain, group.count))
+        if (levy := jumps_of(self.parts)) is None:
+            raise HypothesisError(
+                f"beside modulated sources, the constant needs jumps that are discrete or of phase type{_DECAY_ALONE}"
+            )
+        check_size([(len(chain.rates), n) for chain, n in chains], fluid_chains(self.parts) is not None)
+        rows = [(chain.generator, chain.rates, chain.arrivals, n) for chain, n in chains]
+        return MarkovQueue(quantity, rows, self.parts.capacity - levy[0], levy[1:], self.theta, x)

@@ -1,0 +1,101 @@
+"""The pre-factor of an overflow by several long periods at once: a Lauricella series, in ball arithmetic."""
+
+from typing import Any
+
+import sympy as sp
+from flint import arb, arb_poly, ctx
+
+from symq.calculus.nodes import Implicit
+from symq.errors import HypothesisError
+from symq.numerics import balls, program
+from symq.numerics.ball_functions import NAN, Value, ball, is_defined
+
+_MOST_TERMS = 2**16
+
+
+class Lauricella(Implicit):
+    """The sum over m of c_m I_z(m, mu)/(mu)_m, for rows (alpha, q, n) and mu = sum of n alpha.
+
+    c_m is the coefficient of s**m in the product over the rows of (sum over k of (alpha)_k (q s)**k)**n, and I is the
+    regularised incomplete beta function. At z = 1 this is F_B(alpha; 1, ..., 1; mu; q), each row taken n times.
+    """
+
+    is_real = True
+    is_positive = True
+
+    def __new__(cls, rows: Any, z: Any = 1) -> Any:
+        return sp.Expr.__new__(cls, sp.Tuple(*(sp.Tuple(*row) for row in rows)), sp.S(z))
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        raise HypothesisError(f"the pre-factor of three or more long periods has no derivative in {parameter} here")
+
+    def _sympystr(self, printer: Any) -> str:
+        rows, z = self.args
+        return f"Lauricella({printer._print(rows)}{'' if z == 1 else ', ' + printer._print(z)})"
+
+    def _latex(self, printer: Any) -> str:
+        rows, z = self.args
+
+        def listed(column: int) -> str:
+            shown = [(printer._print(row[column]), row[2]) for row in rows]
+            entries = [entry if n == 1 else rf"\left[{entry}\right]_{{{n}}}" for entry, n in shown]
+            return ", ".join(entries if len(entries) <= 6 else [*entries[:2], r"\dots", entries[-1]])
+
+        name = "F_B" if z == 1 else rf"F_B^{{\left[{printer._print(z)}\right]}}"
+        total = printer._print(sp.Add(*(alpha * n for alpha, _, n in rows)))
+        return rf"{name}\!\left({listed(0)};\, 1;\, {total};\, {listed(1)}\right)"
+
+
+def lauricella(rows: list[list[Value]], z: Value) -> Value:
+    """Each term is at most max(q) times the one before, which bounds what is left out."""
+    if not all(is_defined(value) for row in rows for value in (*row, z)):
+        return NAN
+    mu, largest = sum(ball(alpha) * n for alpha, _, n in rows), max(ball(q).upper() for _, q, _ in rows)
+    length, goal = 32, arb(2) ** (12 - ctx.prec)
+    while True:
+        terms = _terms(rows, mu, length)
+        if z != 1:
+            terms = [term * weight for term, weight in zip(terms, _beta_weights(ball(z), mu, length), strict=True)]
+        ratio = largest * min(arb(1), (z * (1 + mu / (length - 1))).upper())
+        rest = (terms[-1] * ratio / (1 - ratio)).abs_upper() if ratio < 1 else arb("inf")
+        if rest < goal or length >= _MOST_TERMS:
+            return sum(terms) + arb(0, rest)
+        length *= 2
+
+
+def _terms(rows: list[list[Value]], mu: arb, length: int) -> list[arb]:
+    product = arb_poly([1])
+    for alpha, q, n in rows:
+        coefficients = [arb(1)]
+        for k in range(length - 1):
+            coefficients.append(coefficients[-1] * (alpha + k) * q)
+        base, power = arb_poly(coefficients), int(n)
+        while power:
+            if power % 2:
+                product = _cut(product * base, length)
+            if power := power // 2:
+                base = _cut(base * base, length)
+    terms, rising = [], arb(1)
+    for m in range(length):
+        terms.append(product[m] / rising)
+        rising *= mu + m
+    return terms
+
+
+def _cut(polynomial: arb_poly, length: int) -> arb_poly:
+    return arb_poly(polynomial.coeffs()[:length])
+
+
+def _beta_weights(z: arb, mu: arb, length: int) -> list[arb]:
+    """I_z(m, mu) is the tail of a negative binomial law, so it is summed from the far end."""
+    masses = [(1 - z) ** mu]
+    for m in range(length - 1):
+        masses.append(masses[-1] * z * (mu + m) / (m + 1))
+    weights = [z.beta_lower(length, mu, regularized=True)]
+    for mass in reversed(masses):
+        weights.append(weights[-1] + mass)
+    return weights[:0:-1]
+
+
+program.TRANSLATORS[Lauricella] = lambda compiler, node: compiler.op("lauricella", node.args)
+balls.OPERATIONS["lauricella"] = lambda run, op: lauricella(*map(run, op.args))
