@@ -1,0 +1,1 @@
+"""Verdicts on formulas that a person derived by hand."""

@@ -1,0 +1,129 @@
+"""Checking from Python: one formula, a chain of steps, and an assertion for tests."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.exact import without_floats
+from symq.checking.formulas import Claim, adopted, read_claim, read_limit, with_definitions
+from symq.checking.judge import SECONDS, Setting, judge
+from symq.checking.verdict import Verdict
+from symq.errors import InputError
+from symq.numerics.evaluate import deep_recursion
+from symq.parsing.latex.macros import macros_in
+from symq.parsing.latex.meaning import Meaning, unfolded
+from symq.parsing.latex.scope import Scope
+from symq.parsing.latex.statement import read_condition as read_latex_condition
+from symq.parsing.latex.statement import read_display
+from symq.parsing.latex.tokens import Source
+from symq.parsing.reader import read, read_condition
+from symq.parsing.vocabulary import VOCABULARY
+from symq.results.assumptions import assumed, assuming
+from symq.results.result import Result, as_result
+from symq.results.text import text
+
+
+def check(
+    result: Any,
+    claim: Any,
+    *,
+    assume: Any = (),
+    limit: Any = None,
+    define: Any = (),
+    macros: str = "",
+    seconds: float = SECONDS,
+) -> Verdict:
+    """Judge a claim, in LaTeX, plain text or SymPy, against a result or an expression.
+
+    `assume` are conditions, and `limit` is written as "x -> oo". `define` are LaTeX definitions that the claim may
+    use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided".
+    """
+    with deep_recursion():
+        scope, conditions = _scope(define, macros, assume)
+        if isinstance(result, str):
+            with assuming(*conditions):
+                result = read(result, VOCABULARY)
+        setting = _setting(as_checked(result), scope, conditions, limit, seconds)
+        return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
+
+
+def check_chain(
+    *steps: Any, assume: Any = (), limit: Any = None, define: Any = (), macros: str = "", seconds: float = SECONDS
+) -> Verdict:
+    """Judge every link of a chain: one formula with its relations, or steps that are each equal to the last.
+
+    A step may start with a relation of its own, such as \\le. The verdict's `link` is the first that is broken.
+    """
+    steps = tuple(steps[0]) if len(steps) == 1 and isinstance(steps[0], list | tuple) else steps
+    if not steps:
+        raise InputError("a chain needs at least two steps")
+    with deep_recursion():
+        scope, conditions = _scope(define, macros, assume)
+        result = steps[0] if isinstance(steps[0], Result) and len(steps) > 1 else None
+        setting = _setting(result, scope, conditions, limit, seconds)
+        claim: Claim | None = None
+        for step in steps[result is not None :]:
+            more = read_claim(step, setting.scope, has_result=False)
+            names = {s.name for chain in more.chains for side in chain for s in side.value.free_symbols}
+            setting = replace(setting, scope=replace(setting.scope, parameters=setting.scope.parameters | names))
+            if claim is None:
+                claim = more
+                continue
+            for side in more.chains[0]:
+                side.start, side.relation = -1, side.relation or "="
+            claim.chains[-1] += more.chains[0]
+            claim.chains += more.chains[1:]
+            claim.conditions, claim.limit = claim.conditions + more.conditions, claim.limit or more.limit
+        assert claim is not None
+        return judge(claim, setting, "; ".join(map(_as_text, steps)))
+
+
+def assert_formula(result: Any, claim: Any, **options: Any) -> None:
+    """Raise an AssertionError, with the counterexample and the hint, unless `check` passes the claim."""
+    __tracebackhide__ = True  # pytest then shows the caller's line.
+    if not (verdict := check(result, claim, **options)):
+        raise AssertionError(str(verdict))
+
+
+def as_checked(value: Any) -> Result:
+    try:
+        return as_result(value)
+    except InputError:
+        raise InputError(f"a claim is checked against a result or a formula, not a {type(value).__name__}") from None
+
+
+def condition_from(written: Any, scope: Scope) -> Boolean:
+    """A condition in plain text, in LaTeX or in SymPy."""
+    if not isinstance(written, str):
+        with assuming(written):  # Refuses what is no condition.
+            return adopted(without_floats(sp.S(written)))
+    if "\\" not in written:
+        return read_condition(written)
+    tree, scope = read_latex_condition(source := Source(written), scope)
+    return unfolded(Meaning(source, scope)(tree), scope.definitions)
+
+
+def _scope(define: Any, macros: str, assume: Any) -> tuple[Scope, list[Boolean]]:
+    scope = Scope(macros=macros_in(macros))
+    for written in _several(define):
+        display = read_display(Source(written), scope)
+        scope = with_definitions(display, display.scope)
+    return scope, [*map(adopted, assumed()), *(condition_from(condition, scope) for condition in _several(assume))]
+
+
+def _setting(result: Result | None, scope: Scope, conditions: Sequence[Boolean], limit: Any, seconds: float) -> Setting:
+    if not isinstance(seconds, int | float) or not seconds >= 0:
+        raise InputError(f"the time limit must be a number of seconds, not {seconds!r}")
+    setting = Setting.of(result, scope, conditions, seconds)
+    return setting if limit is None else replace(setting, limit=read_limit(limit, setting.scope))
+
+
+def _several(values: Any) -> list[Any]:
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _as_text(claim: Any) -> str:
+    return claim if isinstance(claim, str) else text(claim.expr if isinstance(claim, Result) else claim)

@@ -1,0 +1,163 @@
+"""From a claim that has been read to its verdict: each link in turn, and the first broken one in words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import fmpq
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Notation
+from symq.checking.asymptotic import Limit
+from symq.checking.domain import bearing_on
+from symq.checking.formulas import Claim, adopted, conditions_of, definitions_of
+from symq.checking.link import Link
+from symq.checking.survey import Finding
+from symq.checking.values import Clock, is_finite, rational, shown
+from symq.checking.verdict import WORST_FIRST, Verdict
+from symq.errors import InputError
+from symq.parsing.latex.explicit import explicit
+from symq.parsing.latex.meaning import unfolded
+from symq.parsing.latex.nodes import BigO
+from symq.parsing.latex.scope import Scope
+from symq.results.expansion import Expansion
+from symq.results.result import Result
+from symq.results.text import text
+
+SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a claim is read and judged under."""
+
+    scope: Scope
+    conditions: tuple[Boolean, ...] = ()
+    result: Result | None = None
+    limit: Limit | None = None
+    seconds: float = SECONDS
+
+    @staticmethod
+    def of(result: Result | None, scope: Scope, assumptions: Sequence[Boolean], seconds: float) -> "Setting":
+        """The author's definitions in `scope` come before the result's own, and also hold for its parameters."""
+        own = scope.definitions
+        conditions = [unfolded(c, own) for c in (*assumptions, *(conditions_of(result) if result else ()))]
+        if sp.false in conditions:
+            raise InputError("an assumption or a condition of the result is false")
+        definitions = {k: unfolded(v, own) for k, v in definitions_of(result).items()} if result else {}
+        names = {s.name for condition in conditions for s in condition.free_symbols}
+        names |= {adopted(s).name for s in result.parameters} if result else set()
+        names = (names | scope.parameters) - set(own)
+        definitions = {name: value for name, value in definitions.items() if name not in names}
+        scope = replace(
+            scope, parameters=frozenset(names), definitions=definitions | dict(own), facts=Facts(conditions)
+        )
+        return Setting(scope, tuple(conditions), result, seconds=seconds)
+
+
+def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
+    links = list(_links(claim, setting))
+    if not links:
+        raise InputError("there is nothing to compare: a chain needs two sides besides its label")
+    findings = []
+    for link in links:
+        findings.append(link.judged())
+        if findings[-1].verdict == "wrong":
+            break
+    index = min(range(len(findings)), key=lambda k: WORST_FIRST.index(findings[k].verdict))
+    link, finding = links[index], findings[index]
+    reading = [(side.relation, side.written) for chain in claim.chains for side in chain]
+    reading[0] = (links[0].relation if setting.result else "", reading[0][1])
+    notes = [f"`{claim.label}` is a label"] * bool(claim.label)
+    notes += dict.fromkeys(f"as {link.limit}" for link in links if link.is_asymptotic)
+    symbols = set().union(*(side.free_symbols for link in links for side in (link.left, link.right.value)))
+    conditions = tuple(bearing_on(symbols, list(link.conditions)))
+    sides = (explicit(side.tree, side.meaning.scope) for chain in claim.chains for side in chain)
+    marks = [f" {relation} " if relation else ";  " for relation, _ in reading]
+    marks[0] = "" if reading[0][0] in ("", "=") else marks[0].lstrip()
+    read_as = "".join(mark + side for mark, side in zip(marks, sides, strict=True))
+    verdict = Verdict(finding.verdict, finding.reason, source, read_as, conditions)
+    verdict = replace(verdict, _notes=tuple(notes), _sides=tuple(reading))
+    if finding.verdict == "wrong":
+        verdict = _explained(verdict, link, finding)
+    if len(links) == 1:
+        return verdict
+    if verdict:
+        return replace(verdict, reason=f"all {len(links)} links hold")
+    place = f" ({claim.source.place(link.right.start)})" if link.right.start >= 0 else ""
+    return replace(verdict, link=index + 1, reason=f"link {index + 1} of {len(links)}{place}: {verdict.reason}")
+
+
+def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
+    conditions, clock = (*setting.conditions, *claim.conditions), Clock(setting.seconds)
+    if sp.false in conditions:
+        raise InputError("a condition of the claim is false")
+    limit = setting.limit or claim.limit
+    if (result := setting.result) is not None:
+        first = claim.chains[0][0]
+        if isinstance(result, Expansion) and first.value.has(BigO):
+            limit, result = limit or Limit(adopted(result.parameter), sp.S.Zero), result.exact
+        is_asymptote = result._record.relation == "~"
+        limit = limit or _limit_of(result)
+        relation = first.relation or ("~" if setting.limit or claim.limit else "=")
+        definitions = {
+            k: v for k, v in first.meaning.scope.definitions.items() if k in {s.name for s in result.parameters}
+        }
+        truth = unfolded(adopted(result.unfolded()), definitions)
+        if relation == "=" and is_asymptote and limit and truth.has(limit.variable):
+            relation = "~"  # An asymptote is one of many equivalent formulas.
+        folded = [adopted(expr) for expr in (result.expr, *result._definitions_of(result.expr).values())]
+        yield Link(truth, relation, first, conditions, limit, clock, None, None if definitions else result, folded)
+    for chain in claim.chains:
+        for left, right in zip(chain, chain[1:], strict=False):
+            yield Link(left.value, right.relation, right, conditions, limit, clock, left, None, [left.written])
+
+
+def _limit_of(result: Result) -> Limit | None:
+    """The limit in which a derived asymptote holds."""
+    stated = result._record.limit
+    if isinstance(stated, sp.Eq) and stated.lhs.is_Symbol:
+        return Limit(adopted(stated.lhs), adopted(stated.rhs))
+    if isinstance(stated, Notation) and (variable := stated.args[2:3]) and variable[0].is_Symbol:
+        ends = {f"{text(variable[0])}->{text(end)}": end for end in (sp.oo, sp.S.Zero, *stated.args[3:])}
+        if (end := ends.get(text(stated).replace(" ", "").replace("→", "->").replace("∞", "oo"))) is not None:
+            return Limit(adopted(variable[0]), adopted(end))
+    return None
+
+
+def _explained(verdict: Verdict, link: Link, finding: Finding) -> Verdict:
+    point, sample = finding.point or {}, finding.sample
+    values = ", ".join(f"{name} = {_short(value)}" for name, value in point.items())
+    at, expected, claimed = f"at {values}, " if values else "", None, None
+    ours, theirs = ("the result", "the claim") if link.written is None else ("the left side", "the right side")
+    if sample is None or sample.expected is None:
+        reason, hints = f"{at}as {link.limit}, {sample.note if sample and sample.note else finding.hint}", []
+        hints = [finding.hint] if sample and sample.note and finding.hint != sample.note else []
+    else:
+        expected, claimed, hints = shown(sample.expected), shown(sample.claimed), [finding.hint] * bool(finding.hint)
+        if link.relation == "≈":
+            claimed = shown(sample.claimed, as_decimal=True).rstrip("0").rstrip(".") if "/" in claimed else claimed
+        verb = "is" if claimed[0] != "n" else "has"
+        reason = (
+            f"{finding.reason}: " * bool(finding.reason) + f"{at}{ours} is {expected} and {theirs} {verb} {claimed}"
+        )
+        if expected == claimed and sample.gap is not None and is_finite(sample.gap) and sample.gap != 0:
+            reason += f", but they differ by {shown(abs(sample.gap), 3)}"
+    if hint := link.hint(finding):
+        hints.append(hint.words)
+        verdict = replace(verdict, place=hint.place, corrected=hint.corrected)
+    known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))
+    if free := sorted(s.name for s in link.right.value.free_symbols - known):
+        hints.append(f"only {theirs} has {', '.join(free)}, taken as a free parameter")
+    if link.written is None and (
+        lost := sorted(s.name for s in link.left.free_symbols - link.right.value.free_symbols)
+    ):
+        hints += [f"the claim does not mention {', '.join(lost)}"] if not hints else []
+    example = {name: rational(value) for name, value in point.items()}
+    changes = {"counterexample": example, "expected": expected, "claimed": claimed, "hint": "; ".join(hints) or None}
+    return replace(verdict, reason=reason, **changes)  # type: ignore[arg-type]
+
+
+def _short(value: object) -> str:
+    return shown(value, 15) if type(value) is fmpq and len(str(value)) > 24 else text(rational(value))

@@ -1,0 +1,193 @@
+"""One relation between two formulas: its verdict, and the hint if it is wrong."""
+
+import contextlib
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import fmpq
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.facts import Facts
+from symq.checking.asymptotic import FAR, Limit, in_the_limit
+from symq.checking.domain import Domain
+from symq.checking.edits import Edit
+from symq.checking.expansions import expansion, implied_limit
+from symq.checking.formulas import Formula
+from symq.checking.hints import Hint, Screen, mending, saving_assumption
+from symq.checking.relations import SIGNS, Comparison, compare, to_printed_digits
+from symq.checking.survey import Finding
+from symq.checking.values import Clock, OutOfTime, Values, shown
+from symq.errors import EvaluationError, InputError
+from symq.parsing.latex.meaning import unfolded
+from symq.parsing.latex.nodes import BigO
+from symq.parsing.latex.tree import Tree, leaf
+from symq.results.result import Result
+
+_MOST_DECIMALS = 6
+_OPPOSITE = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_SECONDS_FOR_A_HINT = 12
+
+
+@dataclass
+class Link:
+    """`written` is the left side as the author wrote it, and `result` as a model derived it; one of them is given."""
+
+    left: sp.Expr
+    relation: str
+    right: Formula
+    conditions: Sequence[Boolean]
+    limit: Limit | None
+    clock: Clock
+    written: Formula | None = None
+    result: Result | None = None
+    folded: Sequence[sp.Expr] = ()
+
+    def __post_init__(self) -> None:
+        self._values = Values(self.clock)
+        if self._has_remainder:
+            self.limit = self.limit or implied_limit(self.right.value + self.left)
+        elif self.relation == "≈" and self.limit and not self._decimals():
+            self.relation = "~"
+        if self.relation == "~" and self.limit is None:
+            raise InputError("a claim with ~ needs a limit, such as 'x -> oo'")
+        if self.is_asymptotic and self.limit and not (self.left + 2 * self.right.value).has(self.limit.variable):
+            raise InputError(f"neither side depends on {self.limit.variable}, the variable of the limit")
+
+    @property
+    def _has_remainder(self) -> bool:
+        return self.left.has(BigO) or self.right.value.has(BigO)
+
+    @property
+    def is_asymptotic(self) -> bool:
+        return self.relation == "~" or self._has_remainder
+
+    def judged(self) -> Finding:
+        try:
+            return self._judge(self.left, self.right.value, self.relation)
+        except OutOfTime:
+            return Finding("undecided", f"the time limit of {self.clock.seconds:g} s has passed")
+        except EvaluationError as error:
+            return Finding("undecided", str(error))
+
+    def _domain(self, *exprs: sp.Expr, more: Sequence[Boolean] = ()) -> Domain:
+        return Domain([*self.conditions, *more], exprs, self._values)
+
+    def _judge(self, left: sp.Expr, right: sp.Expr, relation: str, more: Sequence[Boolean] = ()) -> Finding:
+        conditions = [*self.conditions, *more]
+        if self._has_remainder and self.limit:
+            if relation not in ("=", "≈", "~"):
+                return Finding("undecided", "an inequality with O() or o() is not judged")
+            return expansion(left, right, self.limit, conditions, self._values, self.result)
+        if relation == "~" and self.limit:
+            return in_the_limit([left, right], True, self.limit, conditions, self._values)
+        domain = self._domain(left, right, more=more)
+        if relation != "≈":
+            return compare(left, relation, right, domain)
+        if decimals := self._decimals():
+            if len(decimals) > _MOST_DECIMALS:
+                return Finding("undecided", f"at most {_MOST_DECIMALS} rounded numbers can be checked together")
+            finding = to_printed_digits(left, self._corners(decimals), right, domain)
+            if finding.verdict == "wrong" and self.limit and left.has(self.limit.variable):
+                return Finding("undecided", "rounded numbers are judged only where the formulas are otherwise equal")
+            return finding
+        finding = compare(left, "=", right, domain)
+        if finding.verdict == "wrong":
+            return Finding("undecided", "the sides differ, and ≈ states no accuracy: give digits, a limit or O()")
+        return finding
+
+    def _decimals(self) -> list[Tree]:
+        """The rounded numbers of the claim. A whole number is one only where it is all that the claim says."""
+        nodes = list(self.right.tree.walk())
+        numbers = [node for node in nodes if node.kind == "number"]
+        with_point = [node for node in numbers if "." in node.data]
+        exponents = {inner for node in nodes if node.kind == "power" for inner in node.walk()}
+        plain = [node for node in numbers if node not in exponents]
+        return with_point or (plain if len(plain) == 1 and self.right.value.is_Rational else [])
+
+    def _corners(self, decimals: list[Tree]) -> list[sp.Expr]:
+        ranges = []
+        for node in decimals:
+            whole, point, places = node.data.partition(".")
+            unit = sp.S(10) ** (-len(places) if point else len(whole.lstrip("0")) - len(whole.strip("0")))
+            value = sp.Rational(node.data)
+            ranges.append([leaf(value - unit / 2), leaf(value + unit / (1 if self.right.is_truncated else 2))])
+        tree, meaning = self.right.tree, self.right.meaning
+        edits = (Edit(dict(zip(decimals, ends, strict=True)), tree, "") for ends in itertools.product(*ranges))
+        return [unfolded(meaning(edit.applied(tree)), meaning.scope.definitions) for edit in edits]
+
+    def hint(self, finding: Finding) -> Hint | None:
+        """Running out of time here costs the hint, not the verdict."""
+        self._values.clock = Clock(min(self.clock.seconds, _SECONDS_FOR_A_HINT))
+        with contextlib.suppress(OutOfTime, EvaluationError):
+            if self.relation == "≈":
+                return self._digits_hint(finding)
+            if self.relation == "~" and not self._has_remainder:
+                return self._asymptotic_hint(finding)
+            if not self._has_remainder:
+                return self._exact_hint(finding)
+        return None
+
+    def _passes(self, left: sp.Expr, right: sp.Expr, more: Sequence[Boolean], relation: str = "") -> bool:
+        return self._judge(left, right, relation or self.relation, more).verdict in ("proved", "agrees")
+
+    def _digits_hint(self, finding: Finding) -> Hint | None:
+        decimals = self._decimals()
+        if len(decimals) != 1 or not self.right.value.is_Rational or self.left.free_symbols or not finding.sample:
+            return None
+        printed = decimals[0].data.replace(".", "").lstrip("0")
+        right = shown(finding.sample.expected, max(len(printed), 1), as_decimal=True)
+        digits = right.partition("e")[0].replace(".", "").lstrip("-0")
+        swapped = ": two digits have changed places" if digits != printed and sorted(digits) == sorted(printed) else ""
+        return Hint(f"to the digits printed, the value is {right}{swapped}", (decimals[0].start, decimals[0].end))
+
+    def _exact_hint(self, finding: Finding) -> Hint | None:
+        left, right, relation = self.left, self.right.value, self.relation
+        domain = self._domain(left, right)
+        if (
+            relation == "="
+            and any("." in node.data for node in self._decimals())
+            and self._passes(left, right, [], "≈")
+        ):
+            return Hint(r"the printed digits are right, but the number is rounded: write \approx")
+        if relation in _OPPOSITE:
+            for other in (relation[0] + "=", _OPPOSITE[relation], _OPPOSITE[relation][0] + "="):
+                if other != relation and self._passes(left, right, [], other):
+                    return Hint(f"it holds with {other} in place of {relation}")
+        if relation == "=" and self.limit and self._passes(left, right, [], "~"):
+            return Hint(rf"it holds as {self.limit}, but not exactly: write \sim")
+
+        def holds(mended: sp.Expr, more: Sequence[Boolean]) -> bool:
+            return self._passes(left, mended, more)
+
+        comparison = Comparison(left, relation, right, domain)
+        hint = saving_assumption(comparison, domain, finding.point or {}, holds) if relation in SIGNS else None
+        if hint or relation != "=":
+            return hint
+        positive = self._domain(left, right, more=[s > 0 for s in domain.symbols if not domain.facts.decide(s <= 0)])
+        points = itertools.chain(positive.spread(6, wide=False), domain.spread(6, wide=False), [finding.point or {}])
+        failing = list(itertools.islice((point for point in points if comparison(point).status == "fails"), 2))
+        screens = [Screen(left, point, self._values) for point in failing]
+        hint = mending(self.right, left, self.folded, screens, domain.facts, holds) if screens else None
+        if hint or self.written is None or not screens:
+            return hint
+        screens = [Screen(right, point, self._values) for point in failing]
+        folded = [self.right.written]
+        return mending(self.written, right, folded, screens, domain.facts, lambda e, more: self._passes(e, right, more))
+
+    def _asymptotic_hint(self, finding: Finding) -> Hint | None:
+        assert self.limit is not None
+        variable, left = self.limit.variable, self.left
+        others = Domain([c for c in self.conditions if not c.has(variable)], [left, self.right.value], self._values)
+        screens = []
+        for point, path in itertools.product([*others.spread(6, wide=False), finding.point or {}], self.limit.paths()):
+            found = self._values.at((path,), {**point, FAR.name: fmpq(10) ** 60}, 600)
+            far = {**point, variable.name: found[0] if found else 0}
+            if len(screens) < 2 and all(self._values.holds(c, far, 600) for c in self.conditions if c.has(variable)):
+                screen = Screen(left, far, self._values, bits=700, agreeing=12)
+                screens += [screen] if screen(left) and not screen(self.right.value) else []
+        if not screens:
+            return None
+        facts = Facts(self.conditions)
+        return mending(self.right, left, self.folded, screens, facts, lambda e, more: self._passes(left, e, more))

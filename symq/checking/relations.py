@@ -1,0 +1,190 @@
+"""Equalities, inequalities, and agreement to the printed digits."""
+
+import itertools
+import random
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from symq.calculus.budget import attempt
+from symq.checking.domain import Domain
+from symq.checking.proof import residue
+from symq.checking.survey import Finding, Survey
+from symq.checking.values import AGREEING_BITS, OPEN, OUTSIDE, Cost, Point, Sample, cost_of, is_finite, is_real
+from symq.numerics import ball_functions as bf
+from symq.numerics.ball_functions import NAN, Value
+from symq.numerics.evaluate import precision
+
+SIGNS = {"=": {0}, "<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {0, 1}, "!=": {-1, 1}}
+
+_PRECISIONS = {Cost.ELEMENTARY: (1024, 4096, 16384), Cost.SPECIAL: (256, 768, 2048), Cost.LOOPS: (220, 400)}
+_SIMPLE_POINTS = {Cost.ELEMENTARY: 18, Cost.SPECIAL: 12, Cost.LOOPS: 6}
+_SPREAD_POINTS = {Cost.ELEMENTARY: 90, Cost.SPECIAL: 24, Cost.LOOPS: 8}
+_MARGIN = 2**24
+"""The radius of a quadrature is an estimate, so a difference must exceed it by far."""
+
+
+class Comparison:
+    """left ? right at one point. The left side says where: points at which it is not real and finite are left out."""
+
+    def __init__(self, left: sp.Expr, relation: str, right: sp.Expr, domain: Domain) -> None:
+        self.left, self.right, self._signs, self._domain = left, right, SIGNS[relation], domain
+        self._values, self._cost = domain.values, cost_of(left, right)
+        # Terms that both sides share cancel here, so that they cannot drown a tiny difference.
+        self.difference = left - right
+        self.precisions: Sequence[int] = _PRECISIONS[self._cost]
+        self.saw_infinity = False
+
+    def __call__(self, point: Point) -> Sample:
+        sample = self._at(point)
+        if sample.status == "fails" and not is_finite(sample.claimed):
+            # A formula that reads 0/0 at one point only, as a log a does at 0, is not wrong.
+            nearby = (self._at(other) for other in self._domain.nearby(point))
+            return sample if any(other.status == "fails" for other in nearby) else OUTSIDE
+        return sample
+
+    def _at(self, point: Point) -> Sample:
+        sample, apart = OPEN, 0
+        for bits in self.precisions:
+            if (found := self._values.at((self.left, self.right, self.difference), point, bits)) is None:
+                if self._cost == Cost.LOOPS:
+                    return OPEN
+                continue
+            left, right, gap = found
+            if not is_finite(left):
+                self.saw_infinity |= bf.is_infinite(left) and is_finite(right)
+                if bf.is_infinite(left) or bits > self.precisions[0] or self._cost == Cost.LOOPS:
+                    return OUTSIDE
+                continue
+            if bf.is_infinite(right):
+                return self._verdict(-1 if right > 0 else 1, left, right, None)
+            if not is_real(right):
+                right = self._through_complex_numbers(point, bits)
+                if right is NAN:
+                    sample = Sample("fails", left, NAN)
+                    continue
+                if right is None:
+                    continue
+            with precision(bits):
+                gap = gap if is_finite(gap) else left - right
+                sign = _sign(gap)
+                if sign and (self._cost < Cost.LOOPS or apart == sign or 0 not in self._signs or sign in self._signs):
+                    return self._verdict(sign, left, right, gap)
+                apart, sample = sign, OPEN
+                if gap == 0:
+                    return self._verdict(0, left, right, gap)
+                if not sign and _is_negligible(gap, left, right, bits, bits == self.precisions[-1]):
+                    return Sample("holds", left, right) if 0 in self._signs else OUTSIDE
+        return sample
+
+    def _verdict(self, sign: int, left: Value, right: Value, gap: Value) -> Sample:
+        return Sample("holds" if sign in self._signs else "fails", left, right, gap)
+
+    def _through_complex_numbers(self, point: Point, bits: int) -> Value:
+        """The claim's value if it is real in the end, as Cardano's formula is; NAN if it has none; None if unknown."""
+        if cost_of(self.right) == Cost.LOOPS:
+            return None
+        found = self._values.at((self.right,), point, bits, as_complex=True)
+        if found is not None and isinstance(value := found[0], acb) and value.is_finite():
+            return value.real if value.imag.contains(0) else NAN
+        for cases in self.right.atoms(sp.Piecewise):
+            if cases.args[-1].cond != sp.true and not any(self._values.holds(c, point) for _, c in cases.args):
+                return NAN
+        return None
+
+
+def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain) -> Finding:
+    if left == right and 0 in SIGNS[relation]:
+        return Finding("proved", "the two sides are the same formula")
+    comparison = Comparison(left, relation, right, domain)
+    survey = Survey(domain, comparison)
+    if failure := survey.failure(domain.simple(_SIMPLE_POINTS[domain.cost])):
+        return failure
+    rest = residue(left, right, domain.facts)
+    signs = {0} if rest == 0 else attempt(lambda: domain.facts.signs(rest), 300_000) if relation != "=" else None
+    is_proved = bool(signs) and not rest.has(sp.nan) and signs <= SIGNS[relation]  # type: ignore[operator]
+    if is_proved and survey.having("holds"):
+        return Finding("proved", "the difference " + ("simplifies to 0" if rest == 0 else "has the right sign"))
+    if not rest.has(sp.nan, sp.zoo) and cost_of(rest) <= domain.cost:
+        comparison.difference = rest
+    edges = [*domain.switches, *domain.unsolved, *([left - right] if relation != "=" and not domain.cost else [])]
+    if failure := survey.failure(itertools.chain(domain.spread(_SPREAD_POINTS[domain.cost]), domain.around(edges))):
+        return failure
+    if relation == "=" and domain.cost == Cost.ELEMENTARY:
+        comparison.precisions = (20_000,)
+        failure = Survey(domain, comparison).failure(survey.having("holds")[:2])
+    elif relation not in ("=", "!=") and domain.cost < Cost.LOOPS:
+        failure = Survey(domain, comparison).failure(_descent(survey, comparison))
+    if failure:
+        return failure
+    if comparison.saw_infinity and relation == "=" and len(survey.having("outside")) == len(survey.tried):
+        point = survey.tried[0][0]
+        found = domain.values.at((left, right), point, 256)
+        if found and bf.is_infinite(found[0]):
+            return Finding("wrong", point=point, sample=Sample("fails", *found))
+    what = "the two sides agree to 50 digits" if relation == "=" else "the inequality holds"
+    return survey.unreached(left, right) or survey.conclusion(what, domain.switches)
+
+
+def to_printed_digits(left: sp.Expr, corners: Sequence[sp.Expr], middle: sp.Expr, domain: Domain) -> Finding:
+    """Whether the left side lies between the values that the claim takes as its decimals vary within their rounding."""
+
+    def test(point: Point) -> Sample:
+        for bits in (80, 300, 7000)[: 2 if domain.cost else 3]:
+            found = domain.values.at((left, middle, *corners), point, bits)
+            if found is None or not all(map(is_finite, found[1:])):
+                continue
+            if not is_finite(found[0]):
+                return OUTSIDE if domain.symbols or not bf.is_infinite(found[0]) else Sample("fails", *found[:2])
+            with precision(bits):
+                gaps = [found[0] - corner for corner in found[2:]]
+            signs = {_sign(gap) for gap in gaps}
+            if signs in ({1}, {-1}):
+                return Sample("fails", *found[:2])
+            if {1, -1} <= signs or any(gap == 0 for gap in gaps):
+                return Sample("holds")
+        return OPEN
+
+    survey = Survey(domain, test)
+    points = itertools.chain(domain.simple(9), domain.spread(12), domain.around(domain.switches))
+    return survey.failure(points) or survey.conclusion("the printed digits are right", domain.switches)
+
+
+def _sign(gap: Value) -> int:
+    if isinstance(gap, arb):
+        return bf.sign_of(gap) if abs(gap.mid()) > _MARGIN * gap.rad() else 0
+    return bf.sign_of(gap)
+
+
+def _is_negligible(gap: Value, left: Value, right: Value, bits: int, is_last: bool) -> bool:
+    gap, left, right = map(bf.ball, (gap, left, right))
+    if not gap.contains(0):
+        return False
+    if left.contains(0) and right.contains(0):  # Zero has no digits to agree in.
+        return is_last and gap.abs_upper() < arb((1, -bits // 2)) and (left == 0 or right == 0 or bits > 10_000)
+    return bool(gap.abs_upper() < left.abs_lower() * arb((1, -AGREEING_BITS)))
+
+
+def _descent(survey: Survey, comparison: Comparison) -> Iterator[Point]:
+    """Walks from the points where an inequality is tightest towards where it is tighter still."""
+
+    def slack(sample: Sample) -> float:
+        if sample.status != "holds" or sample.gap is None or sample.gap == 0:
+            return 0.0 if sample.status == "fails" else 2.0
+        with precision(64):
+            return float(abs(bf.ball(sample.gap)) / (abs(bf.ball(sample.expected)) + abs(sample.claimed)))
+
+    draws = random.Random(5)
+    moderate = [
+        pair for pair in survey.tried if all(type(v) is fmpq and v.height_bits() < 16 for v in pair[0].values())
+    ]
+    for point, sample in sorted(moderate, key=lambda pair: slack(pair[1]))[:4]:
+        best = slack(sample)
+        for step in range(120 if point else 0):
+            name = draws.choice(sorted(point))
+            moved = {**point, name: point[name] * (1 + fmpq(draws.randint(-99, 99), 100 * 2 ** (step // 8)))}
+            if survey.domain.admits(moved) and (found := slack(sample := comparison(moved))) <= best:
+                point, best = moved, found
+                if sample.status == "fails":
+                    yield point

@@ -1,0 +1,105 @@
+"""A verdict on a claim, and how it is shown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.nodes import Notation
+from symq.results.blocks import Block
+from symq.results.steps import Equation, Step
+from symq.results.text import text
+
+EXIT_STATUS = {"proved": 0, "agrees": 0, "wrong": 1, "unreadable": 2, "undecided": 3}
+WORST_FIRST = ("wrong", "unreadable", "undecided", "agrees", "proved")
+
+_CLAIM = Notation("claim", r"\text{claim}")
+_CORRECTED = Notation("corrected", r"\text{corrected}")
+_AS_ABOVE = Notation("", "")
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """What a check found. It is true if `verdict` is "proved" or "agrees", and false if "wrong" or "undecided"."""
+
+    verdict: str
+    reason: str
+    claim: str = ""
+    """The formula as it was given."""
+    read_as: str = ""
+    """The formula as it was read, with every product and bracket spelt out."""
+    conditions: tuple[sp.Basic, ...] = ()
+    counterexample: Mapping[str, sp.Expr] | None = None
+    """Admissible values at which a wrong claim fails. `expected` and `claimed` are the two values there."""
+    expected: str | None = None
+    claimed: str | None = None
+    hint: str | None = None
+    corrected: sp.Expr | None = None
+    """The side that the hint mends, after the mending."""
+    place: tuple[int, int] | None = None
+    """The characters of the source that the hint is about, as the bounds of a slice."""
+    link: int | None = None
+    """The first link of a chain that does not hold, counted from 1."""
+    file: str | None = None
+    line: int | None = None
+    _notes: tuple[str, ...] = ()
+    _sides: tuple[tuple[str, sp.Basic], ...] = ()
+    """Each side as it was read, after the relation that leads to it."""
+
+    def __bool__(self) -> bool:
+        return self.verdict in ("proved", "agrees")
+
+    def __str__(self) -> str:
+        where = f"{self.file}:{self.line}: " if self.file else ""
+        details = [("read as", self.read_as + "".join(f"  ({note})" for note in self._notes))]
+        details += [("provided", ", ".join(map(text, self.conditions)))]
+        details += [("hint", self.hint or ""), ("corrected", "" if self.corrected is None else text(self.corrected))]
+        lines = [f"    {title + ':':10} {detail}" for title, detail in details if detail]
+        return "\n".join([f"{where}{self.verdict}: {self.reason}", *lines])
+
+    __repr__ = __str__
+
+    def as_dict(self) -> dict[str, Any]:
+        """The verdict as plain data, ready for JSON."""
+        example = None
+        if self.counterexample is not None:
+            example = {"at": {name: text(value) for name, value in self.counterexample.items()}}
+            example |= {"expected": self.expected, "claimed": self.claimed} if self.expected else {}  # type: ignore[dict-item]
+        entries = {
+            **{"file": self.file, "line": self.line, "verdict": self.verdict, "reason": self.reason},
+            **{"read_as": self.read_as or None, "conditions": list(map(text, self.conditions)) or None},
+            **{"link": self.link, "counterexample": example, "hint": self.hint},
+            "corrected": None if self.corrected is None else text(self.corrected),
+        }
+        return {key: value for key, value in entries.items() if value is not None}
+
+    def _report_blocks(self) -> list[Block]:
+        """The author's LaTeX is never typeset: what is displayed is the formula as it was read."""
+        where = f"{self.file}, line {self.line}. " if self.file else ""
+        blocks: list[Block] = []
+        if self._sides:
+            lead = "The claim reads" + "".join(f" ({note})" for note in self._notes if "`" not in note) + ":"
+            blocks.append(Step((where + lead,), _equations(self._sides)))
+        blocks.append(Step((f"{'' if self._sides else where}Verdict: {self.verdict}; {self.reason}.",)))
+        if self.hint:
+            mended = () if self.corrected is None else (Equation(_CORRECTED, self.corrected),)
+            blocks.append(Step((f"Hint: {self.hint.replace('`', chr(34))}.",), mended))
+        return blocks
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(block._repr_markdown_() for block in self._report_blocks() if isinstance(block, Step))
+
+
+def _equations(reading: tuple[tuple[str, sp.Basic], ...]) -> tuple[Equation, ...]:
+    equations, left = [], _CLAIM
+    for k, (relation, side) in enumerate(reading):
+        if not relation and k + 1 < len(reading) and reading[k + 1][0]:
+            left = side
+            continue
+        if relation == "!=":
+            equations.append(Equation(_CLAIM, Notation("(#1 != #2)", r"\left(#1 \ne #2\right)", left, side)))
+        else:
+            equations.append(Equation(left, side, relation or "="))
+        left = _AS_ABOVE
+    return tuple(equations)

@@ -1,0 +1,98 @@
+"""The commands that the reader knows."""
+
+from symq.results.tex_text import GREEK
+
+
+def _commands(names: str) -> frozenset[str]:
+    return frozenset("\\" + name for name in names.split())
+
+
+def _each(meaning: str, names: str) -> dict[str, str]:
+    return dict.fromkeys(_commands(names), meaning)
+
+
+EULER, DIFFERENTIAL, INDICATOR, EXPECTATION = r"\mathrm{e}", r"\mathrm{d}", r"\mathbb{1}", r"\mathbb{E}"
+WORD = '"'
+"""Starts the token that stands for a piece of text, such as the `if` of \\text{if }."""
+
+VARIANTS = {f"var{name}": name for name in ("rho", "theta", "epsilon", "phi", "sigma", "kappa")}
+LETTERS = {"\\" + name: name for name in (*GREEK.values(), *VARIANTS, "varpi", "ell")}
+ACCENTS = {
+    **_each("hat", "hat widehat"),
+    **_each("tilde", "tilde widetilde"),
+    **_each("bar", "bar overline"),
+    **_each("cal", "mathcal mathscr"),
+    **_each("bold", "mathbf boldsymbol bm"),
+    **{"\\" + name: name for name in ("dot", "ddot", "check", "breve", "vec", "underline")},
+    r"\mathbb": "bb",
+    r"\mathfrak": "frak",
+}
+MARKS = {"*": "star", r"\star": "star", r"\prime": "prime", r"\dagger": "dagger", r"\circ": "circ"}
+
+_SAME_NAME = "log exp sin cos tan cot sinh cosh tanh coth erf erfc erfi Ei min max sign"
+FUNCTIONS = {
+    **{"\\" + name: name for name in _SAME_NAME.split()},
+    **{rf"\arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{rf"\ar{name}": f"a{name}" for name in ("sinh", "cosh", "tanh")},
+    r"\ln": "log",
+    r"\sgn": "sign",
+    r"\Li": "polylog",
+    r"\LambertW": "LambertW",
+}
+LETTER_FUNCTIONS = {"Gamma": "gamma", "zeta": "zeta", "Phi": "Phi", "W": "LambertW", "O": "O", "O_cal": "O", "o": "o"}
+"""Letters that are functions before a bracket, unless they name a parameter."""
+
+BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor"}
+BRACKETS |= {r"\lceil": r"\rceil", r"\begin{cases}": r"\end{cases}"}
+BRACKET_FUNCTIONS = {r"\lvert": "Abs", "|": "Abs", r"\lfloor": "floor", r"\lceil": "ceiling"}
+RELATIONS = {"=": "=", ":=": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
+RELATIONS |= {r"\sim": "~", r"\approx": "≈"}
+OPERATORS = {"+", "-", "/", r"\cdot", r"\pm", r"\mp"}
+ONLY_IN_LABELS = {EXPECTATION, *_commands("Pr lim limsup liminf sup inf"), WORD + "Var", WORD + "Cov"}
+
+SPACES = _commands(", ; : > thinspace medspace thickspace enspace enskip space") | {"~", "\\ "}
+IGNORED = {"$", r"\(", r"\)", r"\[", r"\]"} | _commands(
+    """! / displaystyle textstyle scriptstyle scriptscriptstyle limits nolimits nonumber notag negthinspace relax par
+    allowbreak mathstrut strut qedhere hfill xspace protect it"""
+)
+IGNORED_WITH_ARGUMENT = _commands(
+    "label tag tag* hspace hspace* vspace vspace* phantom hphantom vphantom color textcolor intertext shortintertext"
+)
+TRANSPARENT = _commands("ensuremath boxed mathop mathord mathbin mathrel mathopen mathclose smash lefteqn shoveleft")
+TRANSPARENT |= _commands("shoveright mathclap mathinner")
+SIZES = _commands("left right middle mleft mright") | {
+    f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")
+}
+UPRIGHT = _commands("mathrm operatorname operatorname* text textrm textup textnormal textit mbox hbox mathit mathsf")
+DISPLAYS = {
+    name + star
+    for name in "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray".split()
+    for star in ("", "*")
+}
+LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array"}
+
+SYNONYMS = {
+    **_each(r"\frac", "dfrac tfrac cfrac nicefrac sfrac"),
+    **_each(r"\binom", "dbinom tbinom"),
+    **_each(r"\le", "leq leqslant leqq"),
+    **_each(r"\ge", "geq geqslant geqq"),
+    **_each(r"\ne", "neq"),
+    **_each(":=", "coloneqq coloneq triangleq"),
+    **_each("=", "equiv eqqcolon"),
+    **_each(r"\cdot", "times cdotp"),
+    **_each(r"\to", "rightarrow longrightarrow"),
+    **_each(r"\downarrow", "searrow"),
+    **_each(r"\uparrow", "nearrow"),
+    **_each(r"\dots", "ldots cdots dotsc dotsb"),
+    **_each(r"\quad", "qquad"),
+    **_each(r"\wedge", "land"),
+    **_each(r"\vee", "lor"),
+    **_each(r"\\", "cr"),
+    **_each(DIFFERENTIAL, "dd diff dif ud rmd"),
+    **{rf"\var{name}": "\\" + name for name in GREEK.values() if name[0].isupper()},
+    **{letter: "\\" + name for letter, name in GREEK.items()},
+    **{r"\lt": "<", r"\gt": ">", r"\ast": "*", r"\vert": "|", r"\slash": "/", r"\div": "/", r"\colon": ":"},
+    **{r"\lbrace": r"\{", r"\rbrace": r"\}", r"\lbrack": "[", r"\rbrack": "]", r"\lparen": "(", r"\rparen": ")"},
+    **{"−": "-", "–": "-", "×": r"\cdot", "·": r"\cdot", "⋅": r"\cdot", "≤": r"\le", "≥": r"\ge", "≠": r"\ne"},
+    **{"≈": r"\approx", "∼": r"\sim", "∞": r"\infty", "→": r"\to", "′": "'", "’": "'", "∑": r"\sum", "∫": r"\int"},
+}

@@ -1,0 +1,53 @@
+"""What authors write and SymPy has no fitting node for: remainders, and real odd roots."""
+
+from typing import Any
+
+import sympy as sp
+from flint import acb
+
+from symq.numerics import ball_functions as bf
+from symq.numerics.balls import OPERATIONS, Run
+from symq.numerics.program import Op
+
+
+class BigO(sp.Function):
+    """A remainder of the order of its first argument. The second is a serial number, so that two never cancel."""
+
+    _letter = "O"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"{self._letter}\!\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self._letter}({printer._print(self.args[0])})"
+
+
+class LittleO(BigO):
+    """A remainder that is negligible beside its first argument."""
+
+    _letter = "o"
+
+
+class OddRoot(sp.Function):
+    """The real root: the cube root of -8 is -2."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self / (self.args[0] * self.args[1])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\sqrt[{self.args[1]}]{{{printer._print(self.args[0])}}}" + (f"^{{{exp}}}" if exp else "")
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"real_root({printer._print(self.args[0])}, {self.args[1]})"
+
+
+def _odd_root(run: Run, op: Op) -> bf.Value:
+    base, degree = map(run, op.args)
+    if not isinstance(base, acb) and base < 0:
+        return -bf.power(-base, 1 / degree)
+    return bf.power(base, 1 / degree)
+
+
+OPERATIONS["OddRoot"] = _odd_root

@@ -1,0 +1,110 @@
+"""LaTeX source as TeX sees it: commands and single characters, each with its place."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from symq.errors import InputError
+
+_TOKEN = re.compile(
+    r"""\\(?:operatorname|tag|hspace|vspace|(?:re)?newcommand|providecommand|DeclareMathOperator)\*
+      | \\[A-Za-z]+ | \\. | %[^\n]* | (?P<blank>\s+) | .""",
+    re.VERBOSE | re.DOTALL,
+)
+PARAGRAPH = r"\par"
+
+
+class Token(NamedTuple):
+    """`start` and `end` count characters from 0. `spaced` says that a command such as \\, stands before it."""
+
+    text: str
+    start: int
+    end: int
+    spaced: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula, or the file that holds it."""
+
+    text: str
+    is_file: bool = False
+
+    def line(self, position: int) -> int:
+        return self.text.count("\n", 0, position) + 1
+
+    def column(self, position: int) -> int:
+        return position - self.text.rfind("\n", 0, position)
+
+    def place(self, position: int) -> str:
+        if self.is_file:
+            return f"line {self.line(position)}, column {self.column(position)}"
+        return f"character {position + 1}"
+
+    def excerpt(self, start: int, end: int) -> str:
+        return " ".join(self.text[start:end].split())
+
+    def error(self, position: int, problem: str) -> InputError:
+        ahead = self.excerpt(position, position + 24)
+        return InputError(f"{problem}, at {self.place(position)}" + (f": `{ahead}`" if ahead else ", the end"))
+
+
+def tokenize(text: str) -> Iterator[Token]:
+    """Comments are tokens too, and a blank line is \\par."""
+    for match in _TOKEN.finditer(text):
+        if not match["blank"]:
+            yield Token("\\ " if match[0][1:].isspace() else match[0], *match.span())
+        elif match[0].count("\n") > 1:
+            yield Token(PARAGRAPH, *match.span())
+
+
+def joined(tokens: Sequence[Token]) -> str:
+    return "".join(token.text for token in tokens)
+
+
+class Stream:
+    """Tokens to be read in order. What a macro stands for is pushed back in front."""
+
+    def __init__(self, tokens: Sequence[Token], source: Source) -> None:
+        self._rest, self.source = list(reversed(tokens)), source
+        self.last = Token("", 0, 0)
+
+    def __bool__(self) -> bool:
+        return bool(self._rest)
+
+    @property
+    def ahead(self) -> str:
+        return self._rest[-1].text if self._rest else ""
+
+    def pop(self) -> Token:
+        if not self._rest:
+            raise self.source.error(self.last.start, "something is missing after this")
+        self.last = self._rest.pop()
+        return self.last
+
+    def take(self, text: str) -> bool:
+        return self.ahead == text and bool(self.pop())
+
+    def push(self, tokens: Sequence[Token]) -> None:
+        self._rest += reversed(tokens)
+
+    def argument(self) -> list[Token]:
+        """One token, or what stands between braces."""
+        while self.ahead.startswith("%"):
+            self.pop()
+        return self.until("}") if self.take("{") else [self.pop()]
+
+    def optional(self) -> list[Token] | None:
+        return self.until("]") if self.take("[") else None
+
+    def until(self, closing: str) -> list[Token]:
+        opening, depth = self.last, 0
+        found: list[Token] = []
+        while self._rest:
+            if (token := self.pop()).text == closing and depth == 0:
+                return found
+            depth += (token.text == "{") - (token.text == "}")
+            found.append(token)
+        self.push(found)
+        raise self.source.error(opening.start, f"{opening.text} is never closed")

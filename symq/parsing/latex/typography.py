@@ -1,0 +1,144 @@
+"""Removes what only changes the look of a formula, and gives each meaning one spelling."""
+
+import re
+from collections.abc import Sequence
+
+from symq.parsing.latex import commands as c
+from symq.parsing.latex.tokens import Source, Stream, Token, joined
+
+_PAIRS = {(":", "="): ":=", ("=", ":"): "=", ("<", "="): r"\le", (">", "="): r"\ge", (r"\not", "="): r"\ne"}
+_PAIRS |= {("-", ">"): r"\to", (".", "."): r"\dots", (r"\dots", "."): r"\dots"}
+_BLACKBOARD = {"P": r"\Pr", "E": c.EXPECTATION, "1": c.INDICATOR}
+_LENGTH = re.compile(r"-?[\d.]+(pt|ex|em|mm|cm|in|mu)|.*\\(jot|baselineskip|\w+skipamount)")
+
+
+def plain(tokens: Sequence[Token], source: Source) -> list[Token]:
+    return _Typography(Stream(tokens, source)).all()
+
+
+class _Typography:
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._spaced = stream, False
+        self._done: list[Token] = []
+        self._open: list[str] = []
+
+    def all(self) -> list[Token]:
+        while self._stream:
+            self._read(self._stream.pop())
+        return self._done
+
+    def _emit(self, text: str, first: Token) -> None:
+        start = first.start
+        if self._done and (pair := _PAIRS.get((self._done[-1].text, text))):
+            text, start = pair, self._done.pop().start
+        self._done.append(Token(text, start, max(first.end, self._stream.last.end), self._spaced))
+        self._spaced = False
+
+    def _read(self, token: Token) -> None:
+        stream, text = self._stream, c.SYNONYMS.get(token.text, token.text)
+        if text in c.SPACES:
+            self._spaced = True
+        elif text in c.IGNORED_WITH_ARGUMENT:
+            stream.argument()
+        elif text in c.TRANSPARENT:
+            stream.push(stream.argument())
+        elif text in (r"\stackrel", r"\overset", r"\underset"):
+            stream.argument()
+            stream.push(stream.argument())
+        elif text in (r"\underbrace", r"\overbrace"):
+            inner = stream.argument()
+            if stream.take("_") or stream.take("^"):
+                stream.argument()
+            stream.push(inner)
+        elif text in c.SIZES:
+            self._sized(token)
+        elif text in c.UPRIGHT:
+            self._upright(token, stream.argument())
+        elif text == "{" and stream.take(r"\rm"):
+            self._upright(token, stream.until("}"))
+        elif text == r"\rm":
+            rest = stream.until("}")
+            stream.push([stream.last])
+            self._upright(token, rest)
+        elif text in (r"\mathbb", r"\mathbf", r"\mathds", r"\mathbbm"):
+            self._blackboard(token)
+        elif text in (r"\begin", r"\end"):
+            self._environment(token, joined(stream.argument()))
+        elif text == r"\cases":
+            rows = stream.argument()
+            stream.push([token._replace(text=r"\begin{cases}"), *rows, stream.last._replace(text=r"\end{cases}")])
+        elif text == r"\eqno":
+            while stream:
+                stream.pop()
+        elif text == r"\\":
+            self._line_break(token)
+        elif text == c.WORD:
+            raise stream.source.error(token.start, "a quotation mark has no meaning in a formula")
+        elif text not in c.IGNORED:
+            self._emit(text, token)
+
+    def _sized(self, size: Token) -> None:
+        mark = self._stream.pop()
+        text = c.SYNONYMS.get(mark.text, mark.text)
+        if text == "|" and size.text.endswith(("left", "l", "right", "r")):
+            text = r"\lvert" if size.text.endswith(("left", "l")) else r"\rvert"
+        if text != ".":
+            self._emit(text, size)
+
+    def _blackboard(self, command: Token) -> None:
+        inner = self._stream.argument()
+        if meaning := _BLACKBOARD.get(joined(inner)):
+            self._emit(meaning, command)
+        else:
+            self._done.append(command._replace(text=r"\mathbf" if command.text == r"\mathbf" else r"\mathbb"))
+            self._stream.push([command._replace(text="{"), *inner, self._stream.last._replace(text="}")])
+
+    def _upright(self, command: Token, inner: list[Token]) -> None:
+        """A word becomes one token. Mathematics in it is read as usual."""
+        inner = [token for token in inner if token.text not in c.SPACES]
+        length = next((k for k, token in enumerate(inner) if not token.text.isalnum()), len(inner))
+        word, is_operator = joined(inner[:length]), command.text.startswith((r"\mathrm", r"\operatorname", r"\rm", "{"))
+        if len(word) == 2 and word[0] == "d" and is_operator:
+            word, length = "d", 1
+        if rest := inner[length:]:
+            if not is_operator and "$" in (texts := [token.text for token in rest])[1:]:
+                after = texts.index("$", texts.index("$") + 1) + 1 if texts.count("$") > 1 else len(rest)
+                words = [command, command._replace(text="{"), *rest[after:], self._stream.last._replace(text="}")]
+                rest = rest[:after] + words
+            elif not is_operator and not word and rest[0].text in ",;":
+                rest = [rest[0], command, command._replace(text="{"), *rest[1:], self._stream.last._replace(text="}")]
+            self._stream.push(rest)
+        if word.isdigit():
+            self._stream.push(inner[:length])
+        elif word:
+            special = {"e": c.EULER, "d": c.DIFFERENTIAL, "Pr": r"\Pr"}.get(word)
+            function = "\\" + word if "\\" + word in c.FUNCTIONS else None
+            self._emit(special or function or (word if len(word) == 1 else c.WORD + word), command)
+
+    def _environment(self, command: Token, name: str) -> None:
+        is_cases = name.rstrip("*") in ("cases", "dcases")
+        if not is_cases and name not in c.LAYOUTS:
+            raise self._stream.source.error(command.start, f"the environment {name} is not supported")
+        if command.text == r"\end":
+            if self._open and self._open.pop() == "cases":
+                self._emit(r"\end{cases}", command)
+            return
+        if name.rstrip("*") in ("array", "alignat", "alignedat", "IEEEeqnarray"):
+            self._stream.optional()
+            self._stream.argument()
+        elif name in ("aligned", "gathered", "multlined") and (position := self._stream.optional()) is not None:
+            if joined(position) not in ("t", "b", "c"):
+                self._stream.push([command._replace(text="["), *position, self._stream.last])
+        if name == "array" and self._done and self._done[-1].text == r"\{":
+            command, is_cases = self._done.pop(), True
+        self._open.append("cases" if is_cases else name)
+        if is_cases:
+            self._emit(r"\begin{cases}", command)
+
+    def _line_break(self, token: Token) -> None:
+        self._emit(r"\\", token)
+        self._stream.take("*")
+        if self._stream.ahead == "[":
+            opening = self._stream.pop()
+            if not _LENGTH.fullmatch(joined(inner := self._stream.until("]"))):
+                self._stream.push([opening, *inner, self._stream.last])
