@@ -6,9 +6,10 @@ import sympy as sp
 
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA, Convex
+from symq.calculus.facts import inside
 from symq.calculus.nodes import Root, is_closed_form
 from symq.calculus.solve import radical_at_root, upcrossing
-from symq.calculus.tidy import size
+from symq.calculus.tidy import factored, size, tidy
 from symq.errors import HypothesisError
 from symq.laws.conjugates import at_maximiser
 from symq.laws.law import Lattice
@@ -27,6 +28,7 @@ BAHADUR_RAO = Source(
 
 _LONGEST_WORKED = 500
 _LONGEST_UNNAMED = 40
+_LONGEST_POINT = 16
 
 
 @dataclass(frozen=True)
@@ -41,19 +43,35 @@ class Saddle:
     name: str
 
     def value_of(self, formula: sp.Expr) -> sp.Expr:
-        """A formula in THETA at the saddle point, tidied if that is feasible."""
-        if self.is_explicit and (radical := radical_at_root(self.function.derivative(order=1) - self.level, THETA)):
-            formula = formula.xreplace(radical)
-        value = Convex(formula).derivative(self.point)
-        return self.d.tidy(value) if size(value) <= _LONGEST_WORKED and is_closed_form(value) else value
+        """A formula in THETA at the saddle point: worked out, or in the name of that point, whichever is shorter."""
+        forms = [short(self.d, Convex(formula).derivative(self.point))]
+        if self.is_explicit:
+            radical = radical_at_root(self.function.derivative(order=1) - self.level, THETA) or {}
+            points = dict.fromkeys([self.d.names.definitions.get(self.point, self.point), self.point])
+            forms = [short(self.d, Convex(formula.xreplace(radical)).derivative(point)) for point in points] + forms
+        return min(forms, key=size)
 
     def derivative(self, order: int) -> sp.Expr:
         """A derivative of the function at the saddle point: worked out if that is short, else by name."""
-        if is_closed_form(self.function.formula):
-            formula = self.function.derivative(order=order)
-            if size(formula) <= _LONGEST_WORKED and size(value := self.value_of(formula)) <= _LONGEST_UNNAMED:
+        slope, formula = self.function.derivative(order=1), self.function.derivative(order=order)
+        if is_closed_form(formula) and size(formula) <= (_LONGEST_WORKED if self.is_explicit else 2 * _LONGEST_UNNAMED):
+            relative = self.level * tidy(formula / slope, self.function.within(self.d.facts))
+            value = min(map(self.value_of, (formula, relative)), key=size)
+            if size(value) <= _LONGEST_UNNAMED:
                 return value
         return self.d.function(self.name, THETA, self.function.formula)(self.point, order)
+
+    def gaussian_factor(self, weight: sp.Expr) -> sp.Expr:
+        """weight / sqrt(2 π f''), with the root taken factor by factor."""
+        variance, facts = self.derivative(2), self.d.facts
+        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(variance)]
+        is_positive = all(facts.positive(base) for base, _ in factors)
+        root = (
+            sp.Mul(*(base ** (-exponent / 2) for base, exponent in factors)) if is_positive else 1 / sp.sqrt(variance)
+        )
+        value = weight * root / sp.sqrt(2 * sp.pi)
+        tidied = short(self.d, value)
+        return value if any(_is_root_of_roots(part) for part in tidied.atoms(sp.Pow)) else tidied
 
     @property
     def is_explicit(self) -> bool:
@@ -84,8 +102,10 @@ def saddle_of(
         d.require(level < top, f"the level must lie below {reason}")
     root = upcrossing(function.derivative(order=1) - level, THETA, low, function.upper.point, d.facts)
     point, rate = at_maximiser(d, function, level, root, d.facts, names[:2])
-    if point in d.names.definitions and low == 0:
-        d.know(sp.Gt(point, 0))
+    if size(point) > _LONGEST_POINT or point.has(sp.Function) or any(p.exp.free_symbols for p in point.atoms(sp.Pow)):
+        point = d.define(names[1], _upright(point, d), "the saddle point")
+    if point in d.names.definitions:
+        d.know(*inside(point, low, function.upper.point))
     d.step(
         "The slope of {function} equals {level} at exactly one point, by convexity. The Legendre transform is the "
         "value there.",
@@ -110,7 +130,7 @@ def overshoot(d: Derivation, lattice: Lattice, n: sp.Expr, a: sp.Expr) -> sp.Exp
 
 def bahadur_rao(d: Derivation, saddle: Saddle, n: sp.Expr, lattice: Lattice | None, order: int = 0) -> sp.Expr:
     """The asymptote of P(S_n >= n a), with `order` further terms."""
-    variance, eta, gap = saddle.derivative(2), saddle.point, sp.S.Zero
+    eta, gap = saddle.point, sp.S.Zero
     if lattice is None:
         weight, shifted, shown = 1 / eta, sp.S.One, 1 / letter("eta")
         d.step("The sum is not on a lattice.")
@@ -128,14 +148,27 @@ def bahadur_rao(d: Derivation, saddle: Saddle, n: sp.Expr, lattice: Lattice | No
         eta=letter("eta"),
         source=BAHADUR_RAO,
     )
-    constant = short(d, weight / sp.sqrt(2 * sp.pi * variance))
+    constant = saddle.gaussian_factor(weight)
     rate = d.name_if_long("I", saddle.rate, "the rate function at the level")
     terms = sp.Add(1, *(term / n**j for j, term in enumerate(_corrections(d, saddle, lattice, gap, order), 1)))
     return constant * shifted * sp.exp(-n * rate) / sp.sqrt(n) * terms
 
 
 def short(d: Derivation, value: sp.Expr) -> sp.Expr:
-    return d.tidy(value) if size(value) <= _LONGEST_WORKED else value
+    return d.tidy(value) if size(value) <= _LONGEST_WORKED and is_closed_form(value) else value
+
+
+def _upright(value: sp.Expr, d: Derivation) -> sp.Expr:
+    """log(1/x) for -log(x)."""
+    factor, logarithm = value.as_independent(sp.log, as_Add=False)
+    if isinstance(logarithm, sp.log) and factor.could_extract_minus_sign():
+        return -factor * sp.log(factored(1 / logarithm.args[0], d.facts))
+    return value
+
+
+def _is_root_of_roots(power: sp.Pow) -> bool:
+    inner = (factor for factor in sp.Mul.make_args(power.base) if factor.is_Pow)
+    return not power.exp.is_Integer and any(not factor.exp.is_Integer for factor in inner)
 
 
 def _corrections(d: Derivation, saddle: Saddle, lattice: Lattice | None, gap: sp.Expr, order: int) -> list[sp.Expr]:

@@ -56,7 +56,7 @@ class LongWindow:
 
     def instantaneous_constant(self) -> sp.Expr:
         d, saddle = self._d, self._saddle
-        value = short(d, 1 / (saddle.point * sp.sqrt(2 * sp.pi * saddle.derivative(2))))
+        value = saddle.gaussian_factor(1 / saddle.point)
         rule = 1 / (letter("eta") * sp.sqrt(2 * sp.pi * applied("Lambda''", letter("eta"))))
         d.step(
             "If each session brought its work at once, the Bahadur–Rao constant off a lattice would be {rule}.",

@@ -4,7 +4,7 @@ A session of length b adds f(peak × its overlap with the window) to a cumulant 
 exp(θx) − 1. Each formula here integrates that over the session's start, and averages over b.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -66,6 +66,12 @@ class Window:
 
     def _total(self, gain: sp.Expr, primitive: sp.Expr, special_functions: bool = True) -> sp.Expr:
         """The rate times the mean over b of the integral over the start. `primitive` integrates `gain` from 0."""
+        for end in () if isinstance(self.duration, Discrete) else self.duration._support[::-1]:
+            if end not in (0, sp.oo) and not (self.facts.decide(end <= self.t) or self.facts.decide(self.t <= end)):
+                sides = (replace(self, facts=self.facts.given(side)) for side in (end < self.t, self.t <= end))
+                beyond, within = (side._total(gain, primitive, special_functions) for side in sides)
+                rest = within.args if isinstance(within, sp.Piecewise) else [(within, True)]
+                return cases([(beyond, end < self.t), *rest], self.facts, simplify=False)
         t, ends = self.t, 2 if self.is_stationary else 1
         full, ramp = (substitute(part, {_S: t}) for part in (gain, primitive))
         shorter = (t - _S) * gain + ends * primitive

@@ -16,10 +16,10 @@ from symq.numerics.ball_quadrature import _sign_changes
 from symq.numerics.balls import OPERATIONS, Run
 from symq.numerics.evaluate import precision
 from symq.numerics.inversion.fourier import chebyshev
-from symq.numerics.program import TRANSLATORS, Op, Program
+from symq.numerics.program import TRANSLATORS, Body, Op, Program
 
 _MOST_PANELS = 3000
-_SPARE_BITS = 72
+_SPARE_BITS = 80
 """The differential equation is solved to this many bits less than the working precision."""
 
 
@@ -96,12 +96,15 @@ def _ordered_exponential(run: Run, op: Op) -> Value:
             return NAN
     cuts = sorted(cut for kink in kinks for cut in _sign_changes(kink, fmpq(0), end))
     pending = [(a, b - a) for a, b in pairwise([arb(0), *cuts, ball(end)]) if a < b][::-1]
+    known = _samples(op.data, tuple(_key(run(part)) for part in op.data.fixed), ctx.prec)
     state, log_scale, panels = [acb(1)] * len(rows), acb(0), 0
     while pending:
         if (panels := panels + 1) > _MOST_PANELS:
             raise EvaluationError("the differential equation for the transform needs too many steps")
         start, width = pending.pop()
-        if (step := _collocate(rows, weight, diagonal, start, width, state, bits)) is None:
+        if (place := (_key(start), _key(width))) not in known:
+            known[place] = [diagonal(start + width * x) for x in chebyshev(bits // 3 + 10, ctx.prec)[0]]
+        if (step := _collocate(rows, weight, known[place], width, state, bits)) is None:
             pending += [(start + width / 2, width / 2), (start, width / 2)]
         else:
             state, log_scale = step[0], log_scale + step[1]
@@ -110,29 +113,45 @@ def _ordered_exponential(run: Run, op: Op) -> Value:
     return value if type(weight) is acb else value.real
 
 
+@lru_cache(maxsize=4)
+def _samples(body: Body, parameters: tuple[Any, ...], bits: int) -> dict[Any, list[list[Value]]]:
+    """The functions' values on each panel, which all the points of a contour share."""
+    return {}
+
+
+def _key(value: Value) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_key, value))
+    return value.mid().man_exp() if isinstance(value, arb) and value.is_finite() else str(value)
+
+
 def _is_spent(diagonal: Callable[[Value], Value], weight: Value, age: fmpq, bits: int) -> bool:
     return all(abs(ball(weight * entry * age)) < arb((1, -bits - 8)) for entry in diagonal(age))
 
 
-@lru_cache(maxsize=8)
-def _integration(count: int, bits: int) -> tuple[list[arb], arb_mat, arb_mat, Any]:
-    """Nodes; the matrix from values there to integrals up to each; the last rows to Chebyshev's; the first in floats."""
-    import numpy as np
+class _Rule:
+    """The matrices of collocation at Chebyshev's nodes, exact and in floats."""
 
-    nodes, series, powers = chebyshev(count, bits)
-    with precision(bits + 4 * count):
-        matrix = arb_mat([[x ** (k + 1) / (k + 1) for k in range(count)] for x in [*nodes, arb(1)]]) * powers
-    return nodes, matrix.mid(), arb_mat(series.tolist()[-3:]).mid(), np.array(matrix.tolist(), float)[:-1]
+    def __init__(self, count: int) -> None:
+        import numpy as np
+
+        nodes, series, powers = chebyshev(count, ctx.prec)
+        with precision(ctx.prec + 4 * count):
+            integrals = arb_mat([[x ** (k + 1) / (k + 1) for k in range(count)] for x in [*nodes, arb(1)]]) * powers
+        self.integration, self.highest = acb_mat(integrals.mid()), acb_mat(series.tolist()[-3:]).mid()
+        degree = count // 4
+        self.basis = acb_mat([[(2 * x - 1).chebyshev_t(k) for k in range(degree)] for x in nodes]).mid()
+        self.rough_integration, rough_series = (np.array(m.tolist(), float) for m in (integrals, series))
+        self.rough_highest, self.rough_lowest = rough_series[-3:], rough_series[:degree] * (-1.0) ** np.c_[:degree]
+
+
+@lru_cache(maxsize=8)
+def _rule(count: int, bits: int) -> _Rule:
+    return _Rule(count)
 
 
 def _collocate(
-    rows: list[list[Value]],
-    weight: Value,
-    diagonal: Callable[[Value], Value],
-    start: arb,
-    width: arb,
-    state: Sequence[acb],
-    bits: int,
+    rows: list[list[Value]], weight: Value, samples: list[list[Value]], width: arb, state: Sequence[acb], bits: int
 ) -> tuple[list[acb], acb] | None:
     """The state after one panel and the logarithm of a factor taken out of it; None if the panel is too long.
 
@@ -140,48 +159,42 @@ def _collocate(
     """
     import numpy as np
 
-    count, size = bits // 3 + 8, len(state)
-    nodes, integration, highest, rough = _integration(count, ctx.prec)
-    entries = [[acb(weight * entry * width).mid() for entry in diagonal(start + width * x)] for x in nodes]
-    coupling = (arb_mat(rows) * width).transpose().mid()
-    blocks = np.array(coupling.tolist(), float).T + np.array(entries, complex)[:, :, None] * np.eye(size)
+    count, size, factor = len(samples), len(state), acb(weight * width)
+    rule, entries = _rule(count, ctx.prec), [(factor * entry).mid() for sample in samples for entry in sample]
+    coupling, scale = acb_mat(arb_mat(rows) * width).transpose().mid(), max(abs(entry).mid() for entry in state)
+    blocks = np.array(coupling.tolist(), complex).T + np.array(entries, complex).reshape(count, size, 1) * np.eye(size)
     if not np.isfinite(blocks).all():
         raise EvaluationError("the differential equation for the transform has no value at these numbers")
     # Taking out the growth of the top eigenvalue lets a panel be long. Any polynomial close to it will do.
     eigenvalues = np.linalg.eigvals(blocks)
-    top = eigenvalues[np.arange(count), eigenvalues.real.argmax(1)]
-    fit = np.polynomial.chebyshev.chebfit([2 * float(x) - 1 for x in nodes], top, count // 4)
-    powers = _fit_basis(count, ctx.prec)
-    growth = (powers * acb_mat([[complex(c)] for c in fit])).mid().entries()
-    blocks -= np.array(growth, complex)[:, None, None] * np.eye(size)
-    entries = [[entry - shift for entry in row] for row, shift in zip(entries, growth, strict=True)]
-    system = np.eye(count * size) - np.einsum("ij,jab->iajb", rough, blocks).reshape(count * size, -1)
-    inverse, scale = np.linalg.inv(system), max(abs(entry).mid() for entry in state)
-    initial = acb_mat([[(entry / scale).mid() for entry in state]] * (count + 1))
-    values, tolerance = acb_mat(initial.tolist()[:-1]), 2.0 ** -min(bits, 1000)
-    for attempt in range(bits // 12 + 3):
-        current = values.tolist()
+    fit = rule.rough_lowest @ eigenvalues[np.arange(count), eigenvalues.real.argmax(1)]
+    growth = rule.basis * acb_mat(len(fit), 1, fit.tolist())
+    shifts = growth.mid().entries()
+    blocks -= np.array(shifts, complex)[:, None, None] * np.eye(size)
+    system = np.einsum("ij,jab->iajb", rule.rough_integration[:-1], blocks).reshape(count * size, -1)
+    inverse, start = np.linalg.inv(np.eye(count * size) - system), [(entry / scale).mid() for entry in state]
+    guess, stiffness = inverse @ np.array(start * count, complex), 1 + np.abs(blocks).max()
+    remainder = np.abs(rule.rough_highest @ np.einsum("jab,jb->ja", blocks, guess.reshape(count, size))).max()
+    if not remainder < max(2.0 ** -min(bits, 1000), 1e-13 * stiffness):
+        return None
+    entries = [entry - shifts[k // size] for k, entry in enumerate(entries)]
+    initial, values = acb_mat([start] * (count + 1)), acb_mat(count, size, guess.tolist())
+    for _ in range(bits // 12 + 3):
         slopes = values * coupling + acb_mat(
-            [[y * e for y, e in zip(ys, es, strict=True)] for ys, es in zip(current, entries, strict=True)]
+            count, size, [y * e for y, e in zip(values.entries(), entries, strict=True)]
         )
-        *reached, final = (initial + acb_mat(integration) * slopes).tolist()
-        change = inverse @ np.array((acb_mat(reached) - values).entries(), complex)
-        largest = min(float(max(abs(entry).mid() for entry in final)), 1.0)
-        remainder = float(max(abs(entry).mid() for entry in (acb_mat(highest) * slopes).entries()))
-        floor = np.abs(change).max() * (1 + np.abs(blocks).max())
-        if attempt and remainder > max(tolerance * largest, 64 * floor):
+        *reached, final = (initial + rule.integration * slopes).tolist()
+        residual = (acb_mat(reached) - values).mid().entries()
+        defect = max(abs(entry).mid() for entry in residual) + arb((1, -2 * ctx.prec))
+        allowed = min(max(abs(entry).mid() for entry in final), arb(1)) / 2**bits
+        remainder = max(abs(entry).mid() for entry in (rule.highest * slopes).entries())
+        if remainder > allowed and remainder > 64 * defect * stiffness:
             return None
-        if attempt and floor < tolerance * largest / 64:
-            taken_out = (acb_mat(integration) * acb_mat(count, 1, growth))[count, 0]
-            return [entry.mid() for entry in final], taken_out + scale.log()
-        values = (values + acb_mat(change.reshape(count, size).tolist())).mid()
+        if 64 * defect * stiffness < allowed:
+            return [entry.mid() for entry in final], (rule.integration * growth)[count, 0] + scale.log()
+        change = inverse @ np.array([entry / defect for entry in residual], complex)
+        values = (values + acb_mat(count, size, change.tolist()) * defect).mid()
     return None
-
-
-@lru_cache(maxsize=8)
-def _fit_basis(count: int, bits: int) -> acb_mat:
-    nodes = chebyshev(count, bits)[0]
-    return acb_mat([[(2 * x - 1).chebyshev_t(k) for k in range(count // 4 + 1)] for x in nodes])
 
 
 TRANSLATORS[MatrixPower] = lambda program, node: program.op("matrix_power", node.args)

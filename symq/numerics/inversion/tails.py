@@ -7,7 +7,7 @@ converge exponentially if the distribution is smooth at x, and else in powers of
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flint import acb, arb, ctx, fmpq
 
@@ -19,6 +19,7 @@ from symq.numerics.inversion.extrapolation import limit
 from symq.numerics.inversion.line import Line, Transform
 
 _SEARCH_BITS = 96
+_MOST_SCOUTED = 2000
 _HORIZON = 48
 """The frequencies that are always looked at, in units of 1/(standard deviation of one term)."""
 
@@ -68,7 +69,7 @@ def magnitude(value: Value) -> int:
 
 
 def _rarer_side(problem: Problem, level: Value) -> tuple[int, Profile]:
-    """The upper tail, unless the lower one is far smaller or the transform exists only on that side."""
+    """The upper tail, unless the lower one is far smaller, or needs far fewer samples."""
 
     def profile(side: int) -> Profile:
         edge = problem.domain[1] if side > 0 else -problem.domain[0]
@@ -79,11 +80,21 @@ def _rarer_side(problem: Problem, level: Value) -> tuple[int, Profile]:
     if not (has_left or has_right):
         raise EvaluationError("the transform is infinite on both sides of 0, so it cannot be inverted")
     upper = profile(1) if has_right else None
-    if upper is None or (has_left and upper.height > 0.7):
-        lower = profile(-1)
-        if upper is None or lower.height < -1:
-            return -1, lower
+    if upper is not None and not (has_left and upper.height > -3):
+        return 1, upper
+    lower = profile(-1)
+    if upper is None or lower.height < -3 or lower.contour(arb(-40)).period < upper.contour(arb(-40)).period / 2:
+        return -1, lower
     return 1, upper
+
+
+@dataclass
+class _Samples:
+    abscissa: arb
+    step: arb
+    next: int = 0
+    kept: list[tuple[int, arb, arb]] = field(default_factory=list)
+    """Each sample's number, with its terms in the integrals for the tail and for the density."""
 
 
 class _Inversion:
@@ -125,25 +136,23 @@ class _Inversion:
     def _over_line(self) -> arb:
         step, growth = 2 * arb.pi() / self._period, arb(2) ** 0.25
         sharpness = (max(self._whole.log_height - self._log_error, arb(0)).mid() + 8).sqrt()
-        length, index = max((self._horizon() / step).mid(), arb(32)), 0
-        samples: list[tuple[int, arb, arb]] = []
+        samples = _Samples(self._whole.abscissa, step)
+        # A law that is nearly on a lattice has further peaks. The first window must be long enough to see one.
+        horizon = _HORIZON * ball(self._problem.copies).sqrt() / self._whole.deviation / step
+        while not samples.next > horizon and len(samples.kept) < _MOST_SCOUTED and self._extend(samples):
+            pass
+        peaks = (16 / abs(ball(span)) / step for span in self._problem.steps if span != 0)
+        length = max(arb(32), min(arb(samples.next), horizon.mid()), *(peak.mid() for peak in peaks))
         tails: list[arb] = []
         densities: list[arb] = []
         jumps: list[arb] = []
         best = arb(0, self._whole.log_height.exp())
         while True:
-            while index < length:
-                if self._spend():
+            while samples.next < length:
+                if not self._extend(samples):
                     return best
-                value, quiet = self._continuous_part(index * step)
-                if not value.is_finite():
-                    return arb("nan")
-                if value.abs_upper() > self._negligible.exp():
-                    value *= 2 if index else 1
-                    samples.append((index, (value / acb(self._whole.abscissa, index * step)).real, value.real))
-                index += 1 + _whole_part(quiet / step)
             slope, tail_sum, density_sum = 2 * sharpness / length, arb(0), arb(0)
-            for k, tail_term, density_term in samples:
+            for k, tail_term, density_term in samples.kept:
                 weight = (slope * k - sharpness).erfc()
                 tail_sum += weight * tail_term
                 density_sum += weight * density_term
@@ -163,10 +172,19 @@ class _Inversion:
                     return best
             length *= growth
 
-    def _horizon(self) -> arb:
-        """A frequency beyond the first at which a law that is nearly on a lattice has another peak."""
-        own = _HORIZON * ball(self._problem.copies).sqrt() / self._whole.deviation
-        return max([own.mid(), *((16 / abs(ball(step))).mid() for step in self._problem.steps if step != 0)])
+    def _extend(self, samples: _Samples) -> bool:
+        """Take the next sample, if any are left to take."""
+        if self._spend():
+            return False
+        value, quiet = self._continuous_part(samples.next * samples.step)
+        if not value.is_finite():
+            raise EvaluationError("the transform has no value on the line of inversion")
+        if value.abs_upper() > self._negligible.exp():
+            value *= 2 if samples.next else 1
+            theta = acb(samples.abscissa, samples.next * samples.step)
+            samples.kept.append((samples.next, (value / theta).real, value.real))
+        samples.next += 1 + _whole_part(quiet / samples.step)
+        return True
 
     def _continuous_part(self, frequency: arb) -> tuple[acb, arb]:
         value = self._whole(frequency)
