@@ -26,7 +26,6 @@ from symq.results.derivation import Derivation
 from symq.results.notation import applied, exceeds, letter
 from symq.results.result import Result
 from symq.results.sources import DEMBO_ZEITOUNI, Source
-from symq.results.steps import Equation
 
 LUGANNANI_RICE = Source(
     "Lugannani and Rice (1980)",

@@ -90,7 +90,7 @@ class LongWindow:
         factor = d.define("F", span * eta * sp.exp(-beta / eta) * series, "periodic in the level, with mean 1")
         d.step(
             "The work of a session lies on a lattice of span {span}, so the transform has further saddle points at "
-            "{points}. Poisson's summation formula turns their contributions into a factor that is periodic in {level}.",
+            "{points}. Poisson's summation formula turns their terms into a factor that is periodic in {level}.",
             Equation(factor, d.names.definitions[factor]),
             span=span,
             points=Notation("#1 + 2*pi*i*k/(#2)", r"#1 + 2\pi i k/(#2)", letter("eta"), span),

@@ -155,7 +155,7 @@ class MGInfinity(Process):
         return [
             step(
                 "Sessions start at the times of a Poisson process with rate {rate}. Each sends at the rate {peak}, for "
-                "an independent duration {B} with the law {law}. {A} is the work that they send in a window of length {t}.",
+                "an independent duration {B} with the law {law}. {A} is their work in a window of length {t}.",
                 rate=self._rate,
                 peak=self._peak,
                 B=letter("B"),

@@ -32,7 +32,8 @@ def exact_tail(model: "ModulatedInfiniteServer", d: Derivation, a: sp.Expr, t: s
             Notation("y'(#1)", "y'(#1)", age),
             Notation(
                 "#1*(Q + (#2)*diag(lambda_i*P(B_i > #3)))*y(#3)",
-                r"#1 \left(Q + \left(#2\right) \operatorname{diag}\left(\lambda_i \, \mathbb{P}(B_i > #3)\right)\right) y(#3)",
+                r"#1 \left(Q + \left(#2\right) \operatorname{diag}"
+                r"\left(\lambda_i \, \mathbb{P}(B_i > #3)\right)\right) y(#3)",
                 n,
                 z,
                 age,

@@ -35,11 +35,9 @@ class MatrixPower(Implicit):
         raise EvaluationError("a matrix power has no formula for its derivative here")
 
     def _latex(self, printer: Any) -> str:
-        left, matrix, right = (sp.Matrix(part).tolist() for part in self.args[:3])
-        rows = (
-            r" \\ ".join(" & ".join(map(printer._print, row)) for row in part)
-            for part in ([sum(left, [])], matrix, right)
-        )
+        left, matrix, right = self.args[:3]
+        parts = ([left], matrix, [[entry] for entry in right])
+        rows = (r" \\ ".join(" & ".join(map(printer._print, row)) for row in part) for part in parts)
         first, middle, last = (rf"\begin{{pmatrix}}{part}\end{{pmatrix}}" for part in rows)
         return f"{first}{middle}^{{{printer._print(self.args[3])}}}{last}"
 
@@ -66,7 +64,8 @@ class OrderedExponential(Implicit):
         diagonal = ", ".join(map(printer._print, functions))
         return (
             rf"\pi \, \mathcal{{T}}\!\exp\left(\int_0^{{{printer._print(t)}}} \left(nQ + \left({printer._print(weight)}"
-            rf"\right) \operatorname{{diag}}\left({diagonal}\right)\right) \mathrm{{d}}{printer._print(u)}\right) \mathbf{{1}}"
+            rf"\right) \operatorname{{diag}}\left({diagonal}\right)\right) "
+            rf"\mathrm{{d}}{printer._print(u)}\right) \mathbf{{1}}"
         )
 
 

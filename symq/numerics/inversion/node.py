@@ -71,7 +71,8 @@ class InverseTail(Implicit):
     def _latex(self, printer: Any) -> str:
         transform, variable, level = (printer._print(self.args[k]) for k in (0, 2, 5))
         relation = ">" if self.args[6] else r"\ge"
-        return rf"\mathbb{{P}}\left(X {relation} {level} \;\middle|\; \mathbb{{E}}\,e^{{{variable} X}} = {transform}\right)"
+        law = rf"\mathbb{{E}}\,e^{{{variable} X}} = {transform}"
+        return rf"\mathbb{{P}}\left(X {relation} {level};\ {law}\right)"
 
 
 class _Wave(Implicit):
