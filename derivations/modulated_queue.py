@@ -32,7 +32,6 @@ report.table(
         for size in (0.01, 0.1, 0.3, 1)
     ],
     "The decay rate and its expansions.",
-    digits=2,
 )
 errors = {f"order {order}": abs(expansion - exact) for order, expansion in expansions.items()}
 report.plot(

@@ -58,8 +58,8 @@ class Conjugate:
             (lambda _, value=value, when=when: tidy(value, facts.given(prune(when, facts))), when)
             for value, when in self.outside
         ]
-        *rest, (last, _) = [*branches, *ends]
-        return cases([*rest, (last, True)], facts, simplify=False)
+        every = [*branches, *ends]
+        return cases([*every[:-1], (every[-1][0], True)], facts, simplify=False)
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,8 @@ class Convex:
     def conjugate(self, level: sp.Expr, facts: Facts) -> Conjugate:
         """The supremum of level*x - f(x), for every real level."""
         low, high = self.slopes
+        if self.domain[0] == self.domain[1] and self.lower.ray is self.upper.ray is None:
+            return Conjugate(sp.false, None, ((level * self.upper.point - self.upper.value, sp.true),))
         interior = prune(sp.And(*inside(level, low, high)), facts) if low != high else sp.false
         maximiser = None
         if interior != sp.false:

@@ -129,8 +129,8 @@ class Facts:
                 return negated(signs) if flip else signs
         return self.signs(left - right)
 
-    def _extreme(self, kind: type, values: Iterable[sp.Expr]) -> sp.Expr:
-        values = list(dict.fromkeys(part for v in map(sp.S, values) for part in (v.args if type(v) is kind else [v])))
+    def _extreme(self, kind: Any, values: Iterable[sp.Expr]) -> sp.Expr:
+        values = list(dict.fromkeys(part for v in map(sp.S, values) for part in (v.args if v.func == kind else [v])))
         if all(value.is_Number for value in values):
             return max(values) if kind is sp.Max else min(values)
         losing = NONPOSITIVE if kind is sp.Max else NONNEGATIVE

@@ -12,7 +12,7 @@ import sympy as sp
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import pieces
-from symq.calculus.special import integral
+from symq.calculus.special import Integral
 from symq.calculus.tidy import tidy
 
 _MOST_TERMS = 200
@@ -44,7 +44,8 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
         closed = _by_rules(piece.formula, own, start, end, here) if rules or not piece.formula.has(own) else None
         if closed is None:
             constant, rest = piece.formula.as_independent(own, as_Add=False)
-            total.append(constant * integral(rest, (own, start, end)))
+            content, rest = rest.primitive() if rest.is_Add else (1, rest)
+            total.append(content * constant * Integral(rest, (own, start, end)))
         else:
             total.append(tidy(closed, here))
     return sp.Add(*total)
@@ -53,9 +54,10 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
 def kernels(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> dict[Kernel, sp.Expr] | None:
     """The expression as a sum of kernels with constant weights, if it is one."""
     found: dict[Kernel, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for factors in _multiplied_out(expr, x) or [None]:
-        parsed = None if factors is None else _read_product(factors, x, facts)
-        if parsed is None:
+    if not (products := _multiplied_out(expr, x)):
+        return None
+    for factors in products:
+        if (parsed := _read_product(factors, x, facts)) is None:
             return None
         for kernel, weight in parsed:
             found[kernel] += weight

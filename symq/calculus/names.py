@@ -57,8 +57,12 @@ class Names:
         if value in self._by_value:
             return self._by_value[value]
         is_local = any(isinstance(symbol, sp.Dummy) for symbol in value.free_symbols)
-        short = tidy(value, facts) if size(value) <= (_WORTH_TIDYING // 3 if is_local else _WORTH_TIDYING) else value
-        return short if is_local or size(short) <= _WORTH_A_NAME else self.numbered(stem, short)
+        is_plain = len(value.free_symbols) <= 2 and value.free_symbols.isdisjoint(self.definitions)
+        longest = _WORTH_A_NAME if is_local else _WORTH_TIDYING * (4 if is_plain else 1)
+        short = tidy(value, facts) if size(value) <= longest else value
+        return (
+            short if is_local or size(short) <= _WORTH_A_NAME * (4 if is_plain else 1) else self.numbered(stem, short)
+        )
 
     def adopt(self, definitions: Definitions, meanings: Mapping[sp.Symbol, str]) -> dict[sp.Symbol, sp.Symbol]:
         """Take over another table. Returns the names that had to change."""
@@ -111,7 +115,7 @@ def without_functions(definitions: Definitions) -> tuple[dict[sp.Symbol, sp.Expr
 
     def write_out(call: Call) -> sp.Expr:
         name, order, argument = call.args
-        (variable,), body = functions[name].args
+        (variable,), body = functions[name].variables, functions[name].expr
         return substitute(derivative(body, variable, int(order)), {variable: argument})
 
     def apply(expr: Any) -> Any:

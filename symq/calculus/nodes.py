@@ -150,7 +150,7 @@ class Abbreviation(Implicit):
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
     values = {old: sp.S(new) for old, new in values.items()}
-    if not expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational):
+    if not expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max):
         return expr.xreplace(values)
     incoming = set(values).union(*(value.free_symbols for value in values.values()))
     done: dict[sp.Basic, sp.Basic] = {}
@@ -170,7 +170,7 @@ def substitute(expr: Any, values: dict[Any, Any]) -> Any:
             arg.has(sp.nan, sp.zoo) or arg.is_extended_real is False for arg in args
         ):
             return sp.false
-        return node.func(*args)
+        return sp.nan if isinstance(node, sp.Min | sp.Max) and sp.zoo in args else node.func(*args)
 
     def branches(node: sp.Piecewise) -> sp.Basic:
         kept = []
@@ -191,6 +191,8 @@ def derivative(expr: sp.Expr, variable: sp.Symbol, order: int = 1) -> sp.Expr:
         return derivative(derivative(expr, variable, order - 1), variable) if order else expr
     if expr.is_Add:
         return sp.Add(*(derivative(term, variable) for term in expr.args))
+    if expr.is_Mul and (parts := expr.as_independent(variable, as_Add=False))[0] != 1:
+        return parts[0] * derivative(parts[1], variable)
     if isinstance(expr, sp.Integral) and not any(limit.has(variable) for limit in expr.limits):
         inner = derivative(expr.function, variable)
         return inner if inner == 0 else expr.func(inner, *expr.limits)

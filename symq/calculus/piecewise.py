@@ -36,7 +36,8 @@ def switches(expr: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
 
 def pieces(expr: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts) -> list[Piece]:
     """Cut at each switch that is linear in the variable. Other switches stay inside the formulas."""
-    done, pending = [], [Piece(expr, low, high)]
+    done: list[Piece] = []
+    pending = [Piece(expr, low, high)]
     while pending:
         piece = pending.pop()
         if facts.decide(sp.Ge(piece.low, piece.high)):
@@ -48,8 +49,8 @@ def pieces(expr: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, fact
             done.append(Piece(formula, piece.low, piece.high))
             continue
         (point,) = cut
-        above = _resolved(formula, variable, facts.given(variable > point))
-        below = _resolved(formula, variable, facts.given(variable < point))
+        above = _resolved(formula, variable, within.given(variable > point))
+        below = _resolved(formula, variable, within.given(variable < point))
         if formula in (above, below):
             done.append(Piece(formula, piece.low, piece.high))
             continue
@@ -64,6 +65,10 @@ def _cut(switch: sp.Expr, variable: sp.Symbol, facts: Facts) -> tuple[sp.Expr] |
         slope = factor.diff(variable)
         if not slope.has(variable) and facts.sign(slope) and not facts.sign(factor):
             return (-substitute(factor, {variable: 0}) / slope,)
+    for term in switch.args if switch.is_Add and len(switch.args) == 2 and 1 in map(abs, switch.args) else ():
+        base, exponent = (-term if term.could_extract_minus_sign() else term).as_base_exp()
+        if base.has(variable) and base != term and not exponent.is_Integer and facts.sign(exponent):
+            return _cut(base - 1, variable, facts)  # A power passes 1 where its base does.
     return None
 
 

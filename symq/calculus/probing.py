@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from symq.calculus.nodes import subexpressions
+
+_SHORT = 60
 _FUNCTIONS: dict[type, Callable[..., float]] = {
     sp.Add: lambda *terms: math.fsum(terms),
     sp.Mul: lambda *factors: math.prod(factors),
@@ -13,6 +16,8 @@ _FUNCTIONS: dict[type, Callable[..., float]] = {
     sp.exp: math.exp,
     sp.log: math.log,
     sp.Abs: abs,
+    sp.gamma: math.gamma,
+    sp.erfc: math.erfc,
     sp.Min: min,
     sp.Max: max,
 }
@@ -29,8 +34,8 @@ def seems_to_change_sign(total: sp.Expr) -> bool:
             terms = [_value(term, values) for term in total.args]
             if abs(value := math.fsum(terms)) > 1e-6 * max(map(abs, terms)):
                 seen.add(value > 0)
-        except (KeyError, TypeError):
-            return False
+        except (KeyError, TypeError):  # With parts that have no quick value, only a short sum is worth a proof.
+            return sum(1 for _ in subexpressions(total)) > _SHORT
         except (ArithmeticError, ValueError):
             continue
         if len(seen) == 2:

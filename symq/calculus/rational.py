@@ -17,6 +17,7 @@ Fraction = tuple[Polynomial, Polynomial]
 Factors = list[tuple[sp.Expr, int]]
 
 _MOST_TERMS = 4000
+_MOST_FACTORED = 400
 _HIGHEST_DEGREE = 80
 _MOST_GENERATORS = 80
 
@@ -61,6 +62,8 @@ class Field:
         """A rational constant, and irreducible factors with their powers."""
         constant, factors = sp.S.One, []
         for polynomial, direction in zip(self.fraction(expr), (1, -1), strict=True):
+            if len(polynomial) > _MOST_FACTORED:
+                raise TooLarge
             content, parts = polynomial.factor()
             parts = self._with_conjugates_joined(parts)
             constant *= _rational(content) ** direction

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import sympy as sp
@@ -16,14 +16,15 @@ from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
 from symq.calculus.names import Names
-from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, substitute
+from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, is_closed_form, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.rational import factor_list, is_zero
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, factored, prune, tidy
+from symq.calculus.tidy import cases, factored, prune, size, tidy
 from symq.errors import HypothesisError, SymqError
 
 _DEEPEST_ZERO = 24
+_SHORT = 16
 _STEPS = (sp.floor, sp.ceiling)
 _SINGULAR_POINTS = {
     sp.polylog: 1,
@@ -56,14 +57,17 @@ class Expander:
         self._quick = quick
         self._known: dict[sp.Basic, Series] = {parameter: Series(1, lambda k: sp.S(int(k == 1)))}
         self._shortened: dict[sp.Expr, sp.Expr] = {}
+        self._defined: dict[sp.Basic, Callable[[], Series]] = {}
         for name, value in list(names.definitions.items()) if names else ():
             if not isinstance(value, sp.Lambda) and self.moves(value):
-                self._known[name] = self._of_definition(name, value)
+                self._defined[name] = cache(partial(self._of_definition, name, value))
 
     def moves(self, expr: sp.Basic) -> bool:
-        return any(symbol in self._known for symbol in expr.free_symbols)
+        return any(symbol in self._known or symbol in self._defined for symbol in expr.free_symbols)
 
     def __call__(self, expr: sp.Expr) -> Series:
+        if expr in self._defined:
+            return self._defined[expr]()
         if expr not in self._known:
             if not self.moves(expr):
                 return Series.polynomial([expr])
@@ -140,7 +144,7 @@ class Expander:
 
     def _child(self, facts: Facts, bindings: dict[sp.Basic, Series]) -> "Expander":
         child = Expander(self.parameter, facts, None, self.side)
-        child.names, child.conditions = self.names, self.conditions
+        child.names, child.conditions, child._defined = self.names, self.conditions, self._defined
         child._known = {key: value for key, value in self._known.items() if key.is_Symbol} | bindings
         if facts is self.facts:
             child._shortened = self._shortened
@@ -151,7 +155,7 @@ class Expander:
         series = self(value)
 
         def rule(k: int) -> sp.Expr:
-            if self.names is None or series[k].is_Atom or k < 0:
+            if self.names is None or k < 0 or (size(series[k]) <= _SHORT and is_closed_form(series[k])):
                 return series[k]
             return self.names.define(f"{name.name}_{k}", series[k])
 
@@ -219,7 +223,10 @@ class Expander:
             pairs = [(above, sp.Gt(first, 0)), (below, sp.true)]
         branches: list[tuple[Series | None, Boolean]] = []
         for value, condition in pairs:
-            if (condition := prune(self.in_the_limit(condition), self.facts)) == sp.false:
+            condition = self.in_the_limit(condition)
+            if self.names and (plain := prune(self.names.unfold(condition), self.facts)) in (sp.true, sp.false):
+                condition = plain
+            if (condition := prune(condition, self.facts)) == sp.false:
                 continue
             here = self if condition == sp.true else self._child(self.facts.given(condition), {})
             branches.append((None if value.is_infinite else here(value), condition))
@@ -245,6 +252,7 @@ class Expander:
 
     def _root(self, root: Root, base: sp.Expr | None = None) -> Series:
         x = root.variable
+        root = Root(root.function, x, self._end(root.low), self._end(root.high))
         coefficients = [self._root_in_the_limit(root) if base is None else base]
         if self.names and not any(isinstance(symbol, sp.Dummy) for symbol in coefficients[0].free_symbols):
             is_implicit = isinstance(coefficients[0], Root)
@@ -275,6 +283,12 @@ class Expander:
             return coefficients[k]
 
         return Series(0, rule)
+
+    def _end(self, end: sp.Expr) -> sp.Expr:
+        """An end of an interval. Of several cases, it may be the infinite one near the limit."""
+        if not isinstance(end, sp.Piecewise):
+            return end
+        return cases([(value, self.in_the_limit(when)) for value, when in end.args], self.facts, simplify=False)
 
     def _root_in_the_limit(self, root: Root) -> sp.Expr:
         low, high = (end if end.is_infinite else self(end)[0] for end in (root.low, root.high))
@@ -373,7 +387,7 @@ class Expander:
     def _integral(self, integral: sp.Integral) -> Series:
         *inner, (old, low, high) = integral.limits
         x = sp.Dummy(old.name, real=True)
-        integrand = substitute(special.integral(integral.function, *inner) if inner else integral.function, {old: x})
+        integrand = substitute(special.Integral(integral.function, *inner) if inner else integral.function, {old: x})
         if self.moves(low) or self.moves(high):
             if low.is_infinite or high.is_infinite:
                 point, scale, ends = (high - x, 1, (0, sp.oo)) if low.is_infinite else (low + x, 1, (0, sp.oo))
@@ -382,7 +396,7 @@ class Expander:
             integrand, (low, high) = scale * substitute(integrand, {x: point}), map(sp.S, ends)
         series = self._child(self.facts.on_interval(x, low, high), {})(integrand)
         if not self.facts.decide(sp.Le(low, high)):
-            return Series(series.start, lambda k: special.integral(series[k], (x, low, high)))
+            return Series(series.start, lambda k: special.Integral(series[k], (x, low, high)))
         return Series(series.start, lambda k: self.shorten(integrate(series[k], x, low, high, self.facts)))
 
     def _sum(self, total: sp.Sum) -> Series:
@@ -391,9 +405,7 @@ class Expander:
         old, low, high = total.limits[0]
         n = sp.Dummy(old.name, integer=True)
         series = self._child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
-        return Series(
-            series.start, lambda k: special.summation(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero
-        )
+        return Series(series.start, lambda k: special.Sum(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
 
     def _function(self, expr: sp.Expr) -> Series:
         """Taylor's formula, for a function that is smooth at the limit of its arguments."""

@@ -18,7 +18,7 @@ NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE |
 ANY = NONZERO | ZERO
 
 _DEEPEST = 6
-_EFFORT = 1500
+_EFFORT = 700
 """How many terms one question may factor before the prover gives up."""
 _ODD_AND_INCREASING = (sp.sign, sp.sinh, sp.tanh, sp.atan, sp.erf, sp.asinh)
 _POSITIVE_FUNCTIONS = (sp.exp, sp.cosh, sp.erfc, sp.expint, sp.uppergamma)
@@ -30,6 +30,7 @@ class SignProver:
     def __init__(self, known: Mapping[sp.Expr, Signs]) -> None:
         self._known = dict(known)
         self._cache: dict[sp.Expr, Signs] = {}
+        self._tried: dict[sp.Expr, tuple[int, Signs]] = {}
         self._depth = self._open = self._spent = 0
         for expr, signs in known.items():
             self._learn_factor(expr, signs)
@@ -58,6 +59,7 @@ class SignProver:
             rest = [self._power(base, sp.S(power)) for base, power in factors if (base, power) != unknown[0]]
             self._known[unknown[0][0]] = times([signs, self.signs(constant), *rest])
         self._cache.clear()
+        self._tried.clear()
 
     def _derive(self, expr: sp.Expr) -> Signs:
         if expr is sp.nan or expr is sp.zoo:
@@ -121,13 +123,20 @@ class SignProver:
         if self._spent >= _EFFORT or (is_free and seems_to_change_sign(expr)):
             return signs
         constant, factors = factor_list(expr)
-        self._spent += 10 + sum(len(base.args) for base, _ in factors) * len(expr.free_symbols)
+        self._spent += 10 + len(expr.free_symbols) * max(sum(len(base.args) for base, _ in factors), expr.count(sp.Add))
         if constant == 0:
             return ZERO
         if len(factors) != 1 or factors[0][0] not in (expr, -expr):
             parts = (self._power(base, sp.S(power)) for base, power in factors)
             return signs & times([self.signs(constant), *parts])
-        for rule in (self._by_choice, self._by_root, self._by_exponential, self._by_squares, self._by_known):
+        for rule in (
+            self._by_power,
+            self._by_choice,
+            self._by_root,
+            self._by_exponential,
+            self._by_squares,
+            self._by_known,
+        ):
             if len(signs) > 1:
                 signs &= rule(expr)
         return signs
@@ -135,11 +144,23 @@ class SignProver:
     def _deeper(self, expr: sp.Expr) -> Signs:
         if self._depth >= _DEEPEST or self._spent >= _EFFORT:
             return ANY
+        if self._tried.get(expr, (_DEEPEST, ANY))[0] <= self._depth:
+            return self._tried[expr][1]
         self._depth += 1
         try:
-            return self.signs(expr)
+            signs = self.signs(expr)
+            if self._spent < _EFFORT:
+                self._tried[expr] = (self._depth - 1, signs)
+            return signs
         finally:
             self._depth -= 1
+
+    def _by_power(self, expr: sp.Expr) -> Signs:
+        """y**k - 1 has the sign of k (y - 1), for a positive y."""
+        constant, rest = expr.as_coeff_Add()
+        if abs(constant) != 1 or not (power := -constant * rest).is_Pow or self.signs(power.base) != POSITIVE:
+            return ANY
+        return times([self.signs(-constant), self._deeper(power.exp), self._deeper(power.base - 1)])
 
     def _by_choice(self, expr: sp.Expr) -> Signs:
         """A minimum or a maximum equals one of its arguments, and bounds the others."""

@@ -16,6 +16,7 @@ from symq.calculus.tidy import factored, power, size, tidy
 
 _LONGEST_EQUATION = 400
 _LONGEST_ANSWER = 160
+_HYPERBOLIC = [sp.sinh, sp.cosh, sp.tanh, sp.coth]
 
 
 def upcrossing(function: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
@@ -39,7 +40,7 @@ def _closed(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
         if (isolated := _isolate(form, -constant, x, facts)) is not None:
             return isolated
     try:
-        return _by_factors(function, x, facts)
+        return _by_factors(function.rewrite(_HYPERBOLIC, sp.exp) if function.has(*_HYPERBOLIC) else function, x, facts)
     except (TooLarge, ZeroDivisionError):
         return None
 
@@ -59,6 +60,9 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
             side, target = exponent, sp.log(target) / sp.log(base)
         elif side.is_Pow and not side.exp.has(x):
             sign = 1 if side.exp == -1 or not side.exp.is_Integer else facts.sign(side.base)
+            if not sign and side.exp.is_odd:
+                side, target = side.base, sp.sign(target) * sp.Abs(target) ** (1 / side.exp)
+                continue
             if not sign:
                 return None
             side, target = (

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from symq.calculus.nodes import bound_variables, subexpressions
+from symq.calculus.nodes import Implicit
 
 
 class expint(sp.expint):  # noqa: N801
@@ -26,31 +26,22 @@ class lowergamma(sp.lowergamma):  # noqa: N801
         return sp.gamma(shape) if x == sp.oo else sp.S.Zero if x == 0 else None
 
 
-class _Unfolded:
+class _Inert:
+    """SymPy lifts every Piecewise to the top of an integrand, even out of the scope of its own variable. It also
+    compares an integral of numbers by a quadrature of its own, which can run for ever."""
+
+    is_number = False
+    _eval_evalf = Implicit._eval_evalf
+
     def __new__(cls, function: Any, *limits: Any, **_: Any) -> Any:
         node = sp.Expr.__new__(cls, sp.S(function), *(sp.Tuple(*limit) for limit in limits))
         node.is_commutative = True
         return node
 
 
-class Integral(_Unfolded, sp.Integral):
+class Integral(_Inert, sp.Integral):
     pass
 
 
-class Sum(_Unfolded, sp.Sum):
+class Sum(_Inert, sp.Sum):
     pass
-
-
-def integral(function: Any, *limits: Any) -> sp.Expr:
-    return (Integral if _has_inner_cases(sp.S(function)) else sp.Integral)(function, *limits)
-
-
-def summation(function: Any, *limits: Any) -> sp.Expr:
-    return (Sum if _has_inner_cases(sp.S(function)) else sp.Sum)(function, *limits)
-
-
-def _has_inner_cases(function: sp.Expr) -> bool:
-    """SymPy lifts every Piecewise to the top of an integrand, even out of the scope of its own variable."""
-    return function.has(sp.Piecewise) and any(
-        bound_variables(n) and n.has(sp.Piecewise) for n in subexpressions(function)
-    )

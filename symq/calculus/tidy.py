@@ -86,7 +86,8 @@ def prune(condition: Any, facts: Facts) -> Boolean:
             return sp.And(*parts)
         return joined
     if condition.is_Relational and (split := next(iter(_outer_cases(condition)), None)) is not None:
-        options, earlier = [], []
+        options: list[Boolean] = []
+        earlier: list[Boolean] = []
         for value, when in split.args:
             options.append(sp.And(*map(sp.Not, earlier), when, substitute(condition, {split: value})))
             earlier.append(when)
@@ -138,7 +139,8 @@ def _completed_square(radicand: sp.Expr) -> sp.Expr:
 
 def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
     constant, irreducible = factor_list(expr)
-    factors, free = [], []
+    factors: list[tuple[sp.Expr, int]] = []
+    free = []
     for base, multiple in irreducible:
         signs = facts.signs(base)
         flips = signs <= NONPOSITIVE or (not signs <= NONNEGATIVE and _looks_negative(base))
@@ -248,12 +250,14 @@ def _collected(expr: sp.Expr, facts: Facts) -> list[sp.Expr]:
         tuple(_is_transcendental(generator) for generator in field.generators),
         tuple(not generator.is_Symbol for generator in field.generators),
     }
+    # The square of sqrt(a) is a, and belongs to the coefficient.
+    periods = [g.exp.q if g.is_Pow and g.exp.is_Rational else 2**30 for g in field.generators]
     below = field.express(bottom)
     forms = [sp.Add(*(term / below for term in field.express(top).args))] if len(bottom) == 1 else []
     for chosen in sorted(choices):
         groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = defaultdict(dict)
         for powers, coefficient in top.terms():
-            key = tuple(p * keep for p, keep in zip(powers, chosen, strict=True))
+            key = tuple(p % period * keep for p, period, keep in zip(powers, periods, chosen, strict=True))
             groups[key][tuple(p - k for p, k in zip(powers, key, strict=True))] = coefficient
         if len(groups) > 1:
             parts = [
@@ -324,7 +328,9 @@ def _merge_logarithms(total: sp.Expr, facts: Facts) -> sp.Expr:
     for weight, argument in _absorbed(merged).items():
         argument = _put_together(argument, facts)
         forms = [(weight, argument), (factored(-weight, facts), 1 / argument)]
-        weight, argument = min(forms, key=lambda form: size(form[0] * sp.log(form[1])) + _awkwardness(*form, facts))
+        weight, argument = min(
+            forms, key=lambda form: size(form[0] * sp.log(form[1])) + _awkwardness(form[0], form[1], facts)
+        )
         rest.append(weight * sp.log(argument))
     return sp.Add(*rest)
 

@@ -1,15 +1,17 @@
 """The derivation of a Legendre transform, shared by rate functions and `legendre`."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from symq.calculus.convex import THETA, Conjugate, Convex
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Root, is_closed_form
+from symq.calculus.nodes import Root, is_closed_form, piecewise
 from symq.calculus.series import leading_value
 from symq.calculus.solve import radical_at_root
 from symq.calculus.tidy import cases, size, tidy
 from symq.results.derivation import Derivation
-from symq.results.notation import applied
+from symq.results.notation import letter
 from symq.results.sources import ROCKAFELLAR
 from symq.results.steps import Equation
 
@@ -36,7 +38,8 @@ def conjugate_of(
         here = d.facts.given(conjugate.interior)
         point, interior = at_maximiser(d, function, level, conjugate.maximiser, here, names)
         _state_maximiser(d, conjugate, level, point, names)
-    value = conjugate.piecewise(interior, d.facts)
+    ends = tuple((_named_end(d, value, level), when) for value, when in conjugate.outside)
+    value = replace(conjugate, outside=ends).piecewise(interior, d.facts)
     if zero_at is not None and level.free_symbols | zero_at.free_symbols and _is_singular_at_zero(function, conjugate):
         branches = value.args if isinstance(value, sp.Piecewise) else [(value, True)]
         value = cases([(0, sp.Eq(level, zero_at)), *branches], d.facts, simplify=False)
@@ -44,8 +47,8 @@ def conjugate_of(
         d.step("The supremum is the value at that point.", Equation(label, value))
     else:
         d.step(
-            "At levels that the slope does not reach, the supremum is approached at an end of the domain: linearly at a "
-            "finite end where the function is finite, and else through its asymptote, if it has one.",
+            "At levels that the slope does not reach, the supremum is approached at an end of the domain: linearly "
+            "at a finite end where the function is finite, and else through its asymptote, if it has one.",
             Equation(label, value),
             source=ROCKAFELLAR.at("Sections 12 and 26"),
         )
@@ -79,14 +82,27 @@ def at_maximiser(
     return point, level * point - named_function(point)
 
 
+def _named_end(d: Derivation, value: sp.Expr, level: sp.Expr) -> sp.Expr:
+    is_long = size(value) > _LONGEST_SLOPE and not is_closed_form(value) and not isinstance(value, sp.Piecewise)
+    return (
+        d.define("I_end", value, "the transform at an end of its domain") if is_long and not value.has(level) else value
+    )
+
+
 def _closed_value(function: Convex, level: sp.Expr, maximiser: sp.Expr, facts: Facts) -> sp.Expr:
     """The supremum. The first-order condition gives the formula's own square root there, so that none is nested."""
     formula = function.formula
+    if maximiser.has(sp.log) and formula.has(sp.cosh, sp.sinh):
+        formula = formula.rewrite([sp.cosh, sp.sinh], sp.exp)
     if radical := radical_at_root(function.derivative(order=1) - level, THETA):
         formula = formula.xreplace(radical)
     if size(formula) + formula.count(THETA) * size(maximiser) > _LONGEST_WORKED:
         return level * maximiser - leading_value(function.formula, THETA, maximiser, facts)
-    return tidy(level * maximiser - leading_value(formula, THETA, maximiser, facts), facts)
+    value = level * maximiser - leading_value(formula, THETA, maximiser, facts)
+    if len(signs := maximiser.atoms(sp.sign)) == 1:
+        side = signs.pop().args[0]
+        return piecewise([(tidy(value, facts.given(side > 0)), side >= 0), (tidy(value, facts.given(side < 0)), True)])
+    return tidy(value, facts)
 
 
 def _state_maximiser(
@@ -99,7 +115,7 @@ def _state_maximiser(
         + " slope of {function} equals {level} at exactly one point {point} of the domain, by convexity.",
         Equation(name, d.names.definitions[point] if is_named else point),
         levels=conjugate.interior,
-        function=applied(names[0], THETA),
+        function=letter(names[0]),
         level=level,
         point=name,
     )

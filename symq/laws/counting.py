@@ -8,7 +8,7 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
-from symq.calculus.special import lowergamma, summation
+from symq.calculus.special import Sum, lowergamma
 from symq.laws.finite import Bernoulli, probability
 from symq.laws.law import Lattice, Law
 
@@ -28,14 +28,14 @@ class CountingLaw(Law):
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         n = sp.Dummy("n", integer=True)
-        return summation(self._mass(n), (n, sp.floor(x) + 1, self._support[1]))
+        return Sum(self._mass(n), (n, sp.floor(x) + 1, self._support[1]))
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         low, high = self._support
         if (high - low).is_Integer and high - low <= _MOST_WRITTEN_OUT:
             return sp.Add(*(substitute(function, {x: low + k}) * self._mass(low + k) for k in range(high - low + 1)))
         n = sp.Dummy("n", integer=True)
-        return summation(substitute(function, {x: n}) * self._mass(n), (n, low, high))
+        return Sum(substitute(function, {x: n}) * self._mass(n), (n, low, high))
 
 
 class Binomial(CountingLaw):

@@ -56,7 +56,12 @@ class Law(Process):
         y = sp.Dummy("y", real=True)
         if (density := self._density(y)) is not None:
             return integrate(density, y, x, self._support[1], facts)
-        return self._expect(sp.Piecewise((1, y > x), (0, True)), y, facts)
+        try:
+            return self._expect(sp.Piecewise((1, y > x), (0, True)), y, facts)
+        except HypothesisError:
+            from symq.laws.transforms import survival_by_inversion
+
+            return survival_by_inversion(self, x, facts)
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         """E function(X), where that converges."""

@@ -33,7 +33,7 @@ class LevyProcess(Process):
 class CompoundPoisson(LevyProcess):
     """Jumps with the law `jumps`, at the times of a Poisson process."""
 
-    _cumulant_rule = "The cumulant function, per unit of time, is the rate times E exp(θ × jump) − 1."
+    _cumulant_rule = "The cumulant function, per unit of time, is the rate times one less than the jumps' transform."
 
     def __init__(self, rate: Any, jumps: Any) -> None:
         super().__init__()

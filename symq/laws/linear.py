@@ -149,7 +149,13 @@ class IndependentSum(Law):
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         y, (first, others) = sp.Dummy("y", real=True), self._split
-        return tidy(first._expect(others._survival_anywhere(x - y, facts), y, facts), facts)
+        from symq.laws.transforms import InverseTail, survival_by_inversion
+
+        try:
+            averaged = first._expect(others._survival_anywhere(x - y, facts), y, facts)
+        except HypothesisError:
+            return survival_by_inversion(self, x, facts)
+        return survival_by_inversion(self, x, facts) if averaged.has(InverseTail) else tidy(averaged, facts)
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         y, (first, others) = sp.Dummy("y", real=True), self._split

@@ -127,7 +127,10 @@ class _Modulated(Process):
 class MarkovFluid(_Modulated):
     """Fluid that flows at rates[j] while the chain is in state j."""
 
-    _cumulant_rule = "The cumulant function, per unit of time, is the top eigenvalue of Q + θ diag(rates)."
+    _cumulant_rule = (
+        "The cumulant function, per unit of time, is the top eigenvalue of the generator with θ times the rates added to "
+        "its diagonal."
+    )
 
     @property
     def _kernel(self) -> sp.Matrix:
@@ -162,7 +165,10 @@ class MarkovFluid(_Modulated):
 class MMPP(_Modulated):
     """Poisson arrivals at rates[j] while the chain is in state j."""
 
-    _cumulant_rule = "The cumulant function, per unit of time, is the top eigenvalue of Q + (exp(θ) − 1) diag(rates)."
+    _cumulant_rule = (
+        "The cumulant function, per unit of time, is the top eigenvalue of the generator with each state's Poisson "
+        "cumulant function added to its diagonal."
+    )
 
     def __init__(self, generator: Any, rates: Any) -> None:
         super().__init__(generator, rates)

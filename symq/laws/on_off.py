@@ -20,8 +20,8 @@ class OnOff(Process):
     """Fluid at the rate `peak` during on periods, and none during off periods."""
 
     _cumulant_rule = (
-        "The cumulant function, per unit of time, is the c at which E exp((peak θ − c) on) E exp(−c off) = 1. "
-        "Where no c solves this, one long period dominates and the function is linear."
+        "The cumulant function, per unit of time, is the discount rate at which one cycle's exponential moment is 1. "
+        "Where no rate achieves this, one long period dominates and the function is linear."
     )
 
     def __init__(self, peak: Any, on: Any, off: Any) -> None:

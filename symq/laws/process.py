@@ -26,7 +26,7 @@ from symq.results.steps import Equation
 class Process(Declared):
     """An input with a cumulant function per unit of time. A law is the process of its i.i.d. sums."""
 
-    _cumulant_rule = "The cumulant function, per unit of time, is the limit of log E exp(θA(t))/t."
+    _cumulant_rule = "The cumulant function, per unit of time, is the growth rate of the input's exponential moments."
 
     @cached_property
     def _cumulant(self) -> Convex:

@@ -103,7 +103,7 @@ def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
 
 def _march(loop: "Loop", points: Array) -> tuple[Array, Array, Array, Array]:
     """From inside the interval towards the end that has the other sign, with growing strides."""
-    low, high = (np.broadcast_to(end[0], points.shape) for end in loop.ends(points, 1))
+    low, high = (end[0] + np.zeros(points.shape) for end in loop.ends(points, 1))
     start = np.where(np.isinf(low), np.where(np.isinf(high), 0.381966, high - 0.618034 * (1 + np.abs(high) / 64)), 0)
     start = np.where(
         np.isinf(low),

@@ -157,6 +157,20 @@ def _special(name: str, at_infinity: Value = NAN) -> Callable[..., Value]:
     return function
 
 
+def _expint(order: Value, z: Value) -> Value:
+    """Far from the real axis FLINT's series cancel. So take the value at the centres, and estimate the radii's effect."""
+    if type(z) is not acb or not (z.real >= 0 and abs(z) > 1 and is_defined(order)):
+        return _special("expint", ZERO)(order, z)
+    bits, order = ctx.prec, acb(order)
+    for factor in (1, 2, 4, 8):
+        with ctx.workprec(factor * bits + 16):
+            value = z.mid().expint(order.mid())
+        if value.rel_accuracy_bits() >= bits:
+            break
+    error = arb(0, (4 * abs(value) * (z.rad() * (2 + abs(order)) + order.rad())).abs_upper())
+    return value + acb(error, error)
+
+
 def _gamma(x: Value) -> Value:
     if type(x) is fmpq and x.q == 1 and 0 < x < 200:
         return fmpq(math.factorial(int(x.p) - 1))
@@ -234,7 +248,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "tanh": _method("tanh", (-ONE, ONE)),
     "uppergamma": _special("gamma_upper", ZERO),
     "lowergamma": lambda s, x: _gamma(s) if is_infinite(x) else _special("gamma_lower")(s, x),
-    "expint": _special("expint", ZERO),
+    "expint": _expint,
     "besseli": _special("bessel_i"),
     "besselj": _special("bessel_j"),
     "besselk": _special("bessel_k", ZERO),

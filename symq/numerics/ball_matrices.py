@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from itertools import product
 from math import comb, prod
 
-from flint import arb, arb_mat, ctx
+from flint import acb, acb_mat, arb, arb_mat, ctx
 
 from symq.calculus.matrices import communicating_classes
 from symq.numerics.ball_functions import FUNCTIONS, NAN, Value, ball, is_defined, is_infinite
@@ -88,8 +88,9 @@ class Eigenvectors:
 
 
 def matrix_exponential(left: list[Value], rows: Rows, right: list[Value]) -> Value:
-    exponential = arb_mat([[ball(entry) for entry in row] for row in rows]).exp()
-    return (arb_mat([[*map(ball, left)]]) * exponential * arb_mat([[ball(entry)] for entry in right]))[0, 0]
+    matrix = acb_mat if any(type(entry) is acb for row in (left, right, *rows) for entry in row) else arb_mat
+    exponential = matrix([[ball(entry) for entry in row] for row in rows]).exp()
+    return (matrix([[*map(ball, left)]]) * exponential * matrix([[ball(entry)] for entry in right]))[0, 0]
 
 
 @lru_cache(maxsize=64)
@@ -107,7 +108,7 @@ def _noda(matrix: arb_mat) -> tuple[arb, list[arb]]:
             [entry * x / own for entry, x in zip(row, vector, strict=True)]
             for row, own in zip(entries, vector, strict=True)
         ]
-        ratios = [sum(row) for row in scaled]
+        ratios = [sum(row, arb(0)) for row in scaled]
         least, largest = min(ratio.mid() for ratio in ratios), max(ratio.mid() for ratio in ratios)
         noise = max(ratio.rad() for ratio in ratios) + tolerance * max(abs(scaled[i][i]).mid() for i in range(size))
         if not largest - least > 4 * noise + tolerance * abs(largest):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from symq.numerics.ball_functions import NAN, Value, add, ball, is_defined, is_infinite, sign_of
 from symq.numerics.ball_search import root
@@ -93,7 +93,7 @@ def _tolerance() -> arb:
 
 def _widened(value: Value, error: Value) -> Value:
     margin = arb(0, error.abs_upper())
-    return value + margin if isinstance(value, arb) else value + margin * (1 + 1j)
+    return value + margin if isinstance(value, arb) else value + acb(margin, margin)
 
 
 def _adaptive(function: Function, low: Value, high: Value) -> Value:

@@ -32,7 +32,7 @@ class Vectorised:
         self._program, self._evaluator = Program(definitions), Evaluator(definitions)
         self._value = self._program.compile(expr)
         has_long_doubles = np.finfo(np.longdouble).eps < 1e-18 and self._program.kinds <= IN_LONG_DOUBLES
-        self._types = [np.float64, *[np.longdouble] * has_long_doubles]
+        self._types = [np.float64, *[np.longdouble] * bool(has_long_doubles)]
         self._tests = [self._program.compile(condition) for condition in conditions]
 
     def __call__(self, arguments: Sequence[Array], on_failure: Callable[..., None] | None) -> Array:

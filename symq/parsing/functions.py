@@ -8,7 +8,7 @@ import sympy as sp
 
 from symq import limits
 from symq.calculus.nodes import Root
-from symq.calculus.special import integral, summation
+from symq.calculus.special import Integral, Sum
 from symq.errors import InputError
 
 _LARGEST_EXPONENT = 100_000
@@ -32,7 +32,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base == sp.E or isinstance(base, sp.exp):
         return exponential(base.as_base_exp()[1] * exponent)
     if (constant := exponent.as_coeff_Add()[0]).is_Rational:
-        digits = max((_digits(number) for number in base.atoms(sp.Rational) if abs(number) != 1), default=0)
+        digits: float = max((_digits(number) for number in base.atoms(sp.Rational) if abs(number) != 1), default=0)
         limits.within(max(abs(constant.p) // constant.q, constant.q), _LARGEST_EXPONENT, "an exponent")
         if base.is_Rational:
             digits = math.log10(max(abs(base.p), base.q))
@@ -65,10 +65,10 @@ def _small_numbers(function: Any, largest: int) -> Callable[..., sp.Expr]:
     return guarded
 
 
-def _over(name: str, kind: Any) -> Callable[..., sp.Expr]:
+def _over(kind: Any) -> Callable[..., sp.Expr]:
     def build(function: sp.Expr, *ranges: Any) -> sp.Expr:
         if not ranges or not all(isinstance(r, sp.Tuple) and len(r) == 3 and r[0].is_Symbol for r in ranges):
-            raise InputError(f"write {name}(formula, (variable, low, high))")
+            raise InputError(f"write {kind.__name__}(formula, (variable, low, high))")
         return kind(function, *ranges)
 
     return build
@@ -100,8 +100,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": sp.Min,
     "ceil": sp.ceiling,
     "Rational": lambda top, bottom=sp.S.One: top / bottom,
-    "Integral": _over("Integral", integral),
-    "Sum": _over("Sum", summation),
+    "Integral": _over(Integral),
+    "Sum": _over(Sum),
     "Root": _root,
     "integer": lambda value: sp.Contains(value, sp.S.Integers),
 }

@@ -17,7 +17,7 @@ from symq.parsing import functions
 from symq.parsing.syntax import Node, error_at, parse
 from symq.results.algebra import combined
 from symq.results.assumptions import parameter
-from symq.results.result import Result
+from symq.results.result import Result, as_result
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "=": sp.Eq, "!=": sp.Ne}
@@ -171,6 +171,7 @@ class _Reader:
 
     def _member(self, node: Node) -> Any:
         owner = self.value(node.parts[0])
+        owner = as_result(owner) if isinstance(owner, sp.Expr) else owner
         public = (
             [name for name in dir(owner) if name[0] != "_" and name not in _NOT_FROM_TEXT] if _is_ours(owner) else []
         )
@@ -195,7 +196,7 @@ class _Reader:
                 raise self._error(part, "an argument is repeated, or follows a keyword argument without a name")
             else:
                 arguments.append(self.value(part))
-        if callee.kind == "name" and function is functions.FUNCTIONS.get(name):
+        if callee.kind == "name" and function in functions.FUNCTIONS.values():
             if keywords:
                 raise self._error(callee, f"{name} takes no keyword arguments")
             return self._mathematical(callee, name, function, arguments)

@@ -151,7 +151,8 @@ class _Parser:
 
 
 def _tokens(source: str) -> list[Node]:
-    text, tokens, position = source.translate(_LOOK_ALIKES), [], 0
+    text, position = source.translate(_LOOK_ALIKES), 0
+    tokens: list[Node] = []
     while not tokens or tokens[-1].kind != "end":
         while position < len(text) and (text[position].isspace() or text[position] == "\ufeff"):
             position += 1

@@ -10,6 +10,7 @@ from symq.reporting import items
 from symq.reporting.items import Prose, Span
 from symq.reporting.typesetter import Typesetter, defined_name, names_in
 from symq.results import blocks
+from symq.results.assumptions import ASSUMED
 from symq.results.declared import Declared
 from symq.results.result import Result
 from symq.results.steps import Equation, Step
@@ -33,7 +34,7 @@ class Composer:
         self._set = Typesetter(document, symbols)
         self._in_section = False
         self._told: set[str] = set()
-        self._notation: dict[int, tuple[str, str]] = {}
+        self._notation: dict[tuple[int, str], str] = {}
 
     def add(self, block: Any) -> None:
         if isinstance(block, Entry | Result):
@@ -48,7 +49,7 @@ class Composer:
         """The table of notation."""
         if rows := [
             [[Span("math", name)], [Span("text", meaning)], [Span("equation", str(number))]]
-            for number, (name, meaning) in sorted(self._notation.items())
+            for (number, name), meaning in sorted(self._notation.items())
         ]:
             self._set.add(items.Heading([Span("text", "Notation")], 1))
             self._set.table([[Span("text", word)] for word in ("Symbol", "Meaning", "Equation")], rows, [])
@@ -94,38 +95,24 @@ class Composer:
         self._values(entry)
         for name, meaning in record.meanings.items():
             if name in record.definitions and (number := typeset.number_of(definition(name, record.definitions[name]))):
-                self._notation[number] = (typeset.math(name), meaning)
+                self._notation[number, typeset.math(name)] = meaning
 
     def _hypotheses(self, result: Result) -> None:
-        by_reason: dict[str, list[sp.Basic]] = {}
+        """Plain ranges and what was explained before stand in one sentence; the rest come with their reasons."""
+        plain: list[sp.Basic] = []
+        explained: dict[str, list[sp.Basic]] = {}
         for condition, reason in result._record.conditions.items():
-            by_reason.setdefault(reason, []).append(condition)
-        if not by_reason:
-            return
-        if not self._is_new("hypotheses", *map(self._set.math, result.conditions)):
-            short = [condition for condition in result.conditions if self._set.is_short(condition)]
-            if len(short) == len(result.conditions):
-                self._set.add(
-                    items.Paragraph(
-                        [
-                            Span("strong", "Hypotheses."),
-                            Span("text", "As before, "),
-                            *self._listed(short),
-                            Span("text", "."),
-                        ]
-                    )
-                )
-                return
-        self._set.add(items.Paragraph([Span("strong", "Hypotheses.")]))
-        long = {reason: found for reason, found in by_reason.items() if not all(map(self._set.is_short, found))}
-        if entries := [
-            [Span("text", f"{_sentence(reason)}: "), *self._listed(found), Span("text", ".")]
-            for reason, found in by_reason.items()
-            if reason not in long
-        ]:
-            self._set.add(items.Listing(entries))
-        for reason, found in long.items():
-            self._set.step(Step((f"{_sentence(reason)}:", *found)))
+            is_range = reason == ASSUMED or len(condition.free_symbols) == 1 or 0 in condition.args
+            if self._set.is_short(condition) and (is_range or not self._is_new(self._set.math(condition))):
+                plain.append(condition)
+            else:
+                explained.setdefault(reason, []).append(condition)
+        lead = [Span("strong", "Hypotheses.")]
+        parts = ["Let ", *_separated(plain), ". "] if plain else []
+        for reason, conditions in explained.items():
+            parts += [f"{_sentence(reason)}: ", *_separated(conditions), ". "]
+        if parts:
+            self._set.step(Step(tuple(parts)), lead)
 
     def _steps(self, result: Result, conclusion: Equation) -> None:
         typeset, count = self._set, 0
@@ -143,7 +130,11 @@ class Composer:
                 n for name in used if name in result._record.definitions and (n := self._number(result, name))
             ]
             is_sentence = isinstance(step.parts[-1], str) and step.parts[-1].endswith(".")
-            after = [Span("text", " See "), *_references(earlier), Span("text", ".")] if earlier and is_sentence else []
+            after = (
+                [Span("text", " See\u00a0"), *_references(earlier), Span("text", ".")]
+                if earlier and is_sentence
+                else []
+            )
             count += 1
             typeset.step(
                 replace(step, equations=tuple(new)),
@@ -158,6 +149,7 @@ class Composer:
         """Each name that the result uses is either defined now or referred to."""
         direct = [name for name in result._record.definitions if any(name in f.free_symbols for f in formulas)]
         known = [(name, number) for name in direct if (number := self._number(result, name))]
+        known.sort(key=lambda pair: pair[1])
         if 0 < len(known) <= 2 * _MOST_REFERENCES:
             names = self._listed([name for name, _ in known])
             self._set.add(
@@ -212,18 +204,16 @@ def _references(numbers: Sequence[int]) -> Prose:
     return _joined([Span("equation", str(number)) for number in sorted(set(numbers))])
 
 
+def _separated(entries: Sequence[Any]) -> list[Any]:
+    marks = [", "] * (len(entries) - 2) + [" and "]
+    return [entries[0], *(part for pair in zip(marks, entries[1:], strict=False) for part in pair)] if entries else []
+
+
 def _joined(spans: list[Span]) -> Prose:
-    joined: Prose = []
-    for number, span in enumerate(spans):
-        joined += [Span("text", " and " if number == len(spans) - 1 else ", ")] * bool(number) + [span]
-    return joined
+    return [Span("text", part) if isinstance(part, str) else part for part in _separated(spans)]
 
 
 def _sentence(reason: str) -> str:
-    return (
-        reason[0].upper() + reason[1:]
-        if reason.partition(" ")[0] in ("the", "a", "an", "each", "this")
-        or len(reason.partition(" ")[0]) > 3
-        and reason.partition(" ")[0].isalpha()
-        else reason
-    )
+    """With a capital, unless it starts with a symbol's name."""
+    first = reason.partition(" ")[0]
+    return reason[0].upper() + reason[1:] if first in ("a", "an") or (first.isalpha() and len(first) > 2) else reason

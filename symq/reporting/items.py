@@ -31,12 +31,6 @@ class Paragraph:
     prose: Prose
 
 
-@dataclass
-class Listing:
-    kind: ClassVar[str] = "list"
-    entries: list[Prose]
-
-
 class Line(NamedTuple):
     """One line of a display. The last line of an equation has its number; a `wide` one may have to shrink."""
 
@@ -87,7 +81,7 @@ class Drawing:
         return {None: None, **{name: number for number, name in enumerate(diagram.boxes)}}
 
 
-Item = Heading | Paragraph | Listing | Display | Table | Figure | Drawing
+Item = Heading | Paragraph | Display | Table | Figure | Drawing
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -22,6 +23,8 @@ from symq.results.views import NO_LABEL
 
 _LONGEST_INLINE = 24
 _PAGE = 46.0
+_SHORT = 13
+_LONG_RUN = 4
 
 
 class Typesetter:
@@ -31,7 +34,8 @@ class Typesetter:
         self.document, self._symbols = document, symbols
         self.taken: set[str] = set()
         self.ascending: sp.Symbol | None = None
-        self._numbers: dict[tuple[str, ...], int] = {}
+        self._numbers: dict[str, int] = {}
+        self._count = 0
 
     def add(self, item: items.Item) -> None:
         self.document.items.append(item)
@@ -58,6 +62,8 @@ class Typesetter:
             if math.isnan(value):
                 return [Span("text", "–")]
             value = sp.Float(value, digits) if math.isfinite(value) and value else exact(value)
+        if isinstance(value, sp.Rational) and value.q > 1 and 10**6 % value.q == 0:
+            return [Span("math", str(Decimal(value.p) / Decimal(value.q)))]
         return [Span("math", self.math(value))]
 
     def cite(self, source: Source) -> Span:
@@ -66,17 +72,25 @@ class Typesetter:
         return Span("cite", str(references.index(source.work) + 1), source.place)
 
     def number_of(self, equation: Equation) -> int | None:
-        return self._numbers.get(tuple(self._lines(equation)))
+        return self._numbers.get(_key(self._lines(equation)))
 
-    def display(self, equations: Iterable[Equation], tail: str = "") -> None:
-        shown = []
-        for equation in equations:
-            lines = self._lines(equation, tail)
-            number = self._numbers[tuple(lines)] = max(self._numbers.values(), default=0) + 1
-            shown += [
-                Line(line, number if k == len(lines) else None, width(line) > 0.85 * breaking.LINE)
-                for k, line in enumerate(lines, 1)
-            ]
+    def display(self, equations: Iterable[Equation]) -> None:
+        """Each equation gets a number. In a long run, short ones share a line."""
+        broken = [self._lines(equation) for equation in equations]
+        shown: list[Line] = []
+        may_join = False
+        for lines in broken:
+            joined = rf"{shown[-1].latex}, \qquad {lines[0]}" if shown else ""
+            is_short = len(lines) == 1 and width(lines[0]) < _SHORT and len(broken) > _LONG_RUN
+            if is_short and joined and may_join and width(joined) < 0.85 * breaking.LINE:
+                shown[-1] = shown[-1]._replace(latex=joined)
+            else:
+                self._count += 1
+                numbers = [None] * (len(lines) - 1) + [self._count]
+                shown += [
+                    Line(line, n, width(line) > 0.85 * breaking.LINE) for line, n in zip(lines, numbers, strict=True)
+                ]
+            self._numbers[_key(lines)], may_join = self._count, is_short
         if shown:
             self.add(items.Display(shown))
 
@@ -134,7 +148,7 @@ class Typesetter:
     def _printer(self, *exprs: sp.Basic) -> Printer:
         return Printer(sp.Tuple(*exprs), self.taken, self.ascending, self._symbols)
 
-    def _lines(self, equation: Equation, tail: str = "") -> list[str]:
+    def _lines(self, equation: Equation) -> list[str]:
         left, right, relation = equation.left, equation.right, RELATIONS[equation.relation]
         if isinstance(right, Root) and left.is_Symbol and equation.relation == "=":
             printer = self._printer(left, right)
@@ -146,9 +160,9 @@ class Typesetter:
         printer = self._printer(left, right)
         if left == NO_LABEL or not self.is_short(left):
             return breaking.lines(
-                printer, "", right if left == NO_LABEL else Notation("", f"#1 {relation} #2", left, right), tail
+                printer, "", right if left == NO_LABEL else Notation("", f"#1 {relation} #2", left, right)
             )
-        return breaking.lines(printer, f"{printer.doprint(left)} {relation}", right, tail)
+        return breaking.lines(printer, f"{printer.doprint(left)} {relation}", right)
 
 
 def assignments(values: Mapping[Any, Any]) -> list[str | sp.Basic]:
@@ -163,6 +177,10 @@ def defined_name(equation: Equation) -> sp.Basic:
 
 def names_in(equations: Iterable[Equation]) -> set[sp.Basic]:
     return {node for node in subexpressions(*(equation.right for equation in equations)) if node.is_Symbol}
+
+
+def _key(lines: list[str]) -> str:
+    return "".join("".join(lines).split())
 
 
 def _balanced(function: sp.Expr) -> sp.Basic:

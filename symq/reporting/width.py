@@ -6,7 +6,7 @@ _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|\S")
 _WIDTHS = {
     **dict.fromkeys(("+", "-", r"\pm", r"\times"), 1.22),
     **dict.fromkeys(("=", "<", ">", r"\le", r"\ge", r"\ne", r"\sim", r"\approx", r"\in", r"\to"), 1.35),
-    **dict.fromkeys((r"\left", r"\right", r"\Bigl", r"\Bigr", r"\,", r"\;"), 0.28),
+    **dict.fromkeys((r"\left", r"\right", r"\Bigl", r"\Bigr", r"\bigl", r"\bigr", r"\,", r"\;"), 0.28),
     **dict.fromkeys(("(", ")", "[", "]", "i", "j", "l", "t", "r", "f", "|", "'", ".", r"\ "), 0.39),
     **dict.fromkeys(
         (r"\displaystyle", r"\mathrm", r"\mathit", r"\mathbb", r"\text", r"\!", r"\hat", r"\tilde", r"\bar"), 0

@@ -128,7 +128,7 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
         raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
     power = "" if order == 1 else f"^{{{order}}}"
     label = Notation(
-        f"d{order if order > 1 else ''}/d#1 #2",
+        "d/d#1 " * order + "#2",
         rf"\frac{{\partial{power}}}{{\partial #1{power}}} #2",
         parameter,
         record.label,

@@ -62,7 +62,7 @@ class Declared:
 
     def _description(self) -> list[Block]:
         """The statement of the model, for a report."""
-        return [step("The model is {model}.", model=self._notation())]
+        return [step("Consider {model}.", model=self._notation())]
 
     def _notation(self) -> sp.Basic:
         name, shown = type(self).__name__, [notation_of(value) for value in self._arguments.values()]

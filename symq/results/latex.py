@@ -28,7 +28,9 @@ def latex(
 
 
 def bracketed(inner: str) -> str:
-    return rf"\left({inner}\right)" if _TALL.search(inner) else f"({inner})"
+    if _TALL.search(inner):
+        return rf"\left({inner}\right)"
+    return rf"\bigl({inner}\bigr)" if re.search(r"\([^()]*[+-]", inner) and r"\bigl" not in inner else f"({inner})"
 
 
 class Printer(LatexPrinter):

@@ -70,7 +70,19 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
             below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
-    return above, below
+    return _under_one_root(above, below) if sp.sqrt(sp.pi) in below else (above, below)
+
+
+def _under_one_root(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """1/sqrt(2*pi*n), which SymPy keeps as sqrt(2)/(2*sqrt(pi)*sqrt(n))."""
+    roots = [factor for factor in below if factor.is_Pow and factor.exp == sp.S.Half]
+    radicands, below = [root.base for root in roots], [factor for factor in below if factor not in roots]
+    even = next((factor for factor in below if factor.is_Integer and factor.is_even), None)
+    if even is not None and sp.sqrt(2) in above:
+        above, radicands = [factor for factor in above if factor != sp.sqrt(2)], [sp.S(2), *radicands]
+        below = [factor / 2 if factor is even else factor for factor in below if factor != 2]
+    parts = [part for radicand in radicands for part in sp.Mul.make_args(radicand)]
+    return above, [*below, sp.Pow(sp.Mul(*parts, evaluate=False), sp.S.Half, evaluate=False)]
 
 
 def over_common_denominator(expr: sp.Expr) -> tuple[sp.Expr, int]:

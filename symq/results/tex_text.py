@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_SMALL = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi
+    psi omega"""
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = {
     unicodedata.lookup(
@@ -61,6 +62,7 @@ _SPECIAL = {
     "“": "``",
     "”": "''",
     "…": r"\dots{}",
+    "\u00a0": "~",
 }
 _NOT_IN_THE_FONT = "ĦħĸĿŀŉŦŧſ"
 

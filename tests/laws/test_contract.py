@@ -150,7 +150,7 @@ def test_cumulant_function_with_its_domain(case):
 def test_survival_function(case):
     name, law, reference = case
     if name in TRANSFORM_ONLY:
-        return pytest.skip("known by its transform only")
+        pytest.skip("known by its transform only")
     survival = law.survival(x)
     for point in (-3, 0, 0.5, 1, 2.5):
         expected = reference.expect(lambda y: 1, point)

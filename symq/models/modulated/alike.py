@@ -15,6 +15,7 @@ from symq.calculus import power_series as ps
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import Index, PerronExpansion
 from symq.calculus.nodes import Notation, substitute
+from symq.calculus.special import lowergamma
 from symq.calculus.tidy import factored, size
 from symq.models.modulated.moments import DeviationIntegrals
 from symq.models.modulated.setting import Setting
@@ -82,7 +83,8 @@ class Alike:
             ]
             is_share = order == 0 and sum(powers) == (state is None) and len(states) == 1
             name = f"pi_{states[0] + 1}" if is_share else "_".join(map(str, ["c" if state is None else "d", *index]))
-            meaning = "a stationary probability" if is_share else "a Taylor coefficient of the top eigenvalue"
+            what = "the top eigenvalue" if state is None else "the share of the state"
+            meaning = "a stationary probability" if is_share else f"a Taylor coefficient of {what}"
             self._coefficients.append(self.d.names.define(name, value, meaning))
             return self._coefficients[-1]
 
@@ -169,12 +171,17 @@ class Alike:
             source=KATO.at("Chapter II"),
         )
         integrals = self._integrals.named()
+        lines = self._lines(*integrals)
+        gamma = lowergamma(letter("m"), letter("x"))
         d.step(
-            "Expand the integrals in {parameter}: {A} is the first term that does not vanish in the integral of the "
-            "square of the deviation, and so on.",
-            *self._lines(*integrals),
+            "Expand the integrals in {parameter}. In {A}, the first index counts the terms from the first that does not "
+            "vanish, and the rest give the powers of the deviations."
+            + " Here {gamma} is the lower incomplete gamma function."
+            * any(line.right.has(lowergamma) for line in lines),
+            *lines,
             parameter=parameter,
-            A=letter("A_1_2"),
+            A=letter("A_j_k"),
+            gamma=gamma,
         )
         d.step(
             "At order 0 the jobs form a Poisson variable with mean {g}, and the supremum is attained at",

@@ -264,8 +264,11 @@ class ModulatedInfiniteServer(Declared):
     def _arrivals(self, weights: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
         """The arrivals' part of the cumulant function, with z = exp(theta) - 1 for each type."""
         ages = facts.on_interval(_AGE, sp.S.Zero, t)
-        root = top_eigenvalue(self._tilted(weights, _AGE, ages), ages)
-        return integrate(root, _AGE, 0, t, facts)
+        marks = {z: z if z.is_Atom else sp.Dummy(real=True) for z in weights}
+        root = top_eigenvalue(self._tilted([marks[z] for z in weights], _AGE, ages), ages)
+        if len(marks) == 1 and not weights[0].is_Number:
+            root = root.replace(lambda part: part.is_Add, lambda total: _collected(total, marks[weights[0]]))
+        return integrate(substitute(root, {mark: z for z, mark in marks.items()}), _AGE, 0, t, facts)
 
     def _cgf(self, thetas: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
         weights = [sp.exp(theta) - 1 for theta in thetas]
@@ -325,7 +328,7 @@ class ModulatedInfiniteServer(Declared):
         matrix, h = self._tilted([z] * len(self._rates), age, facts), sp.Dummy("h", real=True)
         if matrix.rows == 2:
             gap = matrix[state, state] - matrix[1 - state, 1 - state]
-            gap = sp.collect(gap, z) if z.is_Symbol else gap
+            gap = _collected(gap, z)
             return (1 + gap / sp.sqrt(gap**2 + 4 * matrix[0, 1] * matrix[1, 0])) / 2
         matrix[state, state] += h
         return substitute(top_eigenvalue(matrix, facts).diff(h), {h: 0})
@@ -376,3 +379,10 @@ class ModulatedInfiniteServer(Declared):
             source=DE_TURCK_MANDJES.at("Section 5.1"),
         )
         return d.result(label, value, title="Joint rate function of the types")
+
+
+def _collected(total: sp.Expr, factor: sp.Expr) -> sp.Expr:
+    """The sum with a common factor of some terms taken out."""
+    having = [term for term in sp.Add.make_args(total) if factor in sp.Mul.make_args(term)]
+    content, bracket = sp.Add(*(term / factor for term in having)).primitive()
+    return total - sp.Add(*having) + content * factor * bracket if len(having) > 1 else total

@@ -65,10 +65,12 @@ def optimal_path(model: "ModulatedInfiniteServer", exact: Result, parameter: sp.
 
 
 def _setting(model: "ModulatedInfiniteServer", exact: Result, parameter: sp.Symbol) -> Setting | None:
-    """None where the level, the time or a kink moves with the parameter: the general algorithm covers that."""
+    """None where the level, the time or a kink moves, or a rate blows up: the general algorithm covers that."""
     arguments, d = exact._arguments, Derivation()
     d.names.reserve([parameter, *exact.parameters])
     expander = limit_of_conditions(d, exact, parameter)
+    if any((expander.leading(series) or 0) < 0 for series in map(expander, model._generator) if series.start < 0):
+        return None
     links = [[expander(entry)[0] != 0 for entry in row] for row in model._generator.tolist()]
     if len(communicating_classes(links)) > 1:
         raise HypothesisError(f"the chain must stay irreducible at {parameter} = 0")

@@ -13,7 +13,7 @@ from symq.calculus.nodes import Abbreviation, Notation, Perron, substitute
 from symq.calculus.piecewise import pieces
 from symq.calculus.power_series import Series
 from symq.calculus.solve import upcrossing
-from symq.calculus.special import integral
+from symq.calculus.special import Integral
 from symq.models.modulated.setting import Setting
 from symq.results.notation import applied, letter
 from symq.results.sources import KATO
@@ -94,7 +94,7 @@ class Unlike:
         if len(pieces(sp.Add(*setting.present), setting.u, sp.S.Zero, setting.t, facts)) > 1:
             value = integrate(integrand, setting.u, 0, setting.t, facts, rules=False)
         else:
-            value = integral(integrand, (setting.u, 0, setting.t))
+            value = Integral(integrand, (setting.u, 0, setting.t))
         small = setting.expander.parameter.name
         shown = Notation(
             f"Integral([#1**{order[0]}*w**{order[1]}] eig_max(Q + (#2 + w)*D(u)), (u, 0, #3))",

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: report test lint reports benchmarks
+
+report: $(BIN)/symq
+	$(BIN)/symq report derivations/modulated_queue.py -o reports/modulated_queue.tex -o reports/modulated_queue.html
+
+test: $(BIN)/symq
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(BIN)/symq
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+reports: $(BIN)/symq
+	$(BIN)/symq report derivations/*.py --into reports
+
+benchmarks: $(BIN)/symq
+	$(BIN)/python benchmarks/peers.py
+
+$(BIN)/symq: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
