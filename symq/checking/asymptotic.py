@@ -173,7 +173,11 @@ def _along(quotient: Quotient, vanishes: bool, limit: Limit) -> Finding | None:
         finding.reason = what.rstrip(",")
     left, right, *gauge = quotient.exprs
     ratio = (left - right) / gauge[0] if gauge else right / left - 1
-    if domain.cost < Cost.LOOPS and not kinks and (finding.verdict == "undecided" or size(ratio) < _QUICK_LIMIT):
+    if (
+        domain.cost < Cost.LOOPS
+        and not kinks
+        and (finding.verdict == "undecided" or (not domain.cost and size(ratio) < _QUICK_LIMIT))
+    ):
         domain.values.clock.tick()
         value = one_sided_limit(ratio, FAR, sp.oo, 0, Facts(c for c in domain.conditions if not c.has(FAR)))
         if value == 0 or (value is not None and not vanishes and value.is_Number and value.is_finite):

@@ -86,11 +86,21 @@ def read_claim(claim: Any, scope: Scope, has_result: bool) -> Claim:
     limits.within(len(claim), limits.TEXT_LENGTH, "the length of the input")
     if _is_plain(claim, scope):
         try:
-            return _from_text(claim, scope, has_result)
+            return _with_places(_from_text(claim, scope, has_result), scope, has_result)
         except InputError:
             if re.search(r"(?<!\^)\*|[a-z]{3}\(", claim):
                 raise
     return from_latex(Source(claim), scope, has_result)
+
+
+def _with_places(plain: Claim, scope: Scope, has_result: bool) -> Claim:
+    """Text such as a^2 + b means the same in LaTeX, whose reader also keeps the place of each part."""
+    try:
+        placed = from_latex(plain.source, scope, has_result)
+    except InputError:
+        return plain
+    ours, theirs = ([[(side.relation, side.written) for side in chain] for chain in c.chains] for c in (plain, placed))
+    return placed if ours == theirs else plain
 
 
 def read_limit(limit: Any, scope: Scope) -> Limit:
@@ -168,7 +178,7 @@ def defined(scope: Scope, name: str, value: sp.Expr) -> Scope:
     """The scope with one more definition, which also enters the earlier ones that use its name."""
     table = dict(scope.definitions)
     if not isinstance(value, sp.Lambda):
-        table = {key: unfolded(other, {name: value}) for key, other in table.items()}
+        table = {key: unfolded(other, {name: value}) for key, other in table.items() if key != name}
     parameters = (scope.parameters | {s.name for s in value.free_symbols}) - {name}
     return replace(scope, parameters=parameters, definitions=table | {name: value})
 

@@ -119,10 +119,9 @@ def _limit_of(result: Result) -> Limit | None:
     stated = result._record.limit
     if isinstance(stated, sp.Eq) and stated.lhs.is_Symbol:
         return Limit(adopted(stated.lhs), adopted(stated.rhs))
-    if isinstance(stated, Notation) and (variable := stated.args[2:3]) and variable[0].is_Symbol:
-        ends = {f"{text(variable[0])}->{text(end)}": end for end in (sp.oo, sp.S.Zero, *stated.args[3:])}
-        if (end := ends.get(text(stated).replace(" ", "").replace("→", "->").replace("∞", "oo"))) is not None:
-            return Limit(adopted(variable[0]), adopted(end))
+    if isinstance(stated, Notation) and len(stated.args) == 3 and stated.args[2].is_Symbol:
+        end = {"#1 -> oo": sp.oo, "#1 -> 0": sp.S.Zero}.get(stated.args[0].name)
+        return None if end is None else Limit(adopted(stated.args[2]), end)
     return None
 
 

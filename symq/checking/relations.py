@@ -1,6 +1,7 @@
 """Equalities, inequalities, and agreement to the printed digits."""
 
 import itertools
+import math
 import random
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +9,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from symq.calculus.budget import attempt
+from symq.calculus.nodes import subexpressions
 from symq.checking.domain import Domain
 from symq.checking.proof import residue
 from symq.checking.survey import Finding, Survey
@@ -21,6 +23,8 @@ SIGNS = {"=": {0}, "<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {0, 1}, "!=": {-1, 
 _PRECISIONS = {Cost.ELEMENTARY: (1024, 4096, 16384), Cost.SPECIAL: (256, 768, 2048), Cost.LOOPS: (220, 400)}
 _SIMPLE_POINTS = {Cost.ELEMENTARY: 18, Cost.SPECIAL: 12, Cost.LOOPS: 6}
 _SPREAD_POINTS = {Cost.ELEMENTARY: 90, Cost.SPECIAL: 24, Cost.LOOPS: 8}
+_CLOSE_LOOK = {Cost.ELEMENTARY: (20_000,), Cost.SPECIAL: (256,), Cost.LOOPS: (220, 300)}
+_DEEPEST_TERM = {Cost.ELEMENTARY: 300_000, Cost.SPECIAL: 4000, Cost.LOOPS: 400}
 _MARGIN = 2**24
 """The radius of a quadrature is an estimate, so a difference must exceed it by far."""
 
@@ -111,9 +115,13 @@ def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain) -> Fin
     edges = [*domain.switches, *domain.unsolved, *([left - right] if relation != "=" and not domain.cost else [])]
     if failure := survey.failure(itertools.chain(domain.spread(_SPREAD_POINTS[domain.cost]), domain.around(edges))):
         return failure
-    if relation == "=" and domain.cost == Cost.ELEMENTARY:
-        comparison.precisions = (20_000,)
-        failure = Survey(domain, comparison).failure(survey.having("holds")[:2])
+    if relation == "=" and (held := survey.having("holds")[:12]):
+        depth, point = _faintest_term(left - right, held, domain)
+        if depth > _DEEPEST_TERM[domain.cost]:
+            return Finding("undecided", "one term is so small beside the others that numbers cannot show its effect")
+        if domain.cost == Cost.ELEMENTARY or depth > 40:
+            comparison.precisions = [int(depth) + bits for bits in _CLOSE_LOOK[domain.cost]]
+            failure = Survey(domain, comparison).failure([point, held[0]])
     elif relation not in ("=", "!=") and domain.cost < Cost.LOOPS:
         failure = Survey(domain, comparison).failure(_descent(survey, comparison))
     if failure:
@@ -133,10 +141,10 @@ def to_printed_digits(left: sp.Expr, corners: Sequence[sp.Expr], middle: sp.Expr
     def test(point: Point) -> Sample:
         for bits in (80, 300, 7000)[: 2 if domain.cost else 3]:
             found = domain.values.at((left, middle, *corners), point, bits)
+            if found is not None and not is_finite(found[0]):
+                return OUTSIDE if domain.symbols or not bf.is_infinite(found[0]) else Sample("fails", *found[:2])
             if found is None or not all(map(is_finite, found[1:])):
                 continue
-            if not is_finite(found[0]):
-                return OUTSIDE if domain.symbols or not bf.is_infinite(found[0]) else Sample("fails", *found[:2])
             with precision(bits):
                 gaps = [found[0] - corner for corner in found[2:]]
             signs = {_sign(gap) for gap in gaps}
@@ -149,6 +157,26 @@ def to_printed_digits(left: sp.Expr, corners: Sequence[sp.Expr], middle: sp.Expr
     survey = Survey(domain, test)
     points = itertools.chain(domain.simple(9), domain.spread(12), domain.around(domain.switches))
     return survey.failure(points) or survey.conclusion("the printed digits are right", domain.switches)
+
+
+def _faintest_term(expr: sp.Expr, points: list[Point], domain: Domain) -> tuple[float, Point]:
+    """By how many bits the faintest term lies below its sum's largest, at the point where it shows best."""
+    sums = [node for node in subexpressions(expr) if node.is_Add and node.free_symbols <= set(domain.symbols)]
+    sums = [node for node in sums if cost_of(node) < Cost.LOOPS]
+    terms = tuple(dict.fromkeys(term for node in sums for term in node.args))
+    best: dict[tuple[sp.Expr, sp.Expr], tuple[float, Point]] = {}
+    for point in points if terms else ():
+        found = zip(terms, domain.values.at(terms, point, 64) or (), strict=False)
+        with precision(64):
+            sizes = {t: float(abs(bf.ball(v)).log()) / math.log(2) for t, v in found if is_finite(v) and abs(v) > 0}
+        for node in sums:
+            for term in (term for term in node.args if term in sizes):
+                depth = max(sizes.get(other, -math.inf) for other in node.args) - sizes[term]
+                if depth < best.get((node, term), (math.inf,))[0]:
+                    best[node, term] = depth, point
+        if best and all(depth < 40 for depth, _ in best.values()):
+            break
+    return max(best.values(), key=lambda pair: pair[0], default=(0.0, points[0]))
 
 
 def _sign(gap: Value) -> int:

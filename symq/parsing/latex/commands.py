@@ -57,6 +57,7 @@ IGNORED = {"$", r"\(", r"\)", r"\[", r"\]"} | _commands(
 )
 IGNORED_WITH_ARGUMENT = _commands(
     "label tag tag* hspace hspace* vspace vspace* phantom hphantom vphantom color textcolor intertext shortintertext"
+    " eqref ref cite"
 )
 TRANSPARENT = _commands("ensuremath boxed mathop mathord mathbin mathrel mathopen mathclose smash lefteqn shoveleft")
 TRANSPARENT |= _commands("shoveright mathclap mathinner")

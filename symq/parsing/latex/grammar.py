@@ -168,7 +168,8 @@ class Grammar(Cursor):
         if self.ahead in DIGITS:
             return self.node("number", first, data=self.pop().text)
         if self.ahead in c.ACCENTS or self.ahead in (r"\frac", r"\sqrt", r"\infty", c.EULER):
-            return self._atom()
+            with self.nested(in_bars=False):
+                return self._atom()
         if not self.starts_name():
             raise self.error("an argument is missing, or needs braces")
         text = self.pop().text

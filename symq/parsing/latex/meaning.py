@@ -18,7 +18,7 @@ from symq.numerics.program import Program
 from symq.parsing import functions
 from symq.parsing.latex.nodes import BigO, LittleO, OddRoot
 from symq.parsing.latex.scope import Name, Scope
-from symq.parsing.latex.tokens import Source
+from symq.parsing.latex.tokens import PlacedError, Source
 from symq.parsing.latex.tree import Tree
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
@@ -42,7 +42,7 @@ def unfolded(expr: Any, definitions: Mapping[str, sp.Expr]) -> Any:
 
 def _written_out(call: Call, definitions: Mapping[str, sp.Expr]) -> sp.Expr:
     name, order, argument = call.args
-    (variable,), body = definitions[name.name].args
+    (variable,), body = definitions[name.name].variables, definitions[name.name].expr
     return substitute(body.diff(variable, int(order)) if order else body, {variable: argument})
 
 
@@ -77,7 +77,7 @@ class Meaning:
             try:
                 self._known[key] = functions.bounded(getattr(self, f"_{tree.kind}")(tree))
             except InputError as error:
-                raise error if ", at " in str(error) else self._error(tree, str(error)) from None
+                raise error if isinstance(error, PlacedError) else self._error(tree, str(error)) from None
             except (TypeError, ValueError, ArithmeticError, NotImplementedError):
                 raise self._error(tree, "this has no real value, or the wrong number of arguments") from None
         return self._known[key]
@@ -168,7 +168,7 @@ class Meaning:
         name, order, arguments = self._spelt(tree.data[0]), tree.data[1], self._parts(tree)
         if not self.scope.is_function(name):
             raise InputError(f"the function {name} is not defined")
-        variables, body = self.scope.definitions[name].args
+        variables, body = self.scope.definitions[name].variables, self.scope.definitions[name].expr
         if len(variables) != len(arguments) or (order and len(variables) > 1):
             raise InputError(f"{name} takes {len(variables)} argument(s)" + ", so a prime is ambiguous" * bool(order))
         if len(variables) == 1:
@@ -226,9 +226,9 @@ def _moderate(value: sp.Expr) -> sp.Expr:
     if value.is_Atom or value.free_symbols or any(isinstance(n, sp.Integral | sp.Sum) for n in subexpressions(value)):
         return value
     try:
-        with precision(64):
+        with precision(500):
             size = Run({})(Program().compile(value))
-            if isinstance(size, arb) and abs(size) > arb(10) ** 100:
+            if isinstance(size, arb) and size.abs_upper() > arb(10) ** 100:
                 raise InputError("a constant inside a function or an exponent is beyond the limit of 10^100")
     except InputError:
         raise

@@ -15,6 +15,10 @@ _TOKEN = re.compile(
 PARAGRAPH = r"\par"
 
 
+class PlacedError(InputError):
+    """An error whose message says where in the source it is."""
+
+
 class Token(NamedTuple):
     """`start` and `end` count characters from 0. `spaced` says that a command such as \\, stands before it."""
 
@@ -47,7 +51,7 @@ class Source:
 
     def error(self, position: int, problem: str) -> InputError:
         ahead = self.excerpt(position, position + 24)
-        return InputError(f"{problem}, at {self.place(position)}" + (f": `{ahead}`" if ahead else ", the end"))
+        return PlacedError(f"{problem}, at {self.place(position)}" + (f": `{ahead}`" if ahead else ", the end"))
 
 
 def tokenize(text: str) -> Iterator[Token]:

@@ -1,18 +1,24 @@
 """Removes what only changes the look of a formula, and gives each meaning one spelling."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
+from symq import limits
 from symq.parsing.latex import commands as c
 from symq.parsing.latex.tokens import Source, Stream, Token, joined
 
 _PAIRS = {(":", "="): ":=", ("=", ":"): "=", ("<", "="): r"\le", (">", "="): r"\ge", (r"\not", "="): r"\ne"}
 _PAIRS |= {("-", ">"): r"\to", (".", "."): r"\dots", (r"\dots", "."): r"\dots"}
 _BLACKBOARD = {"P": r"\Pr", "E": c.EXPECTATION, "1": c.INDICATOR}
+_REMARK = re.compile(r"\(?([Bb]y|[Uu]sing|[Ss]ee|[Ff]rom|[Ss]ince|[Bb]ecause|cf\.)|\((?!if|for|when|as|where)[^$]*\)$")
+_AFTER_A_REMARK = ("", r"\\", "&", ",", ".", r"\end", r"\eqref", r"\ref", r"\cite", r"\label", r"\nonumber", r"\notag")
 _LENGTH = re.compile(r"-?[\d.]+(pt|ex|em|mm|cm|in|mu)|.*\\(jot|baselineskip|\w+skipamount)")
 
 
 def plain(tokens: Sequence[Token], source: Source) -> list[Token]:
+    depths = itertools.accumulate((token.text == "{") - (token.text == "}") for token in tokens)
+    limits.within(max(depths, default=0), limits.NESTING, "the depth of nesting")
     return _Typography(Stream(tokens, source)).all()
 
 
@@ -94,22 +100,36 @@ class _Typography:
             self._stream.push([command._replace(text="{"), *inner, self._stream.last._replace(text="}")])
 
     def _upright(self, command: Token, inner: list[Token]) -> None:
-        """A word becomes one token. Mathematics in it is read as usual."""
+        """A word becomes one token. Mathematics in \\mathrm is read as usual."""
         inner = [token for token in inner if token.text not in c.SPACES]
+        if not command.text.startswith((r"\mathrm", r"\operatorname", r"\rm", "{")):
+            return self._prose(command, inner)
         length = next((k for k, token in enumerate(inner) if not token.text.isalnum()), len(inner))
-        word, is_operator = joined(inner[:length]), command.text.startswith((r"\mathrm", r"\operatorname", r"\rm", "{"))
-        if len(word) == 2 and word[0] == "d" and is_operator:
-            word, length = "d", 1
-        if rest := inner[length:]:
-            if not is_operator and "$" in (texts := [token.text for token in rest])[1:]:
-                after = texts.index("$", texts.index("$") + 1) + 1 if texts.count("$") > 1 else len(rest)
-                words = [command, command._replace(text="{"), *rest[after:], self._stream.last._replace(text="}")]
-                rest = rest[:after] + words
-            elif not is_operator and not word and rest[0].text in ",;":
-                rest = [rest[0], command, command._replace(text="{"), *rest[1:], self._stream.last._replace(text="}")]
-            self._stream.push(rest)
-        if word.isdigit():
-            self._stream.push(inner[:length])
+        length = 1 if length == 2 and inner[0].text == "d" else length
+        self._stream.push(inner[length:])
+        return self._word(command, inner[:length])
+
+    def _prose(self, command: Token, inner: list[Token]) -> None:
+        """Text is never read as a product of its letters. A remark such as (by Lemma 2) ends its line, and is dropped."""
+        texts = [token.text for token in inner]
+        if _REMARK.match(joined(inner)) and self._stream.ahead in _AFTER_A_REMARK:
+            return
+        start = next((k for k, text in enumerate(texts) if text not in ",;.:"), len(texts))
+        end = cut = texts.index("$") if "$" in texts else len(texts)
+        while end > start and texts[end - 1] in ",;.:":
+            end -= 1
+        after = texts.index("$", cut + 1) + 1 if texts.count("$") > 1 else len(texts)
+        more = (
+            [command, command._replace(text="{"), *inner[after:], command._replace(text="}")] if inner[after:] else []
+        )
+        for token in inner[:start]:
+            self._emit(token.text, token)
+        self._stream.push([*inner[end:after], *more])
+        self._word(command, inner[start:end])
+
+    def _word(self, command: Token, letters: list[Token]) -> None:
+        if (word := joined(letters)).isdigit():
+            self._stream.push(letters)
         elif word:
             special = {"e": c.EULER, "d": c.DIFFERENTIAL, "Pr": r"\Pr"}.get(word)
             function = "\\" + word if "\\" + word in c.FUNCTIONS else None
