@@ -1,4 +1,4 @@
-"""One on-off source with exponential off periods, or Poisson bursts, seen as an M/G/1 dam (Zwart, Chapter 4)."""
+"""One on-off source, or Poisson bursts, seen as a single-server queue or a dam (Zwart, Chapter 4)."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,14 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.nodes import substitute
+from symq.laws.continuous import Exponential
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Parts, exponential_rate
 from symq.models.fluid.system import System
-from symq.numerics.inversion.node import InverseTail
+from symq.models.queues.queue import Queue
+from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
 
 
@@ -41,18 +43,19 @@ class Dam:
     def moment(self, order: int) -> sp.Expr:
         return self.scale**order * self.period._moment(order)
 
-    def tail(self, system: System, level: sp.Expr, edge: sp.Expr, while_off: bool = False) -> sp.Expr:
-        """The exact tail with an infinite buffer, at any time or `while_off`. The transform ends at `edge`."""
-        d, on = system.d, 0 if while_off else self.on
-        residual = (self.mgf - 1) / (d.tidy(self.moment(1)) * THETA)
-        load = d.tidy(self.load)
-        transform = (1 - load) * (d.tidy(1 - on) + d.tidy(on) * residual) / (1 - load * residual)
+    def queue(self, system: System, buffer: sp.Expr) -> Queue:
+        """The dam, with work measured in units of `scale`."""
+        d = system.d
         d.step(
-            "While no fluid arrives, the content is that of an M/G/1 queue, with the Pollaczek–Khinchine transform. "
-            "During an on period a residual jump adds to it. Invert the transform numerically.",
-            source=ZWART.at("Sections 4.2 and 4.5"),
+            "Leave out the time in which fluid arrives, and let what it adds arrive at once. That gives an M/G/1 dam "
+            "with the load {load}; its work is measured in units of {scale}.",
+            load=d.tidy(self.load),
+            scale=self.scale,
+            source=ZWART.at("Section 4.2"),
         )
-        return InverseTail.of(transform, THETA, (-sp.oo, edge), level, atoms=d.tidy((1 - load) * (1 - on)))
+        with assuming(*d.facts.conditions):
+            size = buffer if buffer == sp.oo else buffer / self.scale
+            return Queue(Exponential(d.tidy(self.rate * self.scale)), self.period, buffer=size)
 
 
 def dam_of(system: System, parts: Parts) -> Dam | None:
@@ -69,3 +72,28 @@ def dam_of(system: System, parts: Parts) -> Dam | None:
         return None
     d.require(c > 0, "the constant input must be below the capacity")
     return dam
+
+
+def single_on_off(parts: Parts) -> OnOff | None:
+    only = parts.only
+    return only.source if only and only.count == 1 and isinstance(only.source, OnOff) else None
+
+
+def by_single_server(system: System, source: OnOff, capacity: sp.Expr, x: sp.Expr, method: str) -> sp.Expr:
+    """P(V > x) for one on-off source. Both queues cross each level equally often in a cycle."""
+    d, peak = system.d, source._peak
+    d.require(peak > capacity, "the peak rate must exceed the capacity, or the buffer stays empty")
+    d.require(capacity > 0, "the constant input must be below the capacity")
+    factor = d.tidy((peak - source._mean) / (peak - capacity))
+    d.step(
+        "Let what an on period adds arrive at once, and skip that period. That gives a single-server queue, whose "
+        "workload has the same tail up to the factor {factor}; its work is measured in units of {scale}.",
+        factor=factor,
+        scale=peak - capacity,
+        source=ZWART.at("Section 4.2"),
+    )
+    with assuming(*d.facts.conditions):
+        ratio, rate = d.tidy(capacity / (peak - capacity)), exponential_rate(source._off)
+        queue = Queue(source._off * ratio if rate is None else Exponential(rate / ratio), source._on)
+        tail = queue.workload_tail(x / (peak - capacity), method)
+    return factor * d.use(tail, steps=method == "exact")

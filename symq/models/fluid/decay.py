@@ -14,7 +14,9 @@ from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Chain, Parts, fluid_chains
 from symq.models.fluid.sources import Group
 from symq.models.fluid.system import System
+from symq.models.queues.queue import Queue
 from symq.numerics.evaluate import Evaluator
+from symq.results.assumptions import assuming
 from symq.results.notation import applied, letter
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
@@ -69,7 +71,20 @@ def decay_of(system: System, parts: Parts) -> Decay:
         return Decay(d.tidy(edge.point), False)
     d.require(crosses, "the input must be able to exceed the capacity for long, or the tail is not exponential")
     root = _from_determinant(parts, Root.of(equation, THETA, 0, edge.point), d.facts)
-    return Decay(upcrossing(equation, THETA, sp.S.Zero, edge.point, d.facts) if root is None else root, True)
+    if root is None:
+        root = upcrossing(equation, THETA, sp.S.Zero, edge.point, d.facts)
+    if isinstance(root, Root) and only and isinstance(source := only.source, OnOff):
+        root = _from_single_server(system, source, parts.capacity / only.count) or root
+    return Decay(root, True)
+
+
+def _from_single_server(system: System, source: OnOff, share: sp.Expr) -> sp.Expr | None:
+    """The same equation gives the decay rate of a single-server queue, which knows more closed forms."""
+    d = system.d
+    with assuming(*d.facts.conditions):
+        rate = Queue(source._off * d.tidy(share / (source._peak - share)), source._on).waiting_decay()
+    is_plain = rate.closed_form and not rate.unfolded().has(sp.Piecewise)
+    return d.tidy(rate.unfolded() / (source._peak - share)) if is_plain else None
 
 
 def state_cumulants(system: System) -> None:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symq.calculus.convex import THETA
+from symq.calculus.names import without_functions
 from symq.calculus.nodes import Root, substitute
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases
@@ -15,6 +15,7 @@ from symq.models.fluid.system import System
 from symq.results.assumptions import ASSUMED, assuming
 from symq.results.derivation import Derivation, unfolded_conditions
 from symq.results.notation import applied, exceeds
+from symq.results.result import Result
 from symq.results.steps import Equation
 
 
@@ -75,11 +76,28 @@ def capacity_by_asymptote(system: System, x: sp.Expr, target: sp.Expr) -> sp.Exp
             d.require(condition, reason)
         elif reason != ASSUMED:
             raise HypothesisError(f"the asymptote has no one formula for all capacities: {reason}")
-    formula = substitute(tail.unfolded(), {level: x})
+    plain = substitute(tail.unfolded(), {level: x})
     d.step("As a function of the capacity {c}, the asymptote must equal the target.", c=c)
-    if system.heavy:
-        return upcrossing(target - formula, c, system.mean, high, d.facts)
-    return Root.of(sp.log(target) - sp.log(formula), c, system.mean, high)
+    root = upcrossing(target - plain, c, system.mean, high, d.facts) if system.heavy else None
+    if root is None or isinstance(root, Root):
+        # The logarithm keeps the equation nearly linear, however small the target.
+        formula = substitute(_as_functions(d, tail, c), {level: x})
+        exponents = [factor.exp for factor in sp.Mul.make_args(formula) if isinstance(factor, sp.exp)]
+        rest = sp.Mul(*(factor for factor in sp.Mul.make_args(formula) if not isinstance(factor, sp.exp)))
+        root = Root.of(sp.log(target) - sp.Add(*exponents) - sp.log(rest), c, system.mean, high)
+    return d.name_if_long("c_star", root, "the capacity that meets the target")
+
+
+def _as_functions(d: Derivation, tail: Result, c: sp.Symbol) -> sp.Expr:
+    """The formula of the tail, with each of its names as a function of the capacity."""
+    definitions, write_out = without_functions(tail._definitions_of(tail.expr))
+    calls: dict[sp.Basic, sp.Expr] = {}
+    for name, value in definitions.items():
+        value, meaning = value.xreplace(calls), tail._record.meanings.get(name, "")
+        calls[name] = (
+            d.function(name.name, c, value, meaning)(c) if value.has(c) else d.define(name.name, value, meaning)
+        )
+    return write_out(tail.expr).xreplace(calls)
 
 
 def level_for(system: System, target: sp.Expr) -> sp.Expr:
@@ -101,5 +119,6 @@ def level_for(system: System, target: sp.Expr) -> sp.Expr:
     classes = reduced_load.regularly_varying(system)
     if any(order.exponent != 0 or any(order.powers[1:]) for order in (h.residual.order(d.facts) for h in classes)):
         raise HypothesisError("an asymptote with a slowly varying factor need not be monotone, so it is not inverted")
-    equation = substitute(sp.log(target / tail), {x: THETA})
-    return upcrossing(equation, THETA, sp.S.Zero, sp.oo, d.facts)
+    y = sp.Dummy("y", real=True)
+    root = upcrossing(substitute(sp.log(target / tail), {x: y}), y, sp.S.Zero, sp.oo, d.facts)
+    return d.name_if_long("x_star", root, "the level that meets the target")

@@ -11,11 +11,11 @@ from symq.laws.tails import record, tail_of
 from symq.models.fluid import reduced_load, workload
 from symq.models.fluid.chains import Parts, chain_of, exponential_rate, parts_of, require_upward_jumps
 from symq.models.fluid.dam import Dam, dam_of
-from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.light import Light
 from symq.models.fluid.sources import ON_OFF, Heavy
 from symq.models.fluid.system import System
+from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
 
 
@@ -72,7 +72,9 @@ def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
         d.step("The mean content tends to the mean workload with an infinite buffer, which is finite.")
         return workload.exact_mean(system)
     if d.facts.sign(index - 1) != 0:
-        d.require(index < 1, "the mean content grows with the buffer only if the tail index lies between 1 and 2")
+        d.require(
+            d.tidy(index + 1) < 2, "the mean content grows with the buffer only if the tail index lies between 1 and 2"
+        )
     if parts.modulated:
         heavy = _one_long_period(system, parts, general_off=False)
         full = reduced_load.named_drift(d, Configuration(((heavy, 1),), system.spare)) / system.excess(heavy)
@@ -94,47 +96,69 @@ def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
 
 
 def exact_loss(system: System, buffer: sp.Expr) -> sp.Expr:
-    d = system.d
+    d, parts = system.d, parts_of(system)
     d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
-    beyond = _dam_tail(system, buffer)
+    if not (dam := dam_of(system, parts)):
+        beyond = _levy_tail(system, parts, buffer)
+        d.step("The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for the workload V of an infinite buffer.")
+        return d.tidy(system.spare / system.mean) * beyond / (1 - beyond)
+    lost, share = _from_dam(system, dam, buffer, "loss_fraction"), d.tidy(dam.pace * dam.load / system.mean)
     d.step(
-        "The loss rate is the spare capacity times P(W > K)/P(W ≤ K), for the content W of the infinite dam.",
-        source=ZWART.at("Section 4.3 and Theorem 4.5.3"),
+        "Both lose the same fluid, and the dam is offered the fraction {share} of the input.",
+        share=share,
+        source=ZWART.at("Theorem 4.5.3"),
     )
-    return d.tidy(system.spare / system.mean) * beyond / (1 - beyond)
+    return share * lost
+
+
+def exact_mean(system: System, buffer: sp.Expr) -> sp.Expr:
+    d = system.d
+    if not (dam := dam_of(system, parts_of(system))):
+        raise HypothesisError(
+            "with a finite buffer, the exact mean is known for Poisson bursts, and for one on-off source with "
+            "exponential off periods"
+        )
+    content = dam.scale * _from_dam(system, dam, buffer, "mean_content")
+    if dam.on == 0:
+        return content
+    lost = _from_dam(system, dam, buffer, "loss_fraction")
+    d.step("Add the content during on periods, and the time at the full buffer.", source=ZWART.at("Theorem 4.5.4"))
+    return d.tidy(1 - dam.on + dam.on / dam.load) * content + d.tidy(dam.on) * buffer * lost
 
 
 def exact_tail(system: System, buffer: sp.Expr, x: sp.Expr) -> sp.Expr:
-    d = system.d
+    d, parts = system.d, parts_of(system)
     d.require(sp.Lt(x, buffer), "the level must lie below the size of the buffer")
-    beyond, tail = _dam_tail(system, buffer), workload.exact_tail(system, x)
+    if dam := dam_of(system, parts):
+        system.require_stability()
+        with assuming(*d.facts.conditions):
+            beyond = d.use(dam.queue(system, sp.oo).waiting_tail(buffer / dam.scale, "exact"), steps=False)
+        beyond = d.name_if_long("w", beyond, "the tail of the infinite dam at the size of the buffer")
+    else:
+        beyond = _levy_tail(system, parts, buffer)
+    tail = workload.exact_tail(system, x)
     d.step(
-        "Below K the distribution function is that with an infinite buffer, divided by P(W ≤ K) for the content W of the "
-        "infinite dam.",
+        "Below K the distribution function is that with an infinite buffer, divided by P(W ≤ K) for the content W of "
+        "the infinite dam.",
         source=ZWART.at("Theorem 4.5.2"),
     )
     return (tail - beyond) / (1 - beyond)
 
 
-def _dam_tail(system: System, buffer: sp.Expr) -> sp.Expr:
-    """P(W > K), where W is the content of an infinite buffer at the times when it can drain."""
-    d, parts = system.d, parts_of(system)
-    dam = dam_of(system, parts)
-    if parts.modulated and not dam:
+def _from_dam(system: System, dam: Dam, buffer: sp.Expr, quantity: str) -> sp.Expr:
+    with assuming(*system.d.facts.conditions):
+        return system.d.use(getattr(dam.queue(system, buffer), quantity)("exact"))
+
+
+def _levy_tail(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
+    if parts.modulated:
         raise HypothesisError(
             "with a finite buffer, exact values are known for input with independent increments, and for one on-off "
             "source with exponential off periods"
         )
     system.require_stability()
-    decay = Decay(sp.S.Zero, False) if system.heavy else decay_of(system, parts)
-    if not parts.modulated:
-        beyond = workload.levy_tail(system, parts, buffer, decay)
-    elif dam and exponential_rate(dam.period) is not None:
-        beyond = d.tidy(dam.load) * sp.exp(-d.define("theta", decay.rate, "the decay rate") * buffer)
-    else:
-        assert dam is not None
-        beyond = dam.tail(system, buffer, decay.rate, while_off=True)
-    return d.name_if_long("w", beyond, "the tail of the infinite dam at the size of the buffer")
+    beyond = workload.exact_tail(system, buffer)
+    return system.d.name_if_long("w", beyond, "the tail with an infinite buffer at the size of the buffer")
 
 
 def _regime(system: System) -> int:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symq.calculus.convex import THETA
 from symq.calculus.nodes import Notation, is_closed_form, piecewise
 from symq.calculus.tidy import prune, size
 from symq.errors import HypothesisError
@@ -19,6 +20,7 @@ from symq.models.fluid.chains import (
     parts_of,
     require_upward_jumps,
 )
+from symq.models.fluid.dam import by_single_server, single_on_off
 from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.system import System
 from symq.models.fluid.tilt import Extreme, Tilt, extreme
@@ -36,6 +38,7 @@ ANICK_MITRA_SONDHI = Source(
 
 _LONGEST_UNFOLDED = 900
 _MOST_MULTIPLIED_OUT = 6
+_MOST_FACTORS = 12
 _DECAY_ALONE = "; workload_decay() gives the decay rate"
 
 
@@ -118,6 +121,10 @@ class Light:
                 source=ANICK_MITRA_SONDHI,
             )
             return self._named(value)
+        elif source := single_on_off(self.parts):
+            if not any(law._mgf.is_rational_function(THETA) for law in (source._on, source._off)):
+                raise HypothesisError(f"the constant needs on or off periods with a rational transform{_DECAY_ALONE}")
+            return self._named(by_single_server(self.system, source, self.parts.capacity, sp.S.Zero, "asymptotic"))
         else:
             mean = self.d.define("g", self._node("constant"), "the mean of h_j (l 1) over the unused capacity")
             value = self.spare / drift * mean
@@ -223,10 +230,16 @@ class Light:
                 return self.shortest(1 + self.theta * b / a)
             return 1 - self.theta / z(off)
 
+        load = d.tidy(only.mean / c)
+        if n > _MOST_MULTIPLIED_OUT:
+            load = d.names.define("u", load, "the load of the sources")
+        if (last := sp.ceiling(n - c / peak) - 1).is_Integer and last <= _MOST_FACTORS:
+            return load**n / sp.Mul(*map(factor, range(1, last + 1)))
+        if last.is_Integer or n > _MOST_MULTIPLIED_OUT:
+            return load**n * sp.exp(-sp.Sum(sp.log(1 - self.theta / root), (k, 1, last)))
         filling = [(j, prune(sp.Gt((n - j) * peak, c), d.facts)) for j in range(1, n)]
         factors = (piecewise([(1 / factor(j), when), (1, True)]) for j, when in filling if when != sp.false)
-        load = d.tidy(only.mean / c)
-        return (load if n <= _MOST_MULTIPLIED_OUT else d.names.define("rho", load, "the load")) ** n * sp.Mul(*factors)
+        return load**n * sp.Mul(*factors)
 
     def _node(self, quantity: str, x: sp.Expr = sp.S.Zero) -> sp.Expr:
         chains: list[tuple[Chain, int]] = []

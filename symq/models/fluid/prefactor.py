@@ -40,7 +40,7 @@ def prefactor_until(rows: list[Row], reach: sp.Expr, facts: Facts) -> sp.Expr:
 
 def _beta_mean(a: sp.Expr, b: sp.Expr, q: sp.Expr, facts: Facts) -> sp.Expr:
     """E 1/(1 - q D) for D with the law Beta(a, b)."""
-    if a.is_Rational and b.is_Rational and a + b <= _MOST_REDUCTIONS:
+    if q.is_Atom and a.is_Rational and b.is_Rational and a + b <= _MOST_REDUCTIONS:
         elementary = _elementary(a, b, q)
         if elementary is not None and size(elementary := tidy(elementary, facts)) <= _LONGEST_ELEMENTARY:
             return elementary

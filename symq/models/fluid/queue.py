@@ -110,13 +110,15 @@ class FluidQueue(Declared):
             label, _growing(system, self._buffer, "K", finite.loss_fraction), relation="~", limit=self._buffer
         )
 
-    def mean_content(self) -> Result:
-        """The asymptote of the mean content as the buffer grows; with an infinite buffer, the mean workload."""
-        label = expectation(letter("V"))
+    def mean_content(self, method: str = "asymptotic") -> Result:
+        """The mean content: the asymptote as the buffer grows, or "exact". With an infinite buffer it is exact."""
+        label, method = expectation(letter("V")), choice("the method", method, _METHODS)
         if self._buffer == sp.oo:
-            system = self._stable("mean_content")
+            system = self._stable("mean_content", method=method)
             return system.d.result(label, workload.exact_mean(system))
-        system = self._system("mean_content")
+        system = self._system("mean_content", method=method)
+        if method == "exact":
+            return system.d.result(label, finite.exact_mean(system, self._buffer))
         value = _growing(system, self._buffer, "K", finite.mean_content)
         return system.d.result(label, value, relation="~", limit=self._buffer)
 

@@ -80,7 +80,7 @@ def rows_of(system: System, configuration: Configuration, drift: sp.Expr, mark: 
     d, rows = system.d, []
     for heavy, n in configuration.members:
         q = d.tidy(drift / system.excess(heavy))
-        if q.free_symbols and configuration.size > 1 and size(q) > 4:
+        if configuration.size > 1 and size(q) > 4:
             q = d.names.numbered("q", q) if mark or len(configuration.members) > 1 else d.define("q", q)
             d.know(sp.Gt(q, 0))
         rows.append((heavy.cost, q, n))

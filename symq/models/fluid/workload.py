@@ -5,17 +5,20 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.rational import factor_list
 from symq.errors import HypothesisError
-from symq.laws.levy import Brownian
+from symq.laws.heavy import Lomax
+from symq.laws.levy import CompoundPoisson
 from symq.laws.tails import record
 from symq.models.fluid import reduced_load
 from symq.models.fluid.chains import Parts, parts_of, require_upward_jumps
-from symq.models.fluid.dam import dam_of
+from symq.models.fluid.dam import by_single_server, dam_of, single_on_off
 from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.light import Light
 from symq.models.fluid.sources import peak_of
 from symq.models.fluid.system import System
-from symq.numerics.inversion.node import InverseTail
+from symq.models.heavy_queues.transforms import tail_transform
+from symq.numerics.laplace import InverseLaplace
+from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
 
 
@@ -76,12 +79,10 @@ def exact_tail(system: System, x: sp.Expr) -> sp.Expr:
         return tail
     if not parts.modulated:
         return levy_tail(system, parts, x, decay)
-    if dam := dam_of(system, parts):
-        d.require(x > 0, "the inversion needs a positive level")
-        return dam.tail(system, x, decay.rate)
+    if source := single_on_off(parts):
+        return by_single_server(system, source, parts.capacity, x, "exact")
     raise HypothesisError(
-        "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off "
-        "source with exponential off periods"
+        "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off source"
     )
 
 
@@ -96,11 +97,19 @@ def levy_tail(system: System, parts: Parts, x: sp.Expr, decay: Decay) -> sp.Expr
         if poles == 1:
             light = Light(system, decay)
             return light.constant() * sp.exp(-light.theta * x)
+    if dam := dam_of(system, parts):
+        with assuming(*d.facts.conditions):
+            return d.use(dam.queue(system, sp.oo).workload_tail(x, "exact"))
     d.require(x > 0, "the inversion needs a positive level")
-    drifts = any(isinstance(group.source, Brownian) for group in parts.levy)
-    return InverseTail.of(
-        transform, THETA, (-sp.oo, decay.rate), x, atoms=0 if drifts else system.spare / parts.capacity
-    )
+    s, slope, ripple = sp.Dummy("s"), parts.capacity, sp.S.Zero
+    for group in parts.levy:
+        source = group.source
+        if isinstance(source, CompoundPoisson):
+            slope -= group.count * source._rate * tail_transform(source._jumps, s)
+            ripple = ripple if isinstance(source._jumps, Lomax) else d.facts.maximum(ripple, source._jumps._mean)
+        else:
+            slope += group.count * (source._kth_cumulant(2) * s / 2 - source._mean)
+    return InverseLaplace((1 - system.spare / slope) / s, s, x, -decay.rate, ripple)
 
 
 def exact_mean(system: System) -> sp.Expr:
