@@ -1,7 +1,8 @@
-"""Inverse Laplace transforms as nodes, evaluated by Euler summation of the Fourier series (Abate and Whitt).
+"""Inverse Laplace transforms as nodes, evaluated by the Fourier series of the Bromwich integral.
 
-The contour stays in the half-plane of convergence, so a branch point at 0, as heavy tails have, does no harm. The radii
-hold estimates of the errors of truncation and aliasing, not proofs.
+The contour stays in the half-plane of convergence, so a branch point at 0, as heavy tails have, does no harm. The
+partial sums are averaged with Gaussian weights: this converges exponentially, also behind a kink of the function; at a
+kink it is extrapolated. The radii hold estimates of the errors of truncation and aliasing, not proofs.
 """
 
 import math
@@ -9,16 +10,20 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import acb, arb, ctx, fmpq
 
 from symq.calculus.nodes import Implicit
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite
 from symq.numerics.laplace_integrals import LaplaceIntegral, on_line
-from symq.numerics.program import Op, Program
+from symq.numerics.program import Body, Op, Program
 
-_MOST_TERMS = 6000
+_MOST_TERMS = 24_000
+_MOST_TERMS_WITH_INTEGRALS = 2000
+_TERMS_TO_EXTRAPOLATE = 10
+_HIGHEST_EXTRAPOLATION = 24
+_TERMS_PER_PERIOD = 18
 _MOST_NEWTON_STEPS = 400
 _SETTLED_PRECISION = 300
 
@@ -40,20 +45,23 @@ class Binding(Implicit):
 
 
 class InverseLaplace(Binding):
-    """f(time), for the f with this transform. exp(-abscissa t) f(t) must not rise much beyond `time`."""
+    """f(time), for the f with this transform. exp(-abscissa t) f(t) must not rise much beyond `time`.
+
+    If f may ripple, `period` is the length of a ripple: the series would seem to have converged before it met them.
+    """
 
     is_real = True
 
-    def __new__(cls, transform: Any, variable: sp.Symbol, time: Any, abscissa: Any = 0) -> Any:
+    def __new__(cls, transform: Any, variable: sp.Symbol, time: Any, abscissa: Any = 0, period: Any = 0) -> Any:
         if transform == 0:
             return sp.S.Zero
-        return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa))
+        return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa), sp.S(period))
 
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
         # The constant f(0) that s F(s) has too much is an atom at 0, which the summation does not see.
-        transform, variable, time, abscissa = self.args
-        moving = InverseLaplace(variable * transform, variable, time, abscissa)
-        return InverseLaplace(transform.diff(parameter), variable, time, abscissa) + time.diff(parameter) * moving
+        transform, variable, time, *hints = self.args
+        moving = InverseLaplace(variable * transform, variable, time, *hints)
+        return InverseLaplace(transform.diff(parameter), variable, time, *hints) + time.diff(parameter) * moving
 
     def _sympystr(self, printer: Any) -> str:
         return f"InverseLaplace({', '.join(map(printer._print, self.args[:3]))})"
@@ -66,7 +74,7 @@ class InverseLaplace(Binding):
 class FixedPoint(Binding):
     """The z = function(z) with a positive real part, for a contraction of that half-plane, sought from `start`."""
 
-    is_extended_real = None
+    is_extended_real = None  # type: ignore[assignment]
 
     def __new__(cls, function: Any, variable: sp.Symbol, start: Any) -> Any:
         return sp.Expr.__new__(cls, sp.S(function), variable, sp.S(start))
@@ -83,38 +91,51 @@ class FixedPoint(Binding):
         return rf"\left({variable}\colon {variable} = {function},\ \operatorname{{Re}} {variable} > 0\right)"
 
 
-def euler_inverse(transform: Callable[[int, int], list[acb]], time: arb, abscissa: arb) -> arb:
-    """`transform(start, stop)` gives the values at `contour(time, abscissa)`: first + k * stride, for those k."""
-    order = ctx.prec // 4 + 8
-    weights = [arb(math.comb(order, j)) / 2**order for j in range(order + 1)]
+def fourier_inverse(transform: Callable[[int, int], list[acb]], time: arb, abscissa: arb, terms: range) -> arb:
+    """`transform(start, stop)` gives the values at those points of `contour(time, abscissa)`."""
     sums: list[arb] = []
-
-    def estimate(terms: int) -> arb:
-        return sum(weight * partial for weight, partial in zip(weights, sums[terms - order - 1 : terms], strict=True))
-
-    count = 3 * order
+    count = terms.start
     while True:
         for k, value in enumerate(transform(len(sums), count), len(sums)):
             sums.append(sums[-1] + (-1) ** k * value.real if k else value.real / 2)
-        best = estimate(count)
+        best = _averaged(sums)
         if not best.is_finite():
             return NAN
-        # Behind a kink the error falls only like a power, and oscillates: one comparison could be small by chance.
-        error = 4 * max(abs(best.mid() - estimate(count * k // 12).mid()).upper() for k in (8, 9, 10, 11))
+        # At a kink the error falls only like a power, and may oscillate: one comparison could be small by chance.
+        error = 4 * max(abs(best.mid() - _averaged(sums[: count * k // 6]).mid()).upper() for k in (4, 5))
+        if count >= _TERMS_TO_EXTRAPOLATE * ctx.prec and error > abs(best.mid()) / 2 ** (ctx.prec // 2):
+            limit, other = _extrapolated(sums), _extrapolated(sums[: 2 * count // 3])
+            if (gap := 4 * abs(limit.mid() - other.mid()).upper()) + limit.rad() < error:
+                best, error = limit, gap
         if error <= max(abs(best.mid()) / 2 ** (ctx.prec // 2), 16 * best.rad()):
             break
-        if count >= min(_MOST_TERMS, 24 * order):
-            if ctx.prec > _SETTLED_PRECISION and error > abs(best.mid()) / 2 ** (ctx.prec // 16):
+        if count >= terms.stop:
+            if ctx.prec > _SETTLED_PRECISION and error > abs(best.mid()) / 2 ** (ctx.prec // 4):
                 raise EvaluationError(
-                    "the inversion converges too slowly here, as it does near a kink of the distribution; "
+                    "the inversion converges too slowly here, as it does at a kink of the distribution; "
                     "ask for fewer digits"
                 )
             break
-        count *= 2
+        count = min(2 * count, terms.stop)
     aliasing = 32 * best.abs_upper() * (-2 * _damping()).exp()
     value = (best + arb(0, error + aliasing)) * (_damping() + abscissa * time).exp() / time
     # A ball that shrinks around 0 would be taken for an exact 0, where the value is merely too small to be seen yet.
     return arb(0, 2**64) if value.contains(0) else value
+
+
+def _averaged(sums: list[arb]) -> arb:
+    """The mean with Gaussian weights that vanish, at this precision, at both ends."""
+    steepness = ctx.prec * arb.const_log2()
+    weights = [(-steepness * (arb(2 * j + 1) / len(sums) - 1) ** 2).exp().mid() for j in range(len(sums))]
+    return sum(weight * partial for weight, partial in zip(weights, sums, strict=True)) / sum(weights)
+
+
+def _extrapolated(sums: list[arb]) -> arb:
+    """At a kink the averages have an expansion in one over their length. Extrapolate that to 0."""
+    order = min(ctx.prec // 12, _HIGHEST_EXTRAPOLATION)
+    lengths = [len(sums) * (order + 2 * j) // (3 * order) for j in range(order + 1)]
+    weights = (math.prod(fmpq(n, n - other) for other in lengths if other != n) for n in lengths)
+    return sum(weight * _averaged(sums[:n]) for weight, n in zip(weights, lengths, strict=True))
 
 
 def contour(time: arb, abscissa: arb) -> tuple[arb, arb]:
@@ -127,44 +148,53 @@ def _damping() -> arb:
 
 
 def _translate_inverse(compiler: Program, node: InverseLaplace) -> Op:
-    transform, variable, time, abscissa = node.args
+    transform, variable, *others = node.args
     compiler.kinds.add("sum")  # A loop, for which the evaluator keeps a smaller reserve of precision.
-    return compiler.op("inverse_laplace", (time, abscissa), compiler.body(variable, [transform]))
+    return compiler.op("inverse_laplace", others, compiler.body(variable, [transform]))
 
 
 def _inverse(run: balls.Run, op: Op) -> Value:
-    time, abscissa = (run(arg) for arg in op.args)
+    time, abscissa, period = (run(arg) for arg in op.args)
     if is_infinite(time) or not (is_defined(time) and is_defined(abscissa) and time > 0):
         return NAN
     time, abscissa, body = ball(time), ball(abscissa).mid(), op.data
     real, spacing = contour(time, abscissa)
     fixed = {part: run(part) for part in body.fixed}
+    integrals = _integrals(body.outputs[0], body.variable)
 
     def transform(start: int, stop: int) -> list[acb]:
-        shared = {
-            part: values
-            for part in _integrals(body.outputs[0], body.variable)
-            if (values := on_line(balls.Run(dict(fixed)), part, real, spacing, start, stop)) is not None
-        }
+        shared = {part: on_line(balls.Run(dict(fixed)), part, real, spacing, start, stop) for part in integrals}
         found = []
         for k in range(start, stop):
             known = {part: values[k - start] for part, values in shared.items()}
             found.append(acb(balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})(body.outputs[0])))
         return found
 
-    return euler_inverse(transform, time, abscissa)
+    ripples = float(time / period) if period > 0 else 0.0
+    # After this many periods the ripples have died out.
+    least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * ripples) if ripples < 4 * ctx.prec else 0)
+    most = _MOST_TERMS_WITH_INTEGRALS if _has_loop(body.outputs[0], body.variable) else _MOST_TERMS
+    return fourier_inverse(transform, time, abscissa, range(least, max(most, 2 * least)))
 
 
-def _integrals(output: Op, variable: Op) -> list[Op]:
-    """The Laplace integrals at the variable itself, which the points of the contour can compute together."""
+def _moving_parts(output: Op, variable: Op) -> set[Op]:
     seen, stack = set(), [output]
     while stack:
         if (op := stack.pop()) not in seen and variable in op.bound:
             seen.add(op)
             stack += op.args
+    return seen
+
+
+def _has_loop(output: Op, variable: Op) -> bool:
+    return any(isinstance(op.data, Body) for op in _moving_parts(output, variable))
+
+
+def _integrals(output: Op, variable: Op) -> list[Op]:
+    """The Laplace integrals at the variable itself, which the points of the contour can compute together."""
     return [
         op
-        for op in seen
+        for op in _moving_parts(output, variable)
         if op.kind == LaplaceIntegral.kind
         and op.args[0] is variable
         and not any(variable in part.bound for part in (op.args[1], *op.data.fixed))

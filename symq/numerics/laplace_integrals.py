@@ -13,16 +13,17 @@ from symq.numerics.ball_functions import NAN, Value, ball, exp, multiply
 from symq.numerics.ball_quadrature import integral
 from symq.numerics.program import Op, Program
 
-_MOST_HALVINGS = 5
+_MOST_HALVINGS = 7
 _MOST_NODES = 400_000
 _BLOCK = 512
+_FARTHEST = 120
 
 
 class LaplaceIntegral(Implicit):
     """The integral of exp(-point y) function(y) over y > low, for a function that is smooth there."""
 
     kind = "laplace_integral"
-    is_extended_real = None
+    is_extended_real = None  # type: ignore[assignment]
 
     def __new__(cls, function: Any, variable: sp.Symbol, point: Any, low: Any) -> Any:
         if function == 0:
@@ -55,17 +56,14 @@ class LaplaceIntegral(Implicit):
         return sp.Integral(sp.exp(-point * y) * function, (y, low, sp.oo))
 
 
-def on_line(run: balls.Run, op: Op, real: arb, spacing: arb, start: int, stop: int) -> list[acb] | None:
-    """The integral at real + i k spacing, for start <= k < stop; None where the integrand is not damped.
+def on_line(run: balls.Run, op: Op, real: arb, spacing: arb, start: int, stop: int) -> list[acb]:
+    """The integral at real + i k spacing, for start <= k < stop.
 
     The trapezoidal rule runs in v, with y = low + log(1 + exp(v - exp(v0 - v)))/spacing: evenly over the
     oscillations, geometrically over the smaller scales of the law, and doubly exponentially into the lower end.
     """
-    if not real > 0:
-        return None
     (function,), low = run.functions(op.data), ball(run(op.args[1]))
     scale = math.floor(_smallest_scale(function, low, spacing)) - 2
-    left, right = scale - math.log(ctx.prec) - 3, float(ctx.prec * arb.const_log2() * spacing / real) + 2
     step = 2.0 ** math.floor(math.log2(8 * math.pi / (stop + ctx.prec / 2)))
 
     def node(v: float) -> tuple[arb, arb]:
@@ -75,6 +73,12 @@ def on_line(run: balls.Run, op: Op, real: arb, spacing: arb, start: int, stop: i
         weight = grown / (1 + grown) * (1 + squeeze) / spacing * (-real * y).exp()
         return y * spacing, arb(0) if y.overlaps(low) else weight * function(y)
 
+    sizes = {v: node(v)[1].abs_upper() for v in range(scale, _FARTHEST)}
+    negligible = max(sizes.values()) / 2**ctx.prec
+    left = scale - math.log(ctx.prec) - 4
+    right = max(v for v, size in sizes.items() if not size <= negligible) + 1
+    if right == _FARTHEST:
+        return [acb(NAN)] * (stop - start)
     totals = [acb(0)] * (stop - start)
     estimates: list[list[acb]] = []
     for level in range(_MOST_HALVINGS):

@@ -1,6 +1,7 @@
 """Spitzer's series of a random walk, from the transform of its steps."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -13,7 +14,9 @@ from symq.numerics.ball_quadrature import integral
 from symq.numerics.laplace import Binding
 from symq.numerics.program import Op, Program
 
-_MOST_DOUBLINGS = 12
+_MOST_DOUBLINGS = 10
+_EXTRAPOLATED = 5
+_SETTLED_PRECISION = 200
 
 
 class SpitzerSeries(Binding):
@@ -55,10 +58,10 @@ def _series(run: balls.Run, op: Op) -> Value:
 def _oscillating(function: Any, low: arb) -> arb:
     """The integral from low to oo, of a function that may oscillate while it falls like a power.
 
-    Smooth windows cut it into octaves. An oscillating part then falls faster than any power from octave to octave, so
-    the trapezoidal rule can skip it once it is small; what is left is smooth in log t.
+    Smooth windows cut it into octaves. The share of an oscillating part then falls faster than any power from octave
+    to octave, and the trapezoidal rule converges exponentially in each.
     """
-    bits = ctx.prec // 2
+    bits = ctx.prec // 3
     sharpness = arb(bits * math.log(2)).sqrt()
 
     def passed(t: arb, edge: arb) -> arb:
@@ -67,18 +70,38 @@ def _oscillating(function: Any, low: arb) -> arb:
 
     edge = 2 * low
     total = integral(lambda t: function(t) * (1 - passed(t, edge)), low, 2 * edge)
-    pieces: list[arb] = []
-    error = arb(1)
+    totals, limits = [total], []
+    best, error = total, arb(1)
     for _ in range(bits):
         piece = _octave(lambda t, at=edge: function(t) * (passed(t, at) - passed(t, 2 * at)), edge, bits)
+        if piece is None and ctx.prec > _SETTLED_PRECISION:
+            raise EvaluationError("the transform oscillates too long for this many digits of Spitzer's series")
         if piece is None:
             break
-        total, edge = total + piece, 2 * edge
-        pieces.append(piece.abs_upper())
-        error = 2 * max(pieces[-2:])
-        if len(pieces) > 2 and error < arb(2) ** -bits:
+        edge *= 2
+        totals.append(totals[-1] + piece)
+        limits.append(_shanks(totals[-_EXTRAPOLATED:]))
+        if len(totals) > 3:
+            error, best = min(((_spread(sums), sums[-1]) for sums in (totals, limits)), key=lambda pair: pair[0])
+            if error < arb(2) ** -bits:
+                break
+    return best + arb(0, error + totals[-1].rad() + arb(2) ** (4 - bits))
+
+
+def _spread(sums: list[arb]) -> arb:
+    return (2 * max(abs(sums[-1].mid() - earlier.mid()).upper() for earlier in sums[-3:-1])).upper()
+
+
+def _shanks(sums: list[arb]) -> arb:
+    """The limit of sums whose remainders are a few geometric sequences, by Wynn's epsilon algorithm."""
+    before, column, best = [arb(0)] * len(sums), [value.mid() for value in sums], sums[-1]
+    for depth in range(1, len(sums)):
+        steps = zip(before[1:], pairwise(column), strict=False)
+        before, column = column, [(old + 1 / (right - left)).mid() for old, (left, right) in steps]
+        if not all(value.is_finite() for value in column):
             break
-    return total + arb(0, error + arb(2) ** (4 - bits))
+        best = best if depth % 2 else column[-1]
+    return best
 
 
 def _octave(function: Any, edge: arb, bits: int) -> arb | None:
@@ -89,7 +112,7 @@ def _octave(function: Any, edge: arb, bits: int) -> arb | None:
         points = (edge / 2 * (share * length).exp() for share in shares)
         total += sum(t * function(t) for t in points)
         value = total * length / 2**level
-        if before is not None and (change := abs(value.mid() - before.mid())) < arb(2) ** -bits:
+        if before is not None and (change := abs(value.mid() - before.mid())) < arb(2) ** -bits + value.rad():
             return value + arb(0, change.upper())
         before = value
     return None

@@ -1,5 +1,7 @@
 """The asymptote of any tail, light ones included. Models need only the class of a light tail."""
 
+from functools import reduce
+
 import sympy as sp
 
 from symq.calculus.convex import THETA
@@ -55,12 +57,27 @@ def _integrated(function: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 def _dominated_sum(law: IndependentSum, facts: Facts) -> sp.Expr | None:
-    """One term has the slowest exponential decay; the others contribute their transforms at its rate."""
+    """The terms with the slowest decay are convolved; the others contribute their transforms at its rate."""
     edges = [part._cumulant.upper.point for part in law._laws]
-    for index, (part, edge) in enumerate(zip(law._laws, edges, strict=True)):
-        others = [j for j in range(len(edges)) if j != index]
-        if edge != sp.oo and all(edges[j] == sp.oo or sign(edges[j] - edge, facts) > 0 for j in others):
-            if (formula := asymptote_of(part, facts)).has(sp.floor):
-                return None
-            return formula * sp.Mul(*(substitute(law._laws[j]._mgf, {THETA: edge}) for j in others))
-    return None
+    if not (finite := [edge for edge in edges if edge != sp.oo]):
+        return None
+    rate = reduce(lambda least, edge: edge if sign(edge - least, facts) < 0 else least, finite)
+    slowest = [edge != sp.oo and sign(edge - rate, facts) == 0 for edge in edges]
+    formulas = [asymptote_of(part, facts) for part, slow in zip(law._laws, slowest, strict=True) if slow]
+    others = (substitute(part._mgf, {THETA: rate}) for part, slow in zip(law._laws, slowest, strict=True) if not slow)
+    if any(formula.has(sp.floor) for formula in formulas):
+        return None
+    return (formulas[0] if len(formulas) == 1 else _convolved(formulas, rate, facts)) * sp.Mul(*others)
+
+
+def _convolved(formulas: list[sp.Expr], rate: sp.Expr, facts: Facts) -> sp.Expr:
+    """For tails c x**(a - 1) exp(-rate x) with a > 0, the shapes a add up, as those of gamma laws do."""
+    weight, shape = 1 / rate, sp.S.Zero
+    for formula in formulas:
+        order = leading(formula, facts)
+        slope = (order.exponent + rate * X).diff(X)
+        if facts.sign(slope) != 0 or any(order.powers[1:]) or not facts.positive(order.powers[0] + 1):
+            raise UndecidedError("the terms of the sum decay at one rate, but not as gamma laws do")
+        weight *= rate * order.weight * sp.exp(substitute(order.exponent, {X: 0})) * sp.gamma(order.powers[0] + 1)
+        shape += order.powers[0] + 1
+    return weight * X ** (shape - 1) * sp.exp(-rate * X) / sp.gamma(shape)

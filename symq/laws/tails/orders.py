@@ -1,5 +1,7 @@
 """The leading term of a formula as its variable grows, on the scale of powers, logarithms and exponentials."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -57,8 +59,8 @@ class Order:
 
 
 def sign(value: sp.Expr, facts: Facts) -> int:
-    if (found := facts.sign(value)) is None and (found := facts.sign(value := tidy(value, facts))) is None:
-        raise OpenOrderError(value)
+    if (found := facts.sign(value)) is None and (found := facts.sign(tidy(value, facts))) is None:
+        raise OpenOrderError(-value if value.could_extract_minus_sign() else value)
     return found
 
 
@@ -73,7 +75,7 @@ def growth(order: Order, facts: Facts) -> int:
         return first_sign(order.powers, facts)
     logarithm = _multiplied_out(order.logarithm)
     lead = leading(logarithm, facts)
-    return sign(lead.weight, facts) if lead.weight != 0 and growth(lead, facts) > 0 else 0
+    return sign(lead.weight, facts) if facts.sign(lead.weight) != 0 and growth(lead, facts) > 0 else 0
 
 
 def compare(first: Order, second: Order, facts: Facts) -> int:
@@ -118,7 +120,12 @@ def _multiplied_out(expr: sp.Expr) -> sp.Expr:
 
 
 def _of_sum(expr: sp.Expr, facts: Facts) -> Order:
-    terms = [order for term in expr.args if (order := leading(term, facts)).weight != 0]
+    weights: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for term in expr.args:
+        weight, varying = term.as_independent(X, as_Add=False)
+        weights[varying] += weight
+    terms = [Order(weight) * leading(varying, facts) for varying, weight in weights.items() if facts.sign(weight) != 0]
+    terms = [order for order in terms if order.weight != 0]
     # The extreme powers first: the order of two terms that both lose does not matter.
     tied: list[Order] = []
     for order in terms:
@@ -216,7 +223,7 @@ def _for_small_argument(expr: sp.Expr, facts: Facts) -> sp.Expr:
     return factor * (sp.gamma(shape) if side > 0 else -(z**shape) / shape if side else -sp.log(z))
 
 
-_FOR_LARGE_ARGUMENT = {
+_FOR_LARGE_ARGUMENT: dict[type, Callable[..., sp.Expr]] = {
     sp.erfc: lambda z: sp.exp(-(z**2)) / (z * sp.sqrt(sp.pi)),
     sp.uppergamma: lambda a, z: z ** (a - 1) * sp.exp(-z),
     sp.expint: lambda n, z: sp.exp(-z) / z,

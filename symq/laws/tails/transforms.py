@@ -4,14 +4,15 @@ from typing import Any
 
 import sympy as sp
 
-from symq.calculus.exact import symbol
+from symq.calculus.exact import exact, symbol
 from symq.calculus.nodes import Notation, substitute
+from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, InputError, UndecidedError
 from symq.laws.law import Law
 from symq.laws.tails.orders import Order, X, leading
 from symq.laws.tails.tail import classified, neat
 from symq.results.declared import choice
-from symq.results.derivation import Derivation
+from symq.results.derivation import Derivation, unfolded_conditions
 from symq.results.notation import applied, exceeds
 from symq.results.result import Result
 from symq.results.sources import ZWART
@@ -28,9 +29,12 @@ def tauberian(expr: Any, variable: Any, other: Any, given: str = "transform") ->
     """
     given = choice("given", given, ("transform", "tail"))
     variable = symbol(variable, "the variable of tauberian")
-    d = Derivation(None, "tauberian", expr=expr, variable=variable, other=other, given=given)
     if isinstance(expr, Law):
         raise InputError("tauberian takes a formula, such as law.tail_asymptote(x) or exp(law.cgf(-s))")
+    d = Derivation(None, "tauberian", expr=exact(expr), variable=variable, other=other, given=given)
+    for condition, reason in unfolded_conditions(expr).items() if isinstance(expr, Result) else ():
+        if not condition.has(variable):
+            d.require(condition, reason)
     formula, other = d.argument("expr"), d.argument("other")
     if other != variable and formula.free_symbols & other.free_symbols:
         raise InputError("the new variable of tauberian must not occur in the formula")
@@ -69,7 +73,8 @@ def _to_transform(d: Derivation, tail: sp.Expr, s: sp.Expr) -> Result:
 def _to_tail(d: Derivation, transform: sp.Expr, s: sp.Symbol, x: sp.Expr) -> Result:
     """The first derivative that grows like a power is the transform of the measure y**k dF(y)."""
     positive = sp.Dummy("s", positive=True)
-    derivative = substitute(transform, {s: positive})
+    near_zero = substitute(transform, {s: positive})
+    derivative = tidy(sp.piecewise_fold(near_zero), d.facts) if near_zero.has(sp.Piecewise) else near_zero
     doubt: UndecidedError | None = None
     for k in range(_MOST_DERIVATIVES + 1):
         try:

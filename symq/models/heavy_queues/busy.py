@@ -1,5 +1,7 @@
 """The busy period and the cycle maximum: Chapter 5 of Zwart's thesis."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from symq.calculus.convex import THETA
@@ -16,6 +18,8 @@ from symq.results.notation import exceeds, expectation, letter
 from symq.results.result import Result
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
+
+Formula = Callable[[Facts], sp.Expr]
 
 _CUSTOMERS = expectation(letter("N"))
 
@@ -49,7 +53,6 @@ def _underloaded(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
             "laws, such as Weibull laws of shape 1/2 or more"
         )
     customers, level = _customers(server), (1 - server.rho) * x
-    d.know(server.rho < 1)
     d.step(
         "Most likely one of the N customers of the busy period brings a very long service time, which then drains at "
         "the rate {spare}.",
@@ -91,7 +94,7 @@ def critical_tail(server: Server, level: sp.Expr, facts: Facts) -> Tail:
     return tail
 
 
-def by_variance(server: Server, finite: object, infinite: object) -> sp.Expr:
+def by_variance(server: Server, finite: Formula, infinite: Formula) -> sp.Expr:
     """One of two formulas, by whether the service time has a variance. No theorem covers the border."""
     index = server.service._moment_bounds[1]
     server.d.require(sp.Ne(index, 2), "no theorem covers a tail of index 2 here, on the border of a finite variance")

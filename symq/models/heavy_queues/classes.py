@@ -36,7 +36,7 @@ class MulticlassPS(Declared):
         self._require(self._load < 1, "the queue must be stable, with a total load below 1")
 
     def sojourn_tail(self, x: Any, job_class: int = 0) -> Result:
-        """The asymptote of P(R > x) for one class, counted from 0. Heavier classes matter only by their load."""
+        """The asymptote of P(S > x) for one class, counted from 0. Heavier classes matter only by their load."""
         d = self._derive("sojourn_tail", x=x, job_class=job_class)
         x, (law, name), spare = d.argument("x"), self._class(job_class), self._spare(d)
         d.require(x > 0, "x must be positive")
@@ -47,32 +47,32 @@ class MulticlassPS(Declared):
         record(d, tail, x)
         d.step(
             "A long stay is most likely that of a large job of the class itself, served at the spare rate {spare}.",
-            Equation(exceeds(f"R_{name}", x), exceeds(f"B_{name}", spare * x), "~"),
+            Equation(exceeds(f"S_{name}", x), exceeds(f"B_{name}", spare * x), "~"),
             spare=spare,
             source=ZWART.at("Theorem 3.4.2 and Corollary 3.4.1"),
         )
         value = tail.stretched(1 / spare, d.facts).at(x, d.facts)
-        return d.result(exceeds(f"R_{name}", x), value, title="Sojourn-time tail", relation="~", limit=x)
+        return d.result(exceeds(f"S_{name}", x), value, title="Sojourn-time tail", relation="~", limit=x)
 
     def mean_sojourn(self, job_class: int = 0) -> Result:
         """The mean sojourn time of one class."""
         d = self._derive("mean_sojourn", job_class=job_class)
         (law, name), spare = self._class(job_class), self._spare(d)
         d.step("On average a job stays for its size over {spare}.", spare=spare, source=ZWART.at("Corollary 3.3.1"))
-        return d.result(expectation(letter(f"R_{name}")), d.tidy(law._mean / spare))
+        return d.result(expectation(letter(f"S_{name}")), d.tidy(law._mean / spare))
 
     def heavy_traffic_limit(self, x: Any, job_class: int = 0) -> Result:
-        """The limit of P((1 - rho) R > x) for one class, as the total load rho rises to 1."""
+        """The limit of P((1 - rho) S > x) for one class, as the total load rho rises to 1."""
         d = self._derive("heavy_traffic_limit", x=x, job_class=job_class)
         x, (law, name) = d.argument("x"), self._class(job_class)
         d.require(x > 0, "x must be positive")
         d.step(
             "The scaled sojourn time tends in law to the job's size multiplied by an independent unit exponential.",
-            Equation(exceeds("R_HT", x), expectation(sp.exp(-x / letter(f"B_{name}")))),
+            Equation(exceeds("S_HT", x), expectation(sp.exp(-x / letter(f"B_{name}")))),
             source=ZWART.at("Theorem 3.6.1"),
         )
         value = Product(Exponential(1), law)._survival(x, d.facts)
-        return d.result(exceeds("R_HT", x), value, title="Heavy-traffic limit")
+        return d.result(exceeds("S_HT", x), value, title="Heavy-traffic limit")
 
     def _class(self, job_class: Any) -> tuple[Law, int]:
         if (index := whole(job_class, "the class of a job", 0)) >= len(self._services):
@@ -89,8 +89,6 @@ class MulticlassPS(Declared):
             [i, rate, law._notation()] for i, (rate, law) in enumerate(zip(self._rates, self._services, strict=True))
         ]
         return [
-            step(
-                "One server divides its capacity equally among all jobs present. Arrivals are Poisson."
-            ),
+            step("One server divides its capacity equally among all jobs present. Arrivals are Poisson."),
             Table(["Class", "Rate", "Service time"], rows),
         ]

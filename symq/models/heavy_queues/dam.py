@@ -119,7 +119,7 @@ def _overloaded_loss(server: Server, size: sp.Expr) -> sp.Expr:
         return 1 - 1 / rho
     delta = _overload_root(server)
     slope = 1 - server.rate * substitute(server.service._mgf.diff(THETA), {THETA: -delta})
-    correction = d.tidy(slope / server.load) * sp.exp(-delta * size)
+    correction = d.name_if_long("C", d.tidy(slope / server.load)) * sp.exp(-delta * size)
     d.step(
         "The rare idle periods add a term that falls exponentially.",
         Equation(_LOSS - (1 - 1 / rho), correction, "~"),
@@ -197,7 +197,7 @@ def _exact_loss(server: Server, size: sp.Expr) -> sp.Expr:
     d, rho = server.d, server.rho
     if server.regime() == UNDERLOAD:
         _state_underload(server, size)
-        waits = d.name_if_long("p", exact.waiting(server, size), "the probability of a wait beyond the buffer size")
+        waits = d.define("p", exact.waiting(server, size), "the probability of a wait beyond the buffer size")
         return (1 - rho) / rho * waits / (1 - waits)
     d.step(
         "The server works off what is not lost. One over its idle probability is the inverse transform of "
@@ -211,18 +211,23 @@ def _exact_loss(server: Server, size: sp.Expr) -> sp.Expr:
 
 
 def _exact_content(server: Server, size: sp.Expr) -> sp.Expr:
-    return size - _scale_function(server, size, 1) / _scale_function(server, size, 0)
+    whole = server.d.name_if_long("g_K", _scale_function(server, size, 0))
+    return size - server.d.name_if_long("G_K", _scale_function(server, size, 1), "the integral of g") / whole
 
 
 def _scale_function(server: Server, size: sp.Expr, integrations: int) -> sp.Expr:
     """The inverse transform of 1/psi, or its integral."""
-    if exact.is_constant(server):
-        value = exact.erlang_sum(server, size)
+
+    def by_sum() -> sp.Expr:
         if not integrations:
-            return value
+            return exact.erlang_sum(server, size)
         # g' = rate (g - g shifted by the service time), so the integral telescopes.
         j = sp.Dummy("j", integer=True)
         shifted = exact.erlang_sum(server, size - j * server.mean)
         return sp.Sum(shifted - 1, (j, 0, sp.floor(size / server.mean))) / server.rate
-    growth = exponent_root(server, sp.S.Zero) if server.regime() == OVERLOAD else sp.S.Zero
-    return inverse(server.d, 1 / (S**integrations * net_exponent(server)), size, growth)
+
+    def by_inversion() -> sp.Expr:
+        growth = exponent_root(server, sp.S.Zero) if server.regime() == OVERLOAD else sp.S.Zero
+        return inverse(server, 1 / (S**integrations * net_exponent(server)), size, growth)
+
+    return exact.unless_constant(server, size, by_sum, by_inversion)

@@ -1,29 +1,33 @@
 """The true tails of the M/G/1 queue, from their transforms."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from symq.calculus.nodes import Implicit
+from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.tails import tail_of
 from symq.models.heavy_queues.fcfs import TITLES
 from symq.models.heavy_queues.server import Server
-from symq.models.heavy_queues.transforms import S, decay, inverse, is_rational, lst, tail_transform
+from symq.models.heavy_queues.transforms import S, decay, inverse, is_rational, service_tail
 from symq.numerics.laplace import FixedPoint
 from symq.results.notation import applied, exceeds
 from symq.results.result import Result
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
 
+_SHARP_KINKS = 12
+
 
 def tail(server: Server, quantity: str) -> Result:
-    """P(W > x) under first come, first served. The workload V has the same law, and R = W + B."""
+    """P(W > x) under first come, first served. The workload V has the same law, and the sojourn time is W + B."""
     server.require_stationary()
     server.require_poisson("the exact tail")
     d, x = server.d, server.d.argument("x")
     d.require(x >= 0 if x == 0 else x > 0, "x must be positive")
     d.step(
         "With {b} the transform of the service time, the Pollaczek–Khinchine formula gives that of the waiting time:",
-        Equation(applied("b", S), lst(server.service)),
         Equation(applied("w", S), (1 - server.rho) * S / (S - server.rate * (1 - applied("b", S)))),
         b=applied("b", S),
     )
@@ -31,35 +35,51 @@ def tail(server: Server, quantity: str) -> Result:
         d.step("Poisson arrivals see time averages, so the workload has the law of the waiting time.")
     d.step(
         "The tail has the transform {transform}. Invert it.",
-        transform=(1 - applied("w", S) * (applied("b", S) if quantity == "R" else 1)) / S,
+        transform=(1 - applied("w", S) * (applied("b", S) if quantity == "S" else 1)) / S,
     )
-    value = _sojourn(server, x) if quantity == "R" else waiting(server, x)
+    value = _sojourn(server, x) if quantity == "S" else waiting(server, x)
     return d.result(exceeds(quantity, x), value, title=TITLES[quantity])
 
 
 def waiting(server: Server, x: sp.Expr) -> sp.Expr:
     if x == 0:
         return server.rho
-    if is_constant(server):
-        return 1 - (1 - server.rho) * erlang_sum(server, x)
-    return _inverted(server, waiting_transform(server), x)
+    return unless_constant(
+        server,
+        x,
+        lambda: 1 - (1 - server.rho) * erlang_sum(server, x),
+        lambda: _inverted(server, waiting_transform(server), x),
+    )
 
 
 def waiting_transform(server: Server) -> sp.Expr:
     """The transform of P(W > x)."""
-    share = server.rate * tail_transform(server.service)
-    return (server.load - share) / (S * (1 - share))
+    share = server.rate * service_tail(server)
+    return ((server.load if is_rational(share) else server.rho) - share) / (S * (1 - share))
 
 
 def is_constant(server: Server) -> bool:
     return bool(server.service._support[0] == server.service._support[1])
 
 
+def unless_constant(server: Server, x: sp.Expr, near: Callable[[], sp.Expr], far: Callable[[], sp.Expr]) -> sp.Expr:
+    """A constant service time leaves sharp kinks at its first multiples. Further out, Erlang's sum loses its digits."""
+    if not is_constant(server):
+        return far()
+    branches = [(lambda _: near(), x <= _SHARP_KINKS * server.mean), (lambda _: far(), True)]
+    return cases(branches, server.facts, simplify=False)
+
+
 def erlang_sum(server: Server, x: sp.Expr) -> sp.Expr:
-    """The inverse of 1/psi for a constant service time, whose kinks would slow a numerical inversion."""
+    """The inverse of 1/psi for a constant service time."""
     k = sp.Dummy("k", integer=True)
     gap = server.rate * (k * server.mean - x)
-    return sp.Sum(gap**k / sp.factorial(k) * sp.exp(-gap), (k, 0, sp.floor(x / server.mean)))
+    term, last = gap**k / sp.factorial(k) * sp.exp(-gap), sp.floor(x / server.mean)
+    return (
+        sp.Add(*(term.xreplace({k: sp.S(j)}) for j in range(last + 1)))
+        if last.is_Integer
+        else sp.Sum(term, (k, 0, last))
+    )
 
 
 def busy_period(server: Server, quantity: str, title: str) -> Result:
@@ -71,7 +91,7 @@ def busy_period(server: Server, quantity: str, title: str) -> Result:
         raise HypothesisError("the exact busy period needs service times whose transform has a closed form")
     _require_density(server, "the exact busy period")
     z = sp.Dummy("z")
-    root = FixedPoint(S + server.rate * z * tail_transform(service, z), z, S + server.rate)
+    root = FixedPoint(S + server.rate * z * service_tail(server, z), z, S + server.rate)
     d.step(
         "A busy period is one service time and the busy periods of those who arrive in it. With {b} the transform of "
         "the service time, its own transform solves this equation. Invert {tail}.",
@@ -80,7 +100,7 @@ def busy_period(server: Server, quantity: str, title: str) -> Result:
         tail=(1 - applied("pi", S)) / S,
         source=ZWART.at("Section 5.4"),
     )
-    return d.result(exceeds(quantity, x), inverse(d, (root - S) / (server.rate * S), x), title=title)
+    return d.result(exceeds(quantity, x), inverse(server, (root - S) / (server.rate * S), x), title=title)
 
 
 def cycle_maximum(server: Server) -> Result:
@@ -100,18 +120,18 @@ def cycle_maximum(server: Server) -> Result:
 
 def _sojourn(server: Server, x: sp.Expr) -> sp.Expr:
     if is_constant(server):
-        later = 1 - (1 - server.rho) * erlang_sum(server, x - server.mean)
-        return sp.Piecewise((1, x < server.mean), (later, True))
+        later = (lambda _: waiting(server, x - server.mean), True)
+        return cases([(1, x < server.mean), later], server.facts, simplify=False)
     _require_density(server, "the exact sojourn tail")
     if x == 0:
         return sp.S.One
-    own = tail_transform(server.service)
+    own = service_tail(server)
     return _inverted(server, own + (1 - S * own) * waiting_transform(server), x)
 
 
 def _inverted(server: Server, transform: sp.Expr, x: sp.Expr) -> sp.Expr:
     is_light = is_rational(transform) or tail_of(server.service, server.facts).is_light
-    return inverse(server.d, transform, x, -decay(server) if is_light else sp.S.Zero)
+    return inverse(server, transform, x, -decay(server) if is_light else sp.S.Zero)
 
 
 def _require_density(server: Server, what: str) -> None:

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symq.calculus.decay import last_piece
 from symq.calculus.integrate import integrate
 from symq.calculus.limit import limit
 from symq.calculus.tidy import cases
@@ -15,12 +16,12 @@ from symq.results.result import Result
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
 
-TITLES = {"W": "Waiting-time tail", "V": "Workload tail", "R": "Sojourn-time tail"}
+TITLES = {"W": "Waiting-time tail", "V": "Workload tail", "S": "Sojourn-time tail"}
 _THREE_HALVES = sp.Rational(3, 2)
 
 
 def asymptote(server: Server, quantity: str) -> Result:
-    """The waiting time W, the workload V and the sojourn time R share one asymptote."""
+    """The waiting time W, the workload V and the sojourn time S share one asymptote."""
     server.require_stationary()
     d, x, rho = server.d, server.level(), server.rho
     value = _first_order(server, x)
@@ -30,7 +31,7 @@ def asymptote(server: Server, quantity: str) -> Result:
         rho=rho,
         source=ZWART.at("Theorem 2.2.2" if quantity == "V" else "Theorem 2.2.1"),
     )
-    if quantity == "R":
+    if quantity == "S":
         d.step("The customer's own service time is negligible beside the wait.", source=ZWART.at("Lemma 2.1.2"))
     d.step("Most likely one customer brought a very long service time, while all else behaved as usual.")
     return server.asymptote(quantity, x, value, TITLES[quantity])
@@ -50,8 +51,8 @@ def second_order(server: Server, quantity: str) -> Result:
         d.require(sp.Ne(tail.index, 2), "index 2 has a second term of its own; give the index its value")
     if d.facts.decide(sp.Eq(tail.index, _THREE_HALVES)) is None:
         d.require(sp.Ne(tail.index, _THREE_HALVES), "index 3/2 has a second term of its own; give the index its value")
-    own = tail.at(x, d.facts) if quantity == "R" else 0
-    # For R = W + B, the mean of B shifts W, and B can be the large term itself.
+    own = tail.at(x, d.facts) if quantity == "S" else 0
+    # For S = W + B, the mean of B shifts W, and B can be the large term itself.
     extra = server.neat(own / (1 - rho))
     second = cases(
         [
@@ -103,7 +104,9 @@ def _index_three_halves(server: Server, tail: Tail, x: sp.Expr) -> sp.Expr:
     service, facts, odds = server.service, server.facts, server.rho / (1 - server.rho)
     assert tail.formula is not None
     weight, survival = tail.slowly_varying(X, facts), service._survival_anywhere(X, facts)
-    remainder = limit(X ** sp.Rational(5, 2) * (survival - tail.formula), X, sp.oo, -1, facts)
+    remainder = limit(
+        X ** sp.Rational(5, 2) * (last_piece(survival, X, sp.S.Zero, facts) - tail.formula), X, sp.oo, -1, facts
+    )
     if weight.has(X) or remainder is None or remainder.is_infinite:
         raise UndecidedError("at index 3/2 the second term needs P(B > x) = c/x**(3/2) + O(1/x**(5/2))")
     if isinstance(service, HeavyLaw):  # The finite part of the divergent moment continues its formula in the index.

@@ -46,12 +46,12 @@ def workload_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
 def sojourn_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
     server = Server(queue, "sojourn_tail", x=x, method=method)
     if queue._discipline == "fcfs":
-        return _first_come(server, "R", method)
+        return _first_come(server, "S", method)
     if queue._discipline == "ps":
         choice("under processor sharing, the method", method, _METHODS[:1])
         return sharing.sojourn_tail(server)
     server.d.step("Under preemptive last come, first served, a customer stays for the busy period that it starts.")
-    return _busy(server, "R", "Sojourn-time tail", method)
+    return _busy(server, "S", "Sojourn-time tail", method)
 
 
 def busy_period_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:

@@ -22,22 +22,21 @@ class Server:
     """Renewal arrivals, and independent service times with a finite mean."""
 
     def __init__(self, queue: Any, quantity: str, **arguments: Any) -> None:
-        self.queue, self.d = queue, queue._derive(quantity, **arguments)
-        self.d: Derivation
+        self.queue = queue
+        self.d: Derivation = queue._derive(quantity, **arguments)
         self.service: Law = queue._service
-        self.arrivals: Law = queue._arrivals
         self.poisson_rate: sp.Expr | None = queue._poisson_rate
         if not isinstance(self.service, Law):
             raise HypothesisError(f"{quantity} needs independent service times, given by a law")
         require_service(self.d, self.service)
-        if self.poisson_rate is None:
-            if not isinstance(self.arrivals, Law):
-                raise HypothesisError(f"{quantity} needs renewal arrivals here, given by a law of interarrival times")
-            self.d.require(self.arrivals._support[0] >= 0, "interarrival times must not be negative")
-            self.d.require(self.arrivals._has_moment(1), "the mean interarrival time must be finite")
-            self.d.require(self.arrivals._mean > 0, "the mean interarrival time must be positive")
+        if isinstance(arrivals := queue._arrivals, Law):
+            self.d.require(arrivals._support[0] >= 0, "interarrival times must not be negative")
+            self.d.require(arrivals._has_moment(1), "the mean interarrival time must be finite")
+            self.d.require(arrivals._mean > 0, "the mean interarrival time must be positive")
+        elif self.poisson_rate is None and not queue._stream._is_renewal:
+            raise HypothesisError(f"{quantity} needs renewal arrivals here, with independent interarrival times")
         self.mean = self.service._mean
-        self.rate = self.d.tidy(1 / self.arrivals._mean) if self.poisson_rate is None else self.poisson_rate
+        self.rate = self.d.tidy(1 / queue._stream._mean) if self.poisson_rate is None else self.poisson_rate
         self.load = self.d.tidy(self.rate * self.mean)
 
     @property
@@ -48,6 +47,12 @@ class Server:
     def rho(self) -> sp.Expr:
         """The load, by name."""
         return self.load if self.load.is_Number else self.d.define("rho", self.load, "the load")
+
+    @property
+    def arrivals(self) -> Law:
+        if not isinstance(law := self.queue._arrivals, Law):
+            raise HypothesisError("this result needs the law of the interarrival times, not only a stream")
+        return law
 
     def level(self, name: str = "x") -> sp.Expr:
         value = self.d.argument(name)
@@ -61,11 +66,14 @@ class Server:
             return sign(self.load - 1, self.facts)
         if side is None:
             self.d.require(self.load < 1, "the load is taken to be below 1 unless you assume otherwise")
+        if side in (None, UNDERLOAD):
+            self.d.know(self.rho < 1)
         return UNDERLOAD if side is None else side
 
     def require_stationary(self) -> None:
         self.require_no_buffer()
         self.d.require(self.load < 1, "the queue must be stable, with a load below 1")
+        self.d.know(self.rho < 1)
 
     def require_no_buffer(self) -> None:
         if self.queue._buffer != sp.oo:
@@ -89,7 +97,7 @@ class Server:
 
     def integrated_tail(self, level: sp.Expr) -> sp.Expr:
         """The integral of P(B > y) over y > level, asymptotically: the mean cancels from the residual tail."""
-        return self.heavy_tail(level, residual=True).times(self.mean).at(level, self.facts)
+        return sp.powsimp(self.heavy_tail(level, residual=True).times(self.mean).at(level, self.facts), combine="exp")
 
     def asymptote(self, quantity: str, level: sp.Expr, value: sp.Expr, title: str) -> Result:
         return self.d.result(exceeds(quantity, level), value, title=title, relation="~", limit=level)

@@ -40,13 +40,13 @@ def sojourn_tail(server: Server) -> Result:
     in_thesis = tail.is_regularly_varying and not tail.index.is_Integer
     d.step(
         "A long stay is most likely that of a large job, which is served at the spare rate {spare}.",
-        Equation(exceeds("R", x), exceeds("B", spare * x), "~"),
+        Equation(exceeds("S", x), exceeds("B", spare * x), "~"),
         spare=spare,
         source=ZWART.at("Theorem 3.4.1") if in_thesis else JELENKOVIC_MOMCILOVIC,
     )
     if tail.is_regularly_varying and tail.index.free_symbols:
         d.step("The same holds for a whole index.", source=JELENKOVIC_MOMCILOVIC)
-    return server.asymptote("R", x, slowed(server, tail, spare, x), "Sojourn-time tail")
+    return server.asymptote("S", x, slowed(server, tail, spare, x), "Sojourn-time tail")
 
 
 def delay_tail(server: Server) -> Result:
@@ -71,14 +71,14 @@ def delay_tail(server: Server) -> Result:
 
 def slowed(server: Server, tail: Tail, speed: sp.Expr, x: sp.Expr) -> sp.Expr:
     """P(B > speed x), asymptotically."""
-    facts = server.facts.given(server.rho < 1)
+    facts = server.facts
     return (tail.stretched(1 / speed, facts).at(x, facts)) if tail.is_regularly_varying else tail.at(speed * x, facts)
 
 
 def conditional_transform(server: Server) -> Result:
     _require_sharing(server, "the conditional sojourn time")
     d, s, tau = server.d, server.d.argument("s"), server.level("tau")
-    label = expectation(sp.exp(-s * applied("R", tau)))
+    label = expectation(sp.exp(-s * applied("S", tau)))
     if s == 0:
         return d.result(label, 1)
     d.require(s > 0, "the argument of the transform must be positive")
@@ -95,7 +95,7 @@ def conditional_transform(server: Server) -> Result:
         label=label,
         source=ZWART.at("Theorem 3.3.1 and Lemma 3.3.1"),
     )
-    return d.result(label, 1 / inverse(d, transform, tau, exponent_root(server, s)))
+    return d.result(label, 1 / inverse(server, transform, tau, exponent_root(server, s)))
 
 
 def conditional_moment(server: Server, order: object) -> Result:
@@ -112,28 +112,30 @@ def conditional_moment(server: Server, order: object) -> Result:
         / ((1 - server.rho) ** letter("j") * S ** (letter("j") + 1)),
         source=ZWART.at("Theorem 3.3.1 and Corollary 3.3.1"),
     )
+    if k == 2:
+        return d.result(expectation(applied("S", tau) ** 2), (tau / (1 - server.rho)) ** 2 + _variance(server, tau))
     coefficients, moments = [sp.S.One, tau / (1 - server.rho)], [sp.S.One]
     for j in range(2, k + 1):
         transform = math.factorial(j) / ((1 - server.load) * S**2 * net_exponent(server) ** (j - 1))
-        coefficients.append(d.define(f"a_{j}", inverse(d, transform, tau, j / tau)))
+        coefficients.append(d.define(f"a_{j}", inverse(server, transform, tau, j / tau)))
     for n in range(1, k + 1):
         terms = ((-1) ** (j + 1) * math.comb(n, j) * moments[n - j] * coefficients[j] for j in range(1, n + 1))
         moment = sp.Add(*terms)
         moments.append(moment if n in (1, k) else d.define(f"m_{n}", moment))
-    return d.result(expectation(applied("R", tau) ** k), moments[k])
+    return d.result(expectation(applied("S", tau) ** k), moments[k])
 
 
 def conditional_variance(server: Server, method: str) -> Result:
     _require_sharing(server, "the conditional sojourn time")
     d, tau, spare = server.d, server.level("tau"), 1 - server.rho
-    label = Notation("Var[#1]", r"\operatorname{Var}#1", applied("R", tau))
+    label = Notation("Var[#1]", r"\operatorname{Var}#1", applied("S", tau))
     d.step(
         "The variance is {factor} times the twice integrated tail of the waiting time under first come, first served.",
         factor=2 / spare**2,
         source=ZWART.at("Corollary 3.3.1"),
     )
     if method == "exact":
-        return d.result(label, 2 / spare**2 * inverse(d, exact.waiting_transform(server) / S**2, tau))
+        return d.result(label, _variance(server, tau))
 
     def infinite_variance(facts: Facts) -> sp.Expr:
         tail = critical_tail(server, tau, facts)
@@ -147,25 +149,29 @@ def conditional_variance(server: Server, method: str) -> Result:
     return d.result(label, value, relation="~", limit=tau)
 
 
+def _variance(server: Server, tau: sp.Expr) -> sp.Expr:
+    return 2 / (1 - server.rho) ** 2 * server.d.tidy(inverse(server, exact.waiting_transform(server) / S**2, tau))
+
+
 def heavy_traffic_limit(server: Server, method: str) -> Result:
-    """The limit law of (1 - rho) R. Only the service law matters, not the load that the queue was declared with."""
+    """The limit law of (1 - rho) S. Only the service law matters, not the load that the queue was declared with."""
     server.require_no_buffer()
     server.require_poisson("processor sharing")
     d, x = server.d, server.level()
     law = Product(Exponential(1), server.service)
     d.step(
-        "As the load rises to 1, the sojourn time multiplied by the spare capacity tends in law to R_HT: the service "
+        "As the load rises to 1, the sojourn time multiplied by the spare capacity tends in law to S_HT: the service "
         "time multiplied by an independent unit exponential.",
-        Equation(exceeds("R_HT", x), expectation(sp.exp(-x / letter("B")))),
+        Equation(exceeds("S_HT", x), expectation(sp.exp(-x / letter("B")))),
         source=ZWART.at("Theorem 3.6.1 and Corollary 3.6.1"),
     )
     if method == "exact":
-        return d.result(exceeds("R_HT", x), law._survival(x, d.facts), title="Heavy-traffic limit")
+        return d.result(exceeds("S_HT", x), law._survival(x, d.facts), title="Heavy-traffic limit")
     tail = tail_of(law, d.facts)
     if tail.is_light:
         raise HypothesisError("the limit law has a light tail; ask for its exact form")
     record(d, tail, x)
-    return server.asymptote("R_HT", x, tail.at(x, d.facts), "Tail of the heavy-traffic limit")
+    return server.asymptote("S_HT", x, tail.at(x, d.facts), "Tail of the heavy-traffic limit")
 
 
 def kingman_limit(server: Server) -> Result:

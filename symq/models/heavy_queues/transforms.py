@@ -1,15 +1,17 @@
 """The transforms of the M/G/1 queue, and their inversion: by residues where the poles are explicit, else as a node."""
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import Implicit, Perron, Root, substitute
 from symq.calculus.piecewise import switches
 from symq.calculus.rational import factor_list
 from symq.calculus.series import Expander
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, factored, tidy
+from symq.errors import HypothesisError
 from symq.laws.heavy import Lomax, Pareto
 from symq.laws.law import Law
 from symq.models.heavy_queues.server import Server
@@ -19,11 +21,13 @@ from symq.results.derivation import Derivation
 
 S = sp.Dummy("s", positive=True)
 """The variable of every transform. It is complex on the contour; the sign only guides the algebra of rational parts."""
+_COMPLEX = sp.Dummy("s")
 
 
 def lst(law: Law, point: sp.Expr = S) -> sp.Expr:
     """E exp(-point X)."""
-    return substitute(law._mgf.replace(lambda node: isinstance(node, sp.Integral), _as_laplace), {THETA: -point})
+    outermost = (node for node in law._mgf.atoms(sp.Integral) if node.free_symbols <= law._mgf.free_symbols)
+    return substitute(law._mgf.xreplace({node: _as_laplace(law, node) for node in outermost}), {THETA: -point})
 
 
 def tail_transform(law: Law, point: sp.Expr = S) -> sp.Expr:
@@ -35,9 +39,20 @@ def tail_transform(law: Law, point: sp.Expr = S) -> sp.Expr:
     return (1 - lst(law, point)) / point
 
 
+def service_tail(server: Server, point: sp.Expr = S) -> sp.Expr:
+    """The transform of P(B > y): by name, unless it is rational and can be inverted by residues."""
+    transform = tail_transform(server.service)
+    if is_rational(transform):
+        return transform.xreplace({S: point})
+    if any(node.has(S) for node in transform.atoms(sp.Abs, Relational, sp.Min, sp.Max, Root, Perron)):
+        raise HypothesisError("the transform of the service time has no formula that holds at complex points")
+    body = transform.xreplace({S: _COMPLEX})
+    return server.d.function("b_bar", _COMPLEX, body, "the Laplace transform of the service time's tail")(point)
+
+
 def net_exponent(server: Server) -> sp.Expr:
     """psi(S) = S - rate (1 - E exp(-S B)), the Laplace exponent of time passed minus work arrived."""
-    return S * (1 - server.rate * tail_transform(server.service))
+    return S * (1 - server.rate * service_tail(server))
 
 
 def exponent_root(server: Server, value: sp.Expr) -> sp.Expr:
@@ -67,25 +82,43 @@ def decay(server: Server) -> sp.Expr:
     return cases([(root, exists), (edge, True)], server.facts, simplify=False)
 
 
-def inverse(d: Derivation, transform: sp.Expr, time: sp.Expr, abscissa: sp.Expr = sp.S.Zero) -> sp.Expr:
+def inverse(server: Server, transform: sp.Expr, time: sp.Expr, abscissa: sp.Expr = sp.S.Zero) -> sp.Expr:
     """The function with this transform in S, at a positive time."""
-    if is_rational(transform) and (closed := _by_residues(d, factored(transform, d.facts), time)) is not None:
-        return closed
+    d = server.d
+    if is_rational(transform):
+        transform = factored(transform, d.facts)
+        if (closed := _by_residues(d, transform, time)) is not None:
+            return closed
     own = sp.Dummy("s")
-    return InverseLaplace(transform.xreplace({S: own}), own, time, d.names.unfold(abscissa))
+    return InverseLaplace(transform.xreplace({S: own}), own, time, abscissa, _ripple(server))
 
 
 def is_rational(transform: sp.Expr) -> bool:
-    return not transform.has(LaplaceIntegral, sp.Integral, sp.Sum) and bool(transform.is_rational_function(S))
+    moving = (node for node in transform.atoms(Implicit, sp.Integral, sp.Sum) if node.has(S))
+    return next(moving, None) is None and bool(transform.is_rational_function(S))
 
 
-def _as_laplace(node: sp.Integral) -> sp.Expr:
+def _ripple(server: Server) -> sp.Expr:
+    """Service times that are bounded, or vary little, leave ripples about as long as their mean."""
+    service = server.service
+    if service._support != (0, sp.oo) or service._lattice:
+        return server.mean
+    if isinstance(service, Lomax) or server.facts.decide(service._has_moment(2)) is False:
+        return sp.S.Zero
+    steady = service._has_moment(2) & sp.Lt(2 * service._moment(2), 3 * server.mean**2)
+    return cases([(server.mean, steady), (0, True)], server.facts, simplify=False)
+
+
+def _as_laplace(law: Law, node: sp.Integral) -> sp.Expr:
+    """The integral of exp(THETA factor y) f(y) as a node that a whole contour can share; any other as it is."""
     (y, low, high), *others = node.limits
-    function = sp.powsimp(node.function * sp.exp(-THETA * y), combine="exp")
-    function = function.replace(sp.exp, lambda power: sp.exp(sp.expand_mul(power) if power.has(THETA) else power))
-    if others or high != sp.oo or function.has(THETA) or switches(function, y):
+    function = substitute(node.function, {THETA: 0}) if not others and high == sp.oo else sp.nan
+    if function.has(sp.nan, sp.zoo) or function == 0 or switches(function, y):
         return node
-    return LaplaceIntegral(function, y, -THETA, low)
+    factor = tidy(sp.log(node.function).diff(THETA) / y)
+    if factor.has(y, THETA) or not law._facts.positive(factor):
+        return node
+    return LaplaceIntegral(function.xreplace({y: y / factor}) / factor, y, -THETA, factor * low)
 
 
 def _by_residues(d: Derivation, transform: sp.Expr, time: sp.Expr) -> sp.Expr | None:
@@ -128,7 +161,7 @@ def _at_quadratic(d: Derivation, regular: sp.Expr, factor: sp.Poly, time: sp.Exp
     if d.facts.positive(-discriminant):
         omega = d.name_if_long("omega", d.tidy(sp.sqrt(-discriminant) / 2))
         return sp.exp(centre * time) * (slope * sp.cos(omega * time) + middle / omega * sp.sin(omega * time))
-    gap = d.name_if_long("Delta", d.tidy(sp.sqrt(discriminant)), "the distance between two poles")
-    return sp.Add(
-        *(d.tidy(slope / 2 + side * middle / gap) * sp.exp(d.tidy(centre + side * gap / 2) * time) for side in (1, -1))
-    )
+    gap = d.tidy(sp.sqrt(discriminant))
+    gap = d.define("Delta", gap, "the distance between two poles") if gap.free_symbols else gap
+    skew = d.name_if_long("kappa", middle / gap)
+    return sp.Add(*((slope / 2 + side * skew) * sp.exp(d.tidy(centre + side * gap / 2) * time) for side in (1, -1)))

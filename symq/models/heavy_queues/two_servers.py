@@ -41,6 +41,9 @@ class HeterogeneousMG2(Declared):
             (self._rate - self._mu) * self._service._mean < 1,
             "the queue must be stable: the arrival rate must be below the sum of the two service rates",
         )
+        served = self._busy / self._service._mean
+        reason = "the second server must serve less than all arrivals, and more than the first has to leave"
+        self._require((served < self._rate) & (served > self._rate - self._mu), reason)
 
     def waiting_tail(self, x: Any) -> Result:
         """The asymptote of P(W > x): a power if the exponential server cannot cope alone, and else semi-exponential."""
