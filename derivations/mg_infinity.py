@@ -57,7 +57,7 @@ report.section("Durations on a lattice").text(
 constant = sq.MGInfinity(2, sq.Deterministic(Fraction(1, 2)))
 report.add(constant.tail(3, t), title="Sessions of length 1/2, at rate 2")
 rows = []
-for window in (2000 + Fraction(k, 25) for k in range(5)):
+for window in (2000 + Fraction(k, 25) for k in range(4)):
     exact = constant.tail(3, window, "exact").evaluate(digits=6)
     plain = constant.tail_constant(3).evaluate() * sp.exp(-window * constant.rate_function(3).evaluate())
     ratios = (exact * float(window) ** 0.5 / plain, exact / constant.tail(3, window).evaluate())

@@ -7,7 +7,7 @@ import sympy as sp
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA, Convex
 from symq.calculus.facts import inside
-from symq.calculus.nodes import Root, is_closed_form
+from symq.calculus.nodes import Notation, Root, is_closed_form
 from symq.calculus.solve import radical_at_root, upcrossing
 from symq.calculus.tidy import factored, size, tidy
 from symq.errors import HypothesisError
@@ -78,6 +78,12 @@ class Saddle:
         return not isinstance(self.d.names.definitions.get(self.point), Root)
 
 
+def primed(order: int, point: sp.Basic) -> Notation:
+    """A derivative of the cumulant function, to show in a step."""
+    marks = "'" * order
+    return Notation(f"Lambda{marks}(#1)", rf"\Lambda{marks}(#1)", point)
+
+
 def require_light_tail(d: Derivation, function: Convex, subject: str, instead: str) -> None:
     if d.facts.decide(function.upper.point > 0) is False:
         raise HypothesisError(f"{subject} is heavy-tailed, and this result needs a light tail; {instead}")
@@ -97,7 +103,8 @@ def saddle_of(
     d: Derivation, function: Convex, level: sp.Expr, low: sp.Expr, names: tuple[str, str, str] = ("Lambda", "eta", "I")
 ) -> Saddle:
     """The saddle point, which is known to lie above `low`."""
-    if (top := function.slopes[1]) != sp.oo:
+    # Where the kind of edge depends on the parameters, a slope without a bound can read oo * 0.
+    if (top := sp.piecewise_fold(function.slopes[1]).xreplace({sp.nan: sp.oo})) != sp.oo:
         reason = "the largest value" if function.upper.unbounded else "the slope at which the cumulant function ends"
         d.require(level < top, f"the level must lie below {reason}")
     root = upcrossing(function.derivative(order=1) - level, THETA, low, function.upper.point, d.facts)
@@ -144,7 +151,7 @@ def bahadur_rao(d: Derivation, saddle: Saddle, n: sp.Expr, lattice: Lattice | No
     d.step(
         "Under the law that is tilted by {eta} the sum is centred at the level, and the local central limit theorem "
         "gives the factor in front of the exponential.",
-        Equation(letter("C"), shown / sp.sqrt(2 * sp.pi * applied("Lambda''", letter("eta")))),
+        Equation(letter("C"), shown / sp.sqrt(2 * sp.pi * primed(2, letter("eta")))),
         eta=letter("eta"),
         source=BAHADUR_RAO,
     )
@@ -159,7 +166,9 @@ def short(d: Derivation, value: sp.Expr) -> sp.Expr:
 
 
 def _upright(value: sp.Expr, d: Derivation) -> sp.Expr:
-    """log(1/x) for -log(x)."""
+    """log(1/x) for -log(x), and (1/x)**p for x**-p."""
+    inverted = (p for p in value.atoms(sp.Pow) if p.exp.free_symbols and p.base.is_Mul and d.facts.positive(-p.exp))
+    value = value.xreplace({p: (1 / p.base) ** factored(-p.exp, d.facts) for p in inverted})
     factor, logarithm = value.as_independent(sp.log, as_Add=False)
     if isinstance(logarithm, sp.log) and factor.could_extract_minus_sign():
         return -factor * sp.log(factored(1 / logarithm.args[0], d.facts))

@@ -8,7 +8,7 @@ from symq.calculus.convex import THETA
 from symq.calculus.nodes import Notation, Root
 from symq.calculus.tidy import size
 from symq.laws.mixing import common_span
-from symq.laws.saddlepoint import Saddle, require_light_tail, saddle_above_mean, short
+from symq.laws.saddlepoint import Saddle, primed, require_light_tail, saddle_above_mean, short
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.sources import MANDJES_ZURANIEWSKI
@@ -36,7 +36,7 @@ class LongWindow:
         """c(η): what the sessions that straddle an end of the window add to the exponent."""
         d, model, saddle, a = self._d, self._model, self._saddle, self._a
         before, cumulant = model._mean * (self._ends - 1), applied("Lambda", THETA)
-        general = (self._ends * cumulant / THETA - applied("Lambda'", THETA) - before) / model._peak
+        general = (self._ends * cumulant / THETA - primed(1, THETA) - before) / model._peak
         forms = [
             saddle.value_of((self._ends * model._cumulant.formula / THETA - a - before) / model._peak),
             short(d, ((self._ends - 1) * a - before - self._ends * saddle.rate / saddle.point) / model._peak),
@@ -57,11 +57,11 @@ class LongWindow:
     def instantaneous_constant(self) -> sp.Expr:
         d, saddle = self._d, self._saddle
         value = saddle.gaussian_factor(1 / saddle.point)
-        rule = 1 / (letter("eta") * sp.sqrt(2 * sp.pi * applied("Lambda''", letter("eta"))))
+        rule = 1 / (letter("eta") * sp.sqrt(2 * sp.pi * primed(2, letter("eta"))))
         d.step(
-            "If each session brought its work at once, the Bahadur–Rao constant off a lattice would be {rule}.",
+            "If each session brought its work at once, the Bahadur–Rao constant off a lattice would apply.",
+            Equation(letter("C_a"), rule),
             Equation(letter("C_a"), value),
-            rule=rule,
             source=MANDJES_ZURANIEWSKI.at("Section 2"),
         )
         return value
@@ -85,7 +85,7 @@ class LongWindow:
         beta = self._saddle.value_of(self._ends * self._model._cumulant.formula / self._model._peak)
         beta, j = d.name_if_long("beta", beta, "the residue of c at 0"), sp.Dummy("j", integer=True)
         place = self._a * t / span
-        y = span * (j - d.name_if_long("phi", place - sp.floor(place), "the place of the level between lattice points"))
+        y = span * (j - d.define("phi", place - sp.floor(place), "the place of the level between lattice points"))
         series = sp.Sum(sp.exp(-eta * y) * sp.besseli(0, 2 * sp.sqrt(beta * y)), (j, 1, sp.oo))
         factor = d.define("F", span * eta * sp.exp(-beta / eta) * series, "periodic in the level, with mean 1")
         d.step(
@@ -93,7 +93,7 @@ class LongWindow:
             "{points}. Poisson's summation formula turns their terms into a factor that is periodic in {level}.",
             Equation(factor, d.names.definitions[factor]),
             span=span,
-            points=Notation("#1 + 2*pi*i*k/(#2)", r"#1 + 2\pi i k/(#2)", letter("eta"), span),
+            points=letter("eta") + 2 * sp.pi * letter("i") * letter("k") / span,
             level=self._a * t,
         )
         return factor

@@ -75,10 +75,11 @@ class MGInfinity(Process):
             return super().cgf(theta)
         d = self._derive("cgf", theta=theta, t=t, start=start)
         theta, window = d.argument("theta"), self._window(d, start)
-        formula = self._window_cgf(d, window, special_functions=True)
+        formula = window.cgf(special_functions=True)
         value = sp.S.Zero if theta == 0 else substitute(formula, {THETA: theta})
         if value.has(sp.nan, sp.zoo):
             value = leading_value(formula, THETA, theta, d.facts)
+        _state_cgf(d, window, theta, value)
         return d.result(applied("K", theta), value, title="Cumulant function of A(t)")
 
     def rate_function(self, a: Any) -> Result:
@@ -116,7 +117,7 @@ class MGInfinity(Process):
             value = LongWindow(self, d, a, window.is_stationary).asymptote(t)
             return d.result(label, value, title="Tail for a long window", relation="~", limit=t)
         if method == "exact":
-            self._window_cgf(d, window)
+            _state_cgf(d, window, THETA, window.cgf())
             state_inversion(d)
             idle = sp.exp(-self._rate * self._busy_time(window, d))
             branches = [(lambda _: window.tail(a * t), a > 0), (1, a < 0), (1 - idle, True)]
@@ -124,7 +125,8 @@ class MGInfinity(Process):
         mean = window.cumulant(1)
         if method == "large_load":
             d.require(a > d.tidy(mean / t), "the level must lie above the mean load")
-            value = large_load(d, self._window_cgf(d, window), a * t)
+            _state_cgf(d, window, THETA, cgf := window.cgf())
+            value = large_load(d, cgf, a * t)
             return d.result(label, value, title="Tail for a large load", relation="≈")
         variance = d.name_if_long("v", d.use(self.variance(t, start)), "the variance of A(t)")
         d.step(
@@ -175,17 +177,6 @@ class MGInfinity(Process):
         """The mean length of the starting times from which a session sends in the window."""
         positive = self._duration._survival_anywhere(sp.S.Zero, d.facts)
         return window.t * positive + self._duration._mean * int(window.is_stationary)
-
-    def _window_cgf(self, d: Derivation, window: Window, special_functions: bool = False) -> sp.Expr:
-        value = window.cgf(special_functions)
-        d.step(
-            "The sessions form a Poisson process of starts and durations. So the cumulant function integrates "
-            "exp(θ × the work sent in the window) − 1 over both, with the starts {starts}.",
-            Equation(applied("K", THETA), value),
-            starts="on the whole line" if window.is_stationary else "inside the window",
-            source=MANDJES_ZURANIEWSKI.at("Section 2"),
-        )
-        return value
 
     def _finite_cumulant(self, quantity: str, order: int, t: Any, start: str, **others: Any) -> Result:
         d = self._derive(quantity, **others, t=t, start=start)
@@ -241,3 +232,13 @@ def _level(d: Derivation) -> sp.Expr:
     if (a := d.argument("a")).is_infinite:
         raise InputError("the level a must be finite")
     return a
+
+
+def _state_cgf(d: Derivation, window: Window, theta: sp.Expr, value: sp.Expr) -> None:
+    d.step(
+        "The sessions form a Poisson process of starts and durations. So the cumulant function integrates "
+        "exp(θ × the work sent in the window) − 1 over both, with the starts {starts}.",
+        Equation(applied("K", theta), value),
+        starts="on the whole line" if window.is_stationary else "inside the window",
+        source=MANDJES_ZURANIEWSKI.at("Section 2"),
+    )

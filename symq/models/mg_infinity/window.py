@@ -14,6 +14,7 @@ from symq.calculus.integrate import integrate, kernels
 from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.tidy import cases, size, tidy
 from symq.errors import HypothesisError
+from symq.laws.continuous import Gamma
 from symq.laws.finite import Discrete
 from symq.laws.law import Law
 from symq.laws.transforms import atoms_of, steps_of
@@ -34,6 +35,9 @@ class Window:
 
     def cgf(self, special_functions: bool = False) -> sp.Expr:
         """log E exp(THETA A(t)), for every THETA."""
+        if self.t.is_Number and isinstance(self.duration, Gamma):  # With a number, exp(t (θ − μ)) would come apart.
+            t = sp.Dummy("t", positive=True)
+            return substitute(replace(self, t=t).cgf(special_functions), {t: self.t})
         growth = sp.exp(self.peak * THETA * _S)
         gain, primitive = growth - 1, (growth - 1) / (self.peak * THETA) - _S
         return self._total(gain, primitive, special_functions)
@@ -143,4 +147,6 @@ class Window:
         return sp.Add(*(sp.Sum(total.function.xreplace({switching[0]: f}), (n, a, b)) for f, a, b in halves if f != 0))
 
     def _tidied(self, value: sp.Expr) -> sp.Expr:
-        return tidy(value, self.facts) if is_closed_form(value) and size(value) <= _LONGEST_TIDIED else value
+        if not is_closed_form(value) or size(value) > _LONGEST_TIDIED:
+            return value
+        return tidy(value, self.facts)

@@ -12,6 +12,7 @@ from flint import arb
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import Value, ball, is_infinite
 
+_NO_SADDLE = "the transform has no saddle point at this level, which may lie beyond the largest possible value"
 _MOST_STEPS = 400
 _HUGE = arb(10) ** 400
 
@@ -51,7 +52,7 @@ class Profile:
                 width = min(self._width, (c / 2).mid(), nearest if self._edge is not None else self._width)
                 options.append(((period * (height - target)).mid(), Contour(c, period, width)))
         if not options:
-            raise EvaluationError("the transform has no line on which it can be inverted at these numbers")
+            raise EvaluationError(_NO_SADDLE)
         return min(options, key=lambda option: option[0])[1]
 
     def _at(self, theta: arb) -> arb:
@@ -80,7 +81,7 @@ class Profile:
                 low, middle, high = middle, high, self._further(high)
             else:
                 return low, middle, high
-        raise EvaluationError("the transform has no saddle point at this level")
+        raise EvaluationError(_NO_SADDLE)
 
     def _narrow(self, low: arb, middle: arb, high: arb) -> tuple[arb, arb]:
         """Golden sections, until the integrand is about level across the bracket."""

@@ -31,9 +31,6 @@ class MatrixPower(Implicit):
     def __new__(cls, left: Any, matrix: Any, right: Any, n: Any) -> Any:
         return sp.Expr.__new__(cls, sp.Tuple(*left), as_basic(matrix), sp.Tuple(*right), sp.S(n))
 
-    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
-        raise EvaluationError("a matrix power has no formula for its derivative here")
-
     def _latex(self, printer: Any) -> str:
         left, matrix, right = self.args[:3]
         parts = ([left], matrix, [[entry] for entry in right])

@@ -61,9 +61,6 @@ class InverseTail(Implicit):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         return self if old == self.args[2] else None
 
-    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
-        raise EvaluationError("a tail that is found by numerical inversion has no formula for its derivative")
-
     def _sympystr(self, printer: Any) -> str:
         transform, variable, level = (printer._print(self.args[k]) for k in (0, 2, 5))
         return f"InverseTail({transform}, {variable}, X {'>' if self.args[6] else '>='} {level})"
