@@ -1,0 +1,1 @@
+"""Results compared with routes that do not share their derivation."""
