@@ -134,7 +134,7 @@ def _completed_square(radicand: sp.Expr) -> sp.Expr:
         for rest in (term, 2 * term):
             if any(multiple == 2 and base.is_Add for base, multiple in factor_list(radicand - rest)[1]):
                 forms.append(factored(radicand - rest) + rest)
-    return min(forms, key=lambda form: (size(form), sum(map(_looks_negative, form.args))))
+    return min(forms, key=lambda form: (size(form), sum(map(_looks_negative, sp.Add.make_args(form)))))
 
 
 def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:

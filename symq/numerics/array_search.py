@@ -65,8 +65,11 @@ def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
             moved,
             np.where((secant > 0) & (np.abs(step) > tolerance**1.5 * np.abs(x)), secant, slope),
         )
+    # A step can also be small because its slope is stale, so the slope must be borne out beside the root.
     low, high = loop.ends(None, 1)
-    return np.where((roots > low[0]) & (roots < high[0]) & (gradients > 0), roots, np.nan), gradients
+    beside = 1e-3 * np.minimum(np.abs(roots), np.minimum(roots - low[0], high[0] - roots))
+    ratio = loop.function(None, 1)((roots + beside)[None])[0] / (beside * gradients)
+    return np.where((beside > 0) & (gradients > 0) & (np.abs(ratio - 1) < 0.3), roots, np.nan), gradients
 
 
 def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ from symq.results.result import Result, as_result
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "=": sp.Eq, "!=": sp.Ne}
-_NOT_FROM_TEXT = {"plot", "lambdify", "write", "evidence", "check"}
+_NOT_FROM_TEXT = {"plot", "lambdify", "write", "evidence", "check", "latex"}
 _VARIABLE_AT = {
     "FromDensity": 1,
     "FromSurvival": 1,

@@ -21,7 +21,7 @@ def name_of(key: Any) -> str:
 def bind(values: Any, named: Mapping[str, Any] | None = None) -> dict[str, sp.Expr]:
     """Exact values by name, from a mapping or a list of pairs, and from keywords."""
     try:
-        pairs = [*dict(values or {}).items(), *(named or {}).items()]
+        pairs = [*dict({} if values is None else values).items(), *(named or {}).items()]
     except (TypeError, ValueError):
         raise InputError('values are given as a mapping, such as {"mu": 2}') from None
     bound: dict[str, sp.Expr] = {}

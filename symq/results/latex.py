@@ -85,8 +85,8 @@ class Printer(LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
-    def _print_EulerGamma(self, _: Any) -> str:
-        return r"\gamma_{\mathrm{E}}"
+    def _print(self, expr: Any, **options: Any) -> str:
+        return r"\gamma_{\mathrm{E}}" if expr is sp.EulerGamma else super()._print(expr, **options)
 
     def _print_Exp1(self, _: Any, exp: str | None = None) -> str:
         return r"\mathrm{e}" if "e" in self._names else "e"

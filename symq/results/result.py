@@ -118,7 +118,7 @@ class Result:
         """The result with values or expressions for some parameters: a mapping, `old, new`, or keywords."""
         if len(pairs) > 2:
             raise InputError("subs takes a mapping, or one parameter and its value")
-        values = bind(dict([pairs]) if len(pairs) == 2 else pairs[0] if pairs else None, named)
+        values = bind([pairs] if len(pairs) == 2 else pairs[0] if pairs else None, named)
         return self._substituted(values)
 
     def diff(self, parameter: Any, order: int = 1) -> "Result":

@@ -48,7 +48,7 @@ def test_an_integral_is_closed_only_where_it_converges():
 
 def test_cases_stay_inside_the_scope_of_their_variable():
     inner = Sum(sp.Piecewise((1, y <= x), (0, True)), (y, 1, 5))
-    assert value(Sum(inner, (x, 1, 3)), 10) == 6.0
+    assert float(value(Sum(inner, (x, 1, 3)), 10)) == 6
 
 
 def test_a_limit_that_depends_on_an_order_is_not_guessed():

@@ -55,7 +55,7 @@ def test_tex_compiles_with_nothing_in_the_margin(report, tool):
 
 
 def test_long_formulas_break_and_do_not_just_shrink(report):
-    assert report.latex().count(r"\qquad {}+") >= 6
+    assert report.latex().count(r"\qquad {} +") >= 6
 
 
 def test_a_fragment_goes_into_a_paper(tool):

@@ -1,0 +1,170 @@
+"""Runs symq beside its peers, and prints times, ratios and peak memory. Each time is the best of a few runs."""
+
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy import integrate, optimize
+from scipy.optimize import elementwise
+
+import symq as sq
+
+HERE = Path(__file__).parent
+MODEL = (
+    "ModulatedInfiniteServer([[-nu_1, nu_1], [nu_2, -nu_2]], [lambda + gamma*epsilon, lambda], "
+    "[Exponential(mu + delta*epsilon), Exponential(mu)]).decay_rate(a, t)"
+)
+MAXIMA_SECONDS = 300
+# A small launcher measures the child, which would otherwise inherit this process's peak memory.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+Measure = tuple[float, float | None]
+
+
+def process(*words: str, runs: int = 3) -> Measure:
+    """Seconds and peak megabytes of a whole process."""
+    found = []
+    for _ in range(runs):
+        seconds, peak = subprocess.run(
+            [sys.executable, "-c", LAUNCHER, *words], capture_output=True, check=True
+        ).stdout.split()
+        found.append((float(seconds), float(peak)))
+    return min(found)
+
+
+def call(task: Callable[[], object], runs: int = 5) -> Measure:
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - start)
+    return min(times), None
+
+
+def row(work: str, ours: Measure, peer: str = "", theirs: Measure | None = None) -> None:
+    def shown(measure: Measure) -> str:
+        return f"{measure[0]:.3g} s" + (f", {measure[1]:.0f} MB" if measure[1] else "")
+
+    against = f"{peer}: {shown(theirs)} | {theirs[0] / ours[0]:.3g}" if theirs else f"{peer} | "
+    print(f"| {work} | {shown(ours)} | {against} |", flush=True)
+
+
+def derive(source: str, runs: int = 3) -> Measure:
+    return process(str(Path(sys.executable).with_name("symq")), "derive", source, runs=runs)
+
+
+def coefficient(order: int) -> str:
+    return f"{MODEL}.series(epsilon, {order}).coefficient({order})"
+
+
+def expansions() -> None:
+    row(
+        "order 12, whole process",
+        derive(coefficient(12)),
+        "plain SymPy at order 2",
+        process(sys.executable, str(HERE / "plain_sympy.py")),
+    )
+    timed = (
+        "import time; from symq.parsing.reader import read; from symq.parsing.vocabulary import VOCABULARY as V; "
+        "V['ModulatedInfiniteServer']; t = time.perf_counter(); "
+        f"read({coefficient(6)!r}, V); print(time.perf_counter() - t)"
+    )
+    ours = min(
+        float(subprocess.run([sys.executable, "-c", timed], capture_output=True, check=True).stdout) for _ in range(3)
+    )
+    row("order 6, without start-up", (ours, None), *maxima())
+    row("order 20, whole process", derive(coefficient(20), runs=1))
+    row(
+        "a closed rate function, whole process",
+        derive("Exponential(mu).rate_function(a)", 7),
+        "import sympy",
+        process(sys.executable, "-c", "import sympy", runs=7),
+    )
+
+
+def maxima() -> tuple[str, Measure | None]:
+    if shutil.which("maxima") is None:
+        return "Maxima is not installed", None
+    try:
+        run = subprocess.run(
+            ["maxima", "--very-quiet", "-b", str(HERE / "expansion.mac")],
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
+            timeout=MAXIMA_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        return "Maxima, stopped unfinished", (MAXIMA_SECONDS, None)
+    seconds, value = (
+        re.search(rf"^{word} +(-? ?[\d.]+(?:[eE][-+]?\d+)?)", run.stdout, re.MULTILINE) for word in ("seconds", "value")
+    )
+    if seconds is None or value is None:
+        return "Maxima failed", None
+    return f"Maxima (value {value[1]})", (float(seconds[1]), None)
+
+
+def implicit_rate_function() -> None:
+    """The law is Uniform(0, 1). The peers get a bracket for free, and make no effort to keep their digits."""
+    levels, a = np.linspace(0.02, 0.98, 100_000), sq.parameters("a")
+    function = sq.Uniform(0, 1).rate_function(a).lambdify(a)
+
+    def vectorised() -> np.ndarray:
+        roots = elementwise.find_root(
+            lambda x, level: -1 / np.expm1(-x) - 1 / x - level, (-60.0, 61.0), args=(levels,)
+        ).x
+        return levels * roots - np.log(np.expm1(roots) / roots)
+
+    def loop() -> list[float]:
+        roots = (
+            optimize.brentq(lambda x, level=level: -1 / math.expm1(-x) - 1 / x - level, -60, 61) for level in levels
+        )
+        return [level * x - math.log(math.expm1(x) / x) for level, x in zip(levels, roots, strict=True)]
+
+    assert np.allclose(function(levels), vectorised(), rtol=1e-9, atol=1e-11)
+    ours = call(lambda: function(levels))
+    row("an implicit rate function at 1e5 points", ours, "find_root", call(vectorised))
+    row("the same", ours, "a brentq loop", call(loop, 2))
+
+
+def modulated_decay_rate() -> None:
+    levels, a = np.linspace(0.2, 10, 1000), sq.parameters("a")
+    model = sq.ModulatedInfiniteServer([[-1, 1], [2, -2]], [3, 1], [sq.Exponential(2), sq.Exponential(1)])
+    function = model.decay_rate(a, 1).lambdify(a)
+
+    def eigenvalue(u: float, z: float, slope: bool) -> float:
+        first, second = 3 * math.exp(-2 * u), math.exp(-u)
+        gap = 1 + z * (first - second)
+        root = math.sqrt(gap**2 + 8)
+        return (first + second + gap * (first - second) / root if slope else z * (first + second) - 3 + root) / 2
+
+    def one(level: float) -> float:
+        z = optimize.brentq(lambda z: (1 + z) * integrate.quad(eigenvalue, 0, 1, (z, True))[0] - level, -1, 30)
+        return level * math.log1p(z) - integrate.quad(eigenvalue, 0, 1, (z, False))[0]
+
+    assert np.allclose(function(levels), [one(level) for level in levels], rtol=1e-8, atol=1e-11)
+    row(
+        "the modulated decay rate at 1,000 levels",
+        call(lambda: function(levels)),
+        "quad inside brentq",
+        call(lambda: [one(level) for level in levels], 2),
+    )
+
+
+if __name__ == "__main__":
+    print(
+        f"{os.cpu_count()} cores, Python {sys.version.split()[0]}\n\n| Work | symq | Peer | Peer / symq |\n|---|---|---|---|"
+    )
+    for part in (expansions, implicit_rate_function, modulated_decay_rate):
+        if len(sys.argv) == 1 or part.__name__ in sys.argv:
+            part()
