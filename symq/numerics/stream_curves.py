@@ -10,6 +10,7 @@ runs inside another. The tilt is stationary in the flows, so its error is of sec
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from symq.numerics.ball_functions import INF, Value, ball
 from symq.numerics.polylines import Polyline, at, flows_added, rates_added
 
 _NOTHING = arb(0)
+_WORTH_BENDING = 1.02
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,23 @@ class Curve:
     flow = _NOTHING
     line: Polyline
 
+    def copied(self) -> "Curve":
+        """The same stream at the same point, free to move on its own."""
+        twin = copy(self)
+        for name, part in vars(self).items():
+            if isinstance(part, Curve | list):
+                setattr(twin, name, part.copied() if isinstance(part, Curve) else [curve.copied() for curve in part])
+        return twin
+
     def model(self, bound: arb) -> Polyline:
         """The curve for flows up to the bound, exact to first order around the present point."""
         raise NotImplementedError
 
-    def move(self, position: arb) -> arb:
-        """Go to a point of the last model. Gives the error of its tilt: by the tangents, ± by inexact inputs."""
+    def move(self, position: arb, stride: float) -> arb:
+        """Go to a point of the last model, each law by this part of the way.
+
+        Gives the error of the tilt there: the midpoint is due to the tangents, the radius to inexact inputs.
+        """
         raise NotImplementedError
 
 
@@ -62,18 +75,34 @@ class Source(Curve):
     def model(self, bound: arb) -> Polyline:
         flow, rate, rise = self._at_rest if self._tilt == 0 else self._tangent(self._tilt)
         self._point = flow.mid(), rate, rise
-        # A steep tangent is levelled off before its rate reaches 0.
-        start = max((flow - (rate - self._rate / 2) / rise).mid(), _NOTHING) if rise > 0 else _NOTHING
+        start, first = self._bend(*self._point)
         flows = [_NOTHING, *[start] * (start > 0), (start + bound).mid()]
-        rates = [(rate + rise * (max(y, start) - flow)).mid() for y in flows]
-        offset = (
-            self._tilt - (flow.mid() - start) * (rate + rates[0]) / 2 - start * rates[0] - rate * arb(0, flow.rad())
-        )
-        line = Polyline(flows, rates, offset)
+        rates = [first, *((rate + rise * (y - flow)).mid() for y in flows[1:])]
+        corner = rates[start > 0]
+        area = ((flow.mid() - start) * (rate + corner) + start * (corner + first)) / 2
+        line = Polyline(flows, rates, self._tilt - area - rate * arb(0, flow.rad()))
         self.line = line.cut(bound) if start > 0 else line
         return self.line
 
-    def move(self, position: arb) -> arb:
+    def _bend(self, flow: arb, rate: arb, rise: arb) -> tuple[arb, arb]:
+        """The flow at which the model joins the tangent, and its rate at the flow 0.
+
+        A tangent that misses the true rate at 0 by much is bent, so that the tilt still starts from about 0.
+        """
+        first, usual = (rate - rise * flow).mid(), self._rate.mid()
+        if first < usual / 2:
+            balanced = (flow**2 - 2 * (rate * flow - self._tilt) / rise).mid()
+            start = max((flow - (rate - usual / 2) / rise).mid(), balanced.sqrt().mid() if balanced > 0 else _NOTHING)
+            start = min(start, flow)
+            return start, (rate + rise * (start - flow)).mid()
+        if (
+            first > usual * _WORTH_BENDING
+            and (start := ((flow * (rate + first) - 2 * self._tilt) / (first - usual))) > 0
+        ):
+            return min(start.mid(), flow), usual
+        return _NOTHING, first
+
+    def move(self, position: arb, stride: float) -> arb:
         flow, rate, rise = self._point
         self.flow = at(self.line.flows, position)
         change = self.flow - flow
@@ -81,8 +110,9 @@ class Source(Curve):
             return self.flow * arb(0, self._rate.rad())
         # Convexity confines the tilt between its chord and its tangent at the origin.
         most = self._tilt * self.flow / flow if change < 0 else 4 * (self._tilt + self._rate)
-        guess = self._tilt + change * (rate + at(self.line.rates, position)) / 2
-        self._tilt = min(max(guess.mid(), (self.flow * self._rate).mid()), most.mid())
+        guess = self.line.tilt_at(position)
+        tilt = min(max(guess.mid(), (self.flow * self._rate).mid()), most.mid())
+        self._tilt = tilt if stride == 1 else (self._tilt + stride * (tilt - self._tilt)).mid()
         return (change**2 * (rise + rate / max(flow, self.flow))).mid()
 
     @cached_property
@@ -97,7 +127,8 @@ class Source(Curve):
         try:
             step = tilt * arb((1, -(before // 3)))
             below, flow, above = (-ball(self.times.cumulant(-tilt - k * step)) for k in (-1, 0, 1))
-            rate, bend = 2 * step / (above - below), (2 * flow - above - below) / step**2
+            # Where simultaneous arrivals make the flow level off, its rise drowns in rounding: take its upper bound.
+            rate, bend = 2 * step / (above - below).upper(), (2 * flow - above - below) / step**2
         finally:
             ctx.prec = before
         if not (flow.is_finite() and rate > 0):
@@ -115,9 +146,9 @@ class Capped(Curve):
         self.line = self.stream.model(min(bound, self.cap.mid()))
         return self.line
 
-    def move(self, position: arb) -> arb:
+    def move(self, position: arb, stride: float) -> arb:
         self.flow = at(self.line.flows, position)
-        return self.stream.move(position)
+        return self.stream.move(position, stride)
 
     def slack(self, rate: arb) -> arb:
         """What the uncertainty of the cap adds to the tilt, where the whole runs at this rate."""
@@ -134,16 +165,16 @@ class Departed(Curve):
         self.line = flows_added([self.arrivals.model(bound), self.server.model(bound)], bound)
         return self.line
 
-    def move(self, position: arb) -> arb:
+    def move(self, position: arb, stride: float) -> arb:
         self.flow = at(self.line.flows, position)
         before, within = self.line.parts_at(position)
         slack = self.arrivals.slack(at(self.line.rates, position))
-        return self.arrivals.move(before) + self.server.move(within) + slack
+        return self.arrivals.move(before, stride) + self.server.move(within, stride) + slack
 
 
 class Merged(Curve):
     def __init__(self, streams: Sequence[Curve]) -> None:
-        self.streams = streams
+        self.streams = [stream.copied() for stream in streams]  # Equal streams may come as one object.
         self.mean = 1 / sum(1 / stream.mean for stream in streams)
         is_spaced = all(stream.least > 0 for stream in streams)
         self.least = 1 / sum(1 / stream.least for stream in streams) if is_spaced else fmpq(0)
@@ -152,9 +183,11 @@ class Merged(Curve):
         self.line = rates_added([stream.model(bound) for stream in self.streams])
         return self.line
 
-    def move(self, position: arb) -> arb:
+    def move(self, position: arb, stride: float) -> arb:
         self.flow = at(self.line.flows, position)
-        errors = (stream.move(part) for stream, part in zip(self.streams, self.line.parts_at(position), strict=True))
+        errors = (
+            stream.move(part, stride) for stream, part in zip(self.streams, self.line.parts_at(position), strict=True)
+        )
         return sum(errors, _NOTHING)
 
 
@@ -182,12 +215,12 @@ class Thinned(Curve):
         self.line = Polyline([_NOTHING, *flows], [rates[0], *rates], offset + self._inner_rate * arb(0, inner.rad()))
         return self.line
 
-    def move(self, position: arb) -> arb:
+    def move(self, position: arb, stride: float) -> arb:
         before, self.flow = self.flow, at(self.line.flows, position)
         inner = max((position - 1).mid(), _NOTHING)
         self._inner_rate = at(self.stream.line.rates, inner)
         own = (self._inner_rate * (self.flow - before) ** 2).mid() if self.is_random else _NOTHING
-        return self.stream.move(inner) + own + self._inner_rate * self.flow * arb(0, ball(self.fraction).rad())
+        return self.stream.move(inner, stride) + own + self._inner_rate * self.flow * arb(0, ball(self.fraction).rad())
 
     def outer_flow(self, inner: Value) -> Value:
         if inner == INF:

@@ -12,6 +12,8 @@ from symq.numerics.polylines import Polyline, at, span
 from symq.numerics.stream_curves import Capped, Curve, Departed, Merged, Source, Thinned, Times
 
 _MOST_PASSES = 300
+_RETREATS = (63 / 64, 7 / 8, 2 / 3, 1 / 3)
+_LEAST_STRIDE = 0.2
 _REACH = 3
 """The factor by which one pass may change the flow."""
 
@@ -66,7 +68,8 @@ def decay_rates(curve: Curve, service: Times) -> tuple[Value, Value]:
         flow = -cumulant(curve, -service.edge)
         if service.edge == 0 or not service.edge_value > flow:
             return service.edge, flow
-    guess = ball(curve.flow) if curve.flow > 0 else 2 * (1 - ball(service.mean) / curve.mean)
+    guess = (2 * (1 - ball(service.mean) / curve.mean)).mid()  # As in heavy traffic.
+    guess = curve.flow if guess / 10 < curve.flow < guess * 10 else guess
     tilt = (guess / curve.mean).mid()
 
     def excess(line: Polyline, s: arb) -> arb:
@@ -75,13 +78,20 @@ def decay_rates(curve: Curve, service: Times) -> tuple[Value, Value]:
     def locate(line: Polyline) -> tuple[arb, bool]:
         nonlocal tilt
         high = min(line.tilts[-1], ball(service.edge).lower()) if service.edge != INF else line.tilts[-1]
-        low, found = (min(tilt, high) / _REACH).mid(), bf.NAN
         if not high > 0:
             return arb(len(line.flows) - 1), False
-        if high == line.tilts[-1] and excess(line, high) < 0:
+        # The model is good near the present point only, so the search widens from there.
+        start, found = tilt if tilt < high else (high - high / 64).mid(), bf.NAN
+        trials = []
+        for fraction in _RETREATS:
+            low = (start * fraction).mid()
+            trials.append((excess(line, low).mid(), low))
+            if trials[-1][0] < 0:
+                break
+        if not trials[-1][0] < 0:
+            tilt = min(trials)[1]
+        elif high == line.tilts[-1] and excess(line, high) < 0:
             tilt = high
-        elif not excess(line, low) < 0:
-            tilt = low
         else:
             found = root(lambda s: excess(line, s), low, high)
             tilt = found.mid() if found.is_finite() else (high - (high - low) * _tolerance()).mid()
@@ -97,15 +107,20 @@ def decay_rates(curve: Curve, service: Times) -> tuple[Value, Value]:
 
 def _follow(curve: Curve, locate: Callable[[Polyline], tuple[arb, bool]], flow: arb) -> Point:
     """Newton's method. `locate` picks a point of a model, and says whether that is the point that was wanted."""
-    flow = ball(flow).mid()
+    flow, stride, errors = ball(flow).mid(), 1.0, [arb("inf")] * 2
     for _ in range(_MOST_PASSES + ctx.prec):
         bound = (_REACH * flow).mid()
         line = curve.model(bound)
         position, is_wanted = locate(line)
-        error, tilt = curve.move(position), line.tilt_at(position)
-        noise = error.rad() + line.offset.rad() + _tolerance() * abs(tilt)
+        error, tilt, rate = curve.move(position, stride), line.tilt_at(position), at(line.rates, position)
+        noise = error.rad() + line.offset.rad() + _tolerance() * (abs(tilt) + rate * curve.flow)
         if is_wanted and curve.flow < bound and error.mid() <= noise.mid():
-            return Point(curve.flow, at(line.rates, position), tilt + arb(0, (2 * error.mid() + noise).abs_upper()))
+            return Point(curve.flow, rate, tilt + arb(0, (2 * error.mid() + noise).abs_upper()))
+        if is_wanted and curve.flow < bound:
+            # Newton's method can cycle where a rate saturates. Shorter strides break the cycle.
+            errors.append(error.mid())
+            improves = errors[-1] < min(errors[-3:-1]) * (1 - stride / 2)
+            stride = min(1.5 * stride, 1.0) if improves else max(stride / 1.5, _LEAST_STRIDE)
         flow = max(curve.flow, (flow / _REACH).mid())
     raise ArithmeticError("the curve of the stream could not be followed")
 

@@ -1,6 +1,6 @@
 """The decay rates of a first-come-first-served queue, and how a long wait builds up."""
 
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -9,11 +9,11 @@ from sympy.logic.boolalg import Boolean
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, piecewise, substitute
-from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import prune, size, tidy
-from symq.laws.law import Law
+from symq.calculus.tidy import prune, size
+from symq.errors import UndecidedError
 from symq.models.queues import stream_nodes as nodes
-from symq.models.queues.stream import FLOW, Piece, Stream, at_tilt, decided
+from symq.models.queues.lundberg import crossing, in_variable, lundberg_root
+from symq.models.queues.stream import FLOW, Piece, Stream, at_tilt, decided, named
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.sources import BERTSIMAS
@@ -41,9 +41,12 @@ class Decay(NamedTuple):
     def choose(self, inside: sp.Expr, outside: sp.Expr) -> sp.Expr:
         if self.interior == sp.false:
             return outside
+        if isinstance(inside, sp.Piecewise) and self.interior != sp.true:
+            return piecewise([(outside, ~self.interior), *inside.args])
         return piecewise([(inside, self.interior), (outside, True)])
 
 
+@lru_cache(maxsize=1024)
 def service_tree(service: Any) -> nodes.Tree:
     return nodes.TimesTree.of(service._notation(), service._cumulant, service._mean)
 
@@ -63,8 +66,8 @@ def waiting_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
     if decay.interior != sp.false:
         d.step(
             ("The" if decay.interior == sp.true else "For {interior} the")
-            + " sum is convex, falls at 0 by stability, and crosses 0 once. A long wait most likely builds up over many "
-            "customers, whose service times are tilted by {s} and whose interarrival times by its negative.",
+            + " sum is convex, falls at 0 by stability, and crosses 0 once. A long wait most likely builds up over "
+            "many customers, whose service times are tilted by {s} and whose interarrival times by its negative.",
             *([] if decay.root.has(nodes.WaitingDecay) else [Equation(WAITING, decay.root)]),
             interior=decay.interior,
             s=WAITING,
@@ -78,6 +81,8 @@ def solve_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
     cumulant, edge = service._cumulant, service._cumulant.upper
     if edge.point == 0:
         return Decay(sp.nan, sp.false, sp.S.Zero)
+    if edge.point.has(sp.Piecewise):
+        raise UndecidedError("how light the tail of the service time is depends on its parameters: assume a range")
     followed = None
     if edge.unbounded and edge.slope != sp.oo:
         if arrivals._least is None:
@@ -93,10 +98,7 @@ def solve_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
     if arrivals._formula is not None:
         followed = _root_of_piece(Piece(arrivals._formula), service, facts)
     elif arrivals._counting is not None:
-        excess = substitute(arrivals._counting, {FLOW: cumulant.formula}) - THETA
-        followed = _crossing(
-            [tidy(excess, facts.on_interval(THETA, sp.S.Zero, edge.point))], sp.S.Zero, edge.point, facts
-        )
+        followed = crossing(substitute(arrivals._counting, {FLOW: cumulant.formula}) - THETA, edge.point, facts)
     elif (pieces := arrivals._pieces(d)) is not None:
         followed = _root_of_pieces(d, pieces, service)
     if followed is None:
@@ -124,7 +126,7 @@ def length_decay(d: Derivation, arrivals: Stream, service: Any) -> sp.Expr:
 
 def flow_at_root(d: Derivation, arrivals: Stream, service: Any, root: sp.Expr) -> sp.Expr:
     """-Λ_A(-s), which equals Λ_B(s), in the shorter form."""
-    s = d.name_if_long("s", root, MEANING)
+    s = named(d, "s", root, MEANING)
     forms = [service._cumulant.derivative(s)]
     if arrivals._formula is not None:
         forms.append(-at_tilt(arrivals._formula, s))
@@ -161,7 +163,7 @@ def named_root(d: Derivation, decay: Decay) -> sp.Expr:
             "from one long service"
         )
     d.require(decay.interior, reason)
-    s = d.name_if_long("s", decay.root, MEANING)
+    s = named(d, "s", decay.root, MEANING)
     if s in d.names.definitions:
         d.know(sp.Gt(s, 0), *([] if decay.beyond == sp.oo else [sp.Lt(s, decay.beyond)]))
     return s
@@ -178,25 +180,9 @@ def _beyond(decay: Decay, lead: str) -> str:
 
 
 def _root_of_piece(piece: Piece, service: Any, facts: Facts) -> sp.Expr:
-    high = facts.minimum(piece.end, service._cumulant.upper.point)
-    within = facts.on_interval(THETA, piece.start, high)
-    spacing = at_tilt(piece.formula, THETA)
-    mgf = service._mgf if isinstance(service, Law) else sp.exp(service._cumulant.formula)
-    # Products of transforms are rational or of Lambert's type more often than sums of their logarithms.
-    forms = [spacing + service._cumulant.formula, mgf - tidy(sp.exp(-spacing), within)]
-    weight, logarithm = spacing.as_independent(THETA, as_Add=False)
-    if isinstance(logarithm, sp.log) and weight != 1 and facts.positive(weight):
-        forms.append(tidy(sp.exp(service._cumulant.formula / weight), within) - 1 / logarithm.args[0])
-    return _crossing(forms, piece.start, high, facts)
-
-
-def _crossing(forms: Iterable[sp.Expr], low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
-    """The root of equations with the same sign: a closed form if one of them has it, else that of the shortest."""
-    forms = sorted(forms, key=lambda form: len(form.atoms(sp.log)))
-    for form in forms:
-        if not isinstance(root := upcrossing(form, THETA, low, high, facts), Root):
-            return root
-    return Root.of(min(forms, key=size), THETA, low, high)
+    # The formula stays convex beyond the piece's end, where the root may lie exactly: two equal servers put it there.
+    high = service._cumulant.upper.point
+    return lundberg_root(in_variable(piece.formula, -THETA), service._cumulant.formula, piece.start, high, facts)
 
 
 def _root_of_pieces(d: Derivation, pieces: list[Piece], service: Any) -> sp.Expr | None:

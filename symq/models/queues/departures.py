@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symq.calculus.convex import THETA, plus
+from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, is_closed_form, piecewise, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, prune, tidy
+from symq.laws.conjugates import at_maximiser
 from symq.laws.law import Law
 from symq.models.queues import decay
 from symq.models.queues import stream_nodes as nodes
-from symq.models.queues.stream import Piece, Stream, at_tilt, burst_cost, decided, decided_cases, rule
+from symq.models.queues.stream import Piece, Stream, at_tilt, decided, decided_cases, named, rule
+from symq.numerics.evaluate import evaluate_expression
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.result import Result
@@ -24,7 +27,6 @@ from symq.results.steps import Equation, step
 if TYPE_CHECKING:
     from symq.models.queues.queue import Queue
 
-_SHIFT = sp.Dummy("s", positive=True)
 _SUM_OF_COSTS = Notation(
     "I_B(a) + sup{theta*a - Lambda_A(theta): -s <= theta <= 0}",
     r"I_B(a) + \sup_{-s \le \theta \le 0} \left(\theta a - \Lambda_A(\theta)\right)",
@@ -36,8 +38,8 @@ class Departures(Stream):
 
     _letter = "D"
     _rule = step(
-        "A burst of departures needs fast service and customers to serve. They either arrive as fast, and the queue stays "
-        "short, or the queue first builds up, at its decay rate {s}: that is where the constraint binds.",
+        "A burst of departures needs fast service and customers to serve. They either arrive as fast, and the queue "
+        "stays short, or the queue first builds up, at its decay rate {s}: that is where the constraint binds.",
         rule(
             "Lambda_D",
             letter("theta"),
@@ -64,7 +66,7 @@ class Departures(Stream):
         d = self._derive("build_up_threshold")
         rate = decay.waiting_decay(d, self._arrivals, self._service)
         d.require(self._builds_up, "the queue must be able to build up")
-        s = d.name_if_long("s", rate.root if rate.beyond == sp.oo else rate.value, decay.MEANING)
+        s = named(d, "s", rate.root if rate.beyond == sp.oo else rate.value, decay.MEANING)
         label, value = letter("a_star"), decay.slope_at_tilt(d, self._arrivals, s)
         d.step(
             "Arrivals that are faster than under the tilt {s} cost more than a backlog does.",
@@ -99,12 +101,15 @@ class Departures(Stream):
             return True
         if (formula := self._arrivals._formula) is None:
             return False
-        # If a backlog is as good as fast arrivals at every tilt, then Λ_A'(θ - s) = Λ_B'(θ), as in M/M/1.
-        slopes = substitute(formula.diff(THETA), {THETA: THETA - _SHIFT}) - self._service._cumulant.derivative(order=1)
-        if not is_closed_form(slopes) or not slopes.is_rational_function(THETA):
+        # The service times must be the interarrival times tilted by the decay rate, which moves their edge.
+        service, source = self._service._cumulant, self._arrivals._edge
+        if service.upper.unbounded or source is None or source == sp.oo:
             return False
-        rate = decay.solve_decay(Derivation(self), self._arrivals, self._service)
-        return rate.interior == sp.true and is_zero(substitute(slopes, {_SHIFT: rate.root}))
+        if not self._facts.positive(s := service.upper.point - source) or not is_closed_form(formula, service.formula):
+            return False
+        if not self._symbols and abs(_at(formula, -s) / _at(service.formula, s) + 1) > 1e-6:
+            return False
+        return is_zero(substitute(formula.diff(THETA), {THETA: THETA - s}) - service.formula.diff(THETA))
 
     @cached_property
     def _formula(self) -> sp.Expr | None:
@@ -122,7 +127,8 @@ class Departures(Stream):
         branches = [(self._service._cumulant.slopes[0], self._builds_up), (before or 0, True)]
         return cases(branches, self._facts, simplify=False)
 
-    _least_cost = property(lambda self: self._arrivals._least_cost)  # type: ignore[assignment]
+    _edge = property(lambda self: self._arrivals._edge if self._is_unchanged else None)
+    _least_cost = property(lambda self: self._arrivals._least_cost)
 
     @cached_property
     def _is_renewal(self) -> bool:
@@ -175,7 +181,7 @@ class Departures(Stream):
     def _backlog(self, d: Derivation) -> tuple[sp.Expr, sp.Expr]:
         """The queue's decay rate where it is finite, and the mean interarrival time under that tilt."""
         rate = decay.solve_decay(d, self._arrivals, self._service)
-        s = d.name_if_long("s_0", rate.root if rate.beyond == sp.oo else rate.value, "the decay rate of the queue")
+        s = named(d, "s_0", rate.root if rate.beyond == sp.oo else rate.value, "the decay rate of the queue")
         if s in d.names.definitions:
             d.know(sp.Gt(s, 0))
         threshold = decay.slope_at_tilt(d, self._arrivals, s)
@@ -208,26 +214,60 @@ class Departures(Stream):
             d.step("No departures follow each other faster than the shortest services.")
             return sp.oo
         if is_zero(usual - shortest):
-            supply = self._arrivals._rate_at(d, level)
+            unchanged = self._arrivals._rate_at(d, level)
             d.step(
                 "Constant service allows no faster departures than its own, and leaves slower bursts as they are.",
                 source=BERTSIMAS.at("equation (72)"),
             )
-            return decided_cases(d, [(sp.oo, level < usual), *_branches(supply)])
+            return decided_cases(d, [(sp.oo, level < usual), *_branches(unchanged)])
+        if builds_up != sp.true:
+            return nodes.StreamRate(self._tree, level)
+        if d.facts.decide(sp.Ge(level, self._mean)):
+            return sp.S.Zero
         s, threshold = self._backlog(d)
-        backlog = d.tidy(-at_tilt(self._arrivals._formula, s) - s * level)
-        supplies = [(backlog, decided(d, builds_up & (level < threshold)))]
-        if supplies[0][1] != sp.true:
-            supplies += _branches(self._arrivals._rate_at(d, level))
-        hurry = _branches(burst_cost(d, service, usual, level, ("Lambda_B", "eta_B")))
         d.step(
             "The cost of fast service adds to that of the supply: fast arrivals or, below {threshold}, a backlog.",
             Equation(applied("I_D", letter("a")), _SUM_OF_COSTS),
             threshold=threshold,
             source=BERTSIMAS.at("Theorem 5.4"),
         )
-        branches = [(plus(work, supply), now & then) for work, now in hurry for supply, then in supplies]
+        arrivals = Convex(self._arrivals._formula)
+        backlog = d.tidy(-arrivals.derivative(-s)) - s * level
+
+        def supply(_: Facts | None = None) -> sp.Expr:
+            return _conjugate(d, arrivals, self._arrivals._least, self._mean, level, "A")
+
+        def hurry() -> sp.Expr:
+            return _conjugate(d, service, shortest, usual, level, "B")
+
+        early, fast = level < threshold, level < usual
+        at_least, cost = sp.Eq(level, shortest), -service.lower.value
+        is_last = decided(d, threshold >= usual)
+        branches: list[tuple[Any, Any]] = [(sp.oo, level <= shortest if cost == sp.oo else level < shortest)]
+        if cost != sp.oo:
+            branches += [(cost + backlog, at_least & decided(d, threshold > shortest))]
+            branches += [(lambda _: cost + supply(), at_least & decided(d, threshold <= shortest))]
+        both = fast if is_last == sp.true else early if is_last == sp.false else fast & early
+        branches += [
+            (lambda _: hurry() + backlog, both & decided(d, threshold > shortest)),
+            (lambda _: hurry() + supply(), fast & (is_last != sp.true)),
+            (backlog, early & (is_last != sp.false)),
+            (supply, level < self._mean),
+            (0, True),
+        ]
         return decided_cases(d, branches)
+
+
+def _conjugate(d: Derivation, function: Convex, least: Any, mean: sp.Expr, level: sp.Expr, name: str) -> sp.Expr:
+    """The rate function of the times with this name, between their least and their usual average."""
+    facts = d.facts.given(sp.Gt(level, least), sp.Lt(level, mean))
+    negative = Convex(function.formula, upper=Edge(sp.S.Zero, sp.S.Zero, mean))
+    point = upcrossing(function.derivative(order=1) - level, THETA, -sp.oo, sp.S.Zero, facts)
+    return at_maximiser(d, negative, level, point, facts, (f"Lambda_{name}", f"eta_{name}"))[1]
+
+
+def _at(formula: sp.Expr, point: sp.Expr) -> sp.Expr:
+    return evaluate_expression(formula, 10, {THETA: point})
 
 
 def _branches(value: sp.Expr) -> list[tuple[Any, Any]]:

@@ -42,7 +42,14 @@ class RootProduct(OverRoots):
     def _shown(self) -> sp.Basic:
         function, _, known, _, point = self.args
         r = function.variables[0]
-        return self._over("prod", r / (r - point), None if known.could_extract_minus_sign() else known)
+        return self._over("prod", r / (r - point), known)
+
+
+class PlainProduct(OverRoots):
+    """The product of those roots."""
+
+    def _shown(self) -> sp.Basic:
+        return self._over("prod", self.args[0].variables[0], self.args[2])
 
 
 class RootSum(OverRoots):
@@ -91,16 +98,25 @@ def _newton(function: Callable[[acb], acb], z: acb) -> acb | None:
     return None
 
 
+def _roots(run: balls.Run, op: Op) -> Any:
+    count, known, scale = map(run, op.args)
+    found = ball(known).is_finite() and half_plane_roots(
+        run.functions(op.data)[0], int(count), ball(known), ball(scale)
+    )
+    return found or NAN
+
+
 def _evaluate(run: balls.Run, op: Op) -> Value:
-    count, known, scale, point, *rest = map(run, op.args)
-    if not ball(known).is_finite():
-        return NAN
-    roots = half_plane_roots(run.functions(op.data)[0], int(count), ball(known), ball(scale))
-    if roots is None:
+    roots, known, *rest = map(run, op.args)
+    if roots is NAN:
         return NAN
     if not rest:
-        return math.prod(r / (r - point) for r in roots)
-    roots.append(acb(known))
+        return math.prod(roots).real
+    point = rest.pop(0)
+    if not rest:
+        product = math.prod(r / (r - point) for r in roots)
+        return product if isinstance(point, acb) else product.real
+    roots = [*roots, acb(known)]
 
     def term(r: acb) -> acb:
         weight = sum(c * r**k for k, c in enumerate(rest[0]))
@@ -109,10 +125,18 @@ def _evaluate(run: balls.Run, op: Op) -> Value:
     return sum(map(term, roots), acb(0)).real
 
 
-def _translate(compiler: Program, node: Any) -> Op:
+class _Roots(sp.Basic):
+    """The roots are an operation of their own, so that a transform finds them once for all its arguments."""
+
+
+def _translate_roots(compiler: Program, node: Any) -> Op:
     function, *numbers = node.args
-    return compiler.op("over_roots", numbers, compiler.body(function.variables[0], [function.expr]))
+    return compiler.op("half_plane_roots", numbers, compiler.body(function.variables[0], [function.expr]))
 
 
-program.TRANSLATORS[OverRoots] = _translate
+program.TRANSLATORS[_Roots] = _translate_roots
+program.TRANSLATORS[OverRoots] = lambda compiler, node: compiler.op(
+    "over_roots", [_Roots(*node.args[:4]), node.args[2], *node.args[4:]]
+)
+balls.OPERATIONS["half_plane_roots"] = _roots
 balls.OPERATIONS["over_roots"] = _evaluate

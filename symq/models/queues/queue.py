@@ -1,6 +1,6 @@
 """The single-server queue: one facade for the light-tailed and the heavy-tailed theory."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -11,7 +11,7 @@ from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
-from symq.models.queues import decay, tails
+from symq.models.queues import busy_period, decay, heavy_traffic, tails
 from symq.models.queues.departures import Departures
 from symq.models.queues.stream import as_stream, checked_stream
 from symq.results.blocks import Block
@@ -57,13 +57,15 @@ class Queue(Declared):
         """The s with P(W > x) ≈ exp(-s x): 0 for heavy-tailed service, oo if no long wait can build up."""
         d = self._derive_fcfs("waiting_decay")
         value = decay.waiting_decay(d, self._stream, self._service).value
-        return d.result(decay.WAITING, value, title=self._titled("Decay rate of the waiting time"))
+        expand = partial(heavy_traffic.expansion, self, "waiting_decay")
+        return d.result(decay.WAITING, value, title=self._titled("Decay rate of the waiting time"), expand=expand)
 
     def queue_length_decay(self) -> Result:
         """The s with P(L >= n) ≈ exp(-s n), for the number L of customers that an arrival finds."""
         d = self._derive_fcfs("queue_length_decay")
         value = decay.length_decay(d, self._stream, self._service)
-        return d.result(decay.LENGTH, value, title=self._titled("Decay rate of the queue length"))
+        expand = partial(heavy_traffic.expansion, self, "queue_length_decay")
+        return d.result(decay.LENGTH, value, title=self._titled("Decay rate of the queue length"), expand=expand)
 
     def build_up_interarrival(self) -> Result:
         """The mean interarrival time while a long wait builds up in the most likely way."""
@@ -108,7 +110,7 @@ class Queue(Declared):
         if self._discipline == "lcfs" and method == "asymptotic" and self._has_light_busy_period:
             d = self._derive_stable("sojourn_tail", x=x, method=method)
             d.step("Under preemption a customer stays for a whole busy period.")
-            return tails.busy_period(d, self._stream, self._service, "S")
+            return busy_period.asymptote(d, self._stream, self._service, "S")
         if self._discipline != "fcfs":
             return _heavy().sojourn_tail(self, x, method)
         return self._tail("sojourn", x, method)
@@ -118,7 +120,7 @@ class Queue(Declared):
         if method != "asymptotic" or not self._has_light_busy_period:
             return _heavy().busy_period_tail(self, x, method)
         d = self._derive_stable("busy_period_tail", x=x, method=method)
-        return tails.busy_period(d, self._stream, self._service, "P")
+        return busy_period.asymptote(d, self._stream, self._service, "P")
 
     def cycle_maximum_tail(self, x: Any, method: str = "asymptotic") -> Result:
         """The probability that the workload exceeds x in a busy period: "asymptotic" or "exact"."""
@@ -157,8 +159,9 @@ class Queue(Declared):
 
     def _tail(self, quantity: str, x: Any, method: str) -> Result:
         name = f"{quantity}_tail"
-        is_mine = method == "asymptotic" or (method == "exact" and tails.has_exact_formula(self._service))
-        if self._is_heavy or not is_mine:
+        # The exact M/G/1 tails without a rational transform hold for heavy service too, and live with that theory.
+        is_shared = method == "exact" and self._poisson_rate is not None and not tails.is_rational(self._service)
+        if self._is_heavy or is_shared or method == "second_order":
             if method == "second_order" and not self._is_heavy:
                 raise HypothesisError('"second_order" is for heavy-tailed service; for light tails use "exact"')
             return getattr(_heavy(), name)(self, x, method)

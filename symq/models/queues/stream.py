@@ -13,7 +13,7 @@ from symq.calculus.nodes import Notation, is_closed_form, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, tidy
+from symq.calculus.tidy import cases, size, tidy
 from symq.laws.conjugates import conjugate_of
 from symq.laws.law import Law
 from symq.laws.markov import MMPP, MarkovChain
@@ -28,6 +28,8 @@ from symq.results.steps import Equation, Step, step
 
 FLOW = sp.Dummy("y", positive=True)
 """The variable of the cumulant function of the number of arrivals."""
+
+_NEEDS_NO_NAME = 5
 
 
 class Piece(NamedTuple):
@@ -46,16 +48,6 @@ class Stream(Declared):
     _rule: Step
     _letter = "A"
     _mean: sp.Expr
-    _least: sp.Expr | None
-    """The least average of many interarrival times; None if only numbers can tell."""
-    _least_cost: sp.Expr
-    """The rate function there. It is needed only of a stream with `_formula` or `_counting`."""
-    _formula: sp.Expr | None
-    """The cumulant function, if one formula gives it for all THETA < 0."""
-    _counting: sp.Expr | None
-    """Its inverse with both signs changed, a formula in FLOW: the cumulant function of the number of arrivals."""
-    _is_renewal: bool
-    _tree: nodes.Tree
 
     def mean(self) -> Result:
         """The mean interarrival time."""
@@ -78,6 +70,34 @@ class Stream(Declared):
         a = d.argument("a")
         d.add_steps(self._rules)
         return d.result(applied(f"I_{self._letter}", a), self._rate_at(d, a))
+
+    @cached_property
+    def _formula(self) -> sp.Expr | None:
+        """The cumulant function, if one formula gives it for all THETA < 0."""
+        raise NotImplementedError
+
+    @cached_property
+    def _counting(self) -> sp.Expr | None:
+        """Its inverse with both signs changed, a formula in FLOW: the cumulant function of the number of arrivals."""
+        raise NotImplementedError
+
+    @cached_property
+    def _least(self) -> sp.Expr | None:
+        """The least average of many interarrival times; None if only numbers can tell."""
+        raise NotImplementedError
+
+    @cached_property
+    def _least_cost(self) -> sp.Expr:
+        """The rate function there. It is needed only of a stream with `_formula` or `_counting`."""
+        raise NotImplementedError
+
+    @cached_property
+    def _is_renewal(self) -> bool:
+        raise NotImplementedError
+
+    @cached_property
+    def _tree(self) -> nodes.Tree:
+        raise NotImplementedError
 
     def _pieces(self, d: Derivation) -> list[Piece] | None:
         return None if self._formula is None else [Piece(self._formula)]
@@ -119,6 +139,11 @@ class Stream(Declared):
         return tidy(1 / self._mean, self._facts) if is_poisson else None
 
     @property
+    def _edge(self) -> sp.Expr | None:
+        """The end of the formula's domain to the right of 0, where that is at hand."""
+        return self._poisson_rate
+
+    @property
     def _below_zero(self) -> Facts:
         return self._facts.given(THETA < 0)
 
@@ -136,7 +161,6 @@ class External(Stream):
     def __init__(self, times: Any) -> None:
         super().__init__()
         self._times = self._keep("times", times)
-        self._is_renewal = isinstance(times, Law)
         self._require(times._has_moment(1), "the mean interarrival time must be finite")
         self._mean = 1 / times._mean if isinstance(times, MMPP) else times._mean
         self._require(self._mean > 0, "the mean interarrival time must be positive")
@@ -152,12 +176,14 @@ class External(Stream):
         kernel = solve_linear(rates - times._generator - THETA * sp.eye(rates.rows), rates, self._below_zero)
         return Convex(sp.log(top_eigenvalue(kernel, self._below_zero)), Edge.asymptote(0))
 
-    _formula = property(lambda self: self._cumulant.formula)  # type: ignore[assignment]
-    _least = property(lambda self: -self._cumulant.lower.slope)  # type: ignore[assignment]
-    _least_cost = property(lambda self: -self._cumulant.lower.value)  # type: ignore[assignment]
+    _is_renewal = property(lambda self: isinstance(self._times, Law))
+    _edge = property(lambda self: self._cumulant.upper.point)
+    _formula = property(lambda self: self._cumulant.formula)
+    _least = property(lambda self: self._cumulant.slopes[0])
+    _least_cost = property(lambda self: -self._cumulant.lower.value)
 
     @cached_property
-    def _counting(self) -> sp.Expr | None:  # type: ignore[override]
+    def _counting(self) -> sp.Expr | None:
         if isinstance(self._times, MMPP):
             return self._times._cumulant.derivative(FLOW)
         if self._least_cost != sp.oo and not self._facts.positive(self._least):
@@ -166,7 +192,7 @@ class External(Stream):
         return tidy(-theta, self._facts) if is_closed_form(theta) else None
 
     @cached_property
-    def _tree(self) -> nodes.Tree:  # type: ignore[override]
+    def _tree(self) -> nodes.Tree:
         return nodes.TimesTree.of(self._notation(), self._cumulant, self._mean)
 
 
@@ -210,6 +236,11 @@ def decided(d: Derivation, condition: Any) -> Boolean:
         return condition.func(*(decided(d, part) for part in condition.args))
     answer = d.facts.decide(d.names.unfold(condition))
     return condition if answer is None else sp.S(answer)
+
+
+def named(d: Derivation, name: str, value: sp.Expr, meaning: str = "") -> sp.Expr:
+    """A name for a quantity that recurs, unless it is as short as mu - lambda."""
+    return value if size(value) <= _NEEDS_NO_NAME else d.define(name, value, meaning)
 
 
 def rule(name: str, argument: Any, text: str, latex: str) -> Equation:

@@ -88,7 +88,7 @@ class WaitingDecay(StreamQuantity):
 
     def _shown(self) -> sp.Basic:
         arrivals, service = self.args
-        s = sp.Dummy("s", real=True)
+        s = Notation("s", "s")
         total = Notation("#1 + #2", "#1 + #2", StreamCumulant(arrivals, -s), StreamCumulant(service, s))
         return Notation("sup{#1: #2 <= 0}", r"\sup\left\{#1 : #2 \le 0\right\}", s, total)
 

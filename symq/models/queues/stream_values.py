@@ -33,7 +33,7 @@ def _quantity(run: balls.Run, op: Op) -> Value:
     try:
         with precision(ctx.prec + _GUARD_BITS):
             if isinstance(node, nodes.WaitingDecay | nodes.LengthDecay):
-                return _decay_rates(*node.args, values)[isinstance(node, nodes.LengthDecay)]
+                return _decay_rates(node.args[0], node.args[1], values)[isinstance(node, nodes.LengthDecay)]
             curve, point = _curve(node.args[0], values), values[node.args[1]]
             if isinstance(node, nodes.StreamShare):
                 assert isinstance(curve, Merged)
@@ -107,8 +107,10 @@ def _translate(compiler: Program, node: nodes.StreamQuantity) -> Op:
 def _slope(run: balls.Run, op: Op) -> Value:
     """The two one-sided differences enclose the derivative of a function that bends one way near the point."""
     (function,), point = run.functions(op.data), ball(run(op.args[0]))
+    if not is_defined(middle := ball(function(point.mid()))):
+        return NAN
     step = ((abs(point) if abs(point) > 0 else 1) * arb((1, -(ctx.prec // 2)))).mid()
-    below, middle, above = (ball(function((point.mid() + k * step).mid())) for k in (-1, 0, 1))
+    below, above = (ball(function((point.mid() + k * step).mid())) for k in (-1, 1))
     slopes = ((middle - below) / step).union((above - middle) / step)
     return slopes + arb(0, (slopes.rad() * point.rad() / step).abs_upper())
 

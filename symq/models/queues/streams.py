@@ -200,9 +200,13 @@ class Split(Stream):
     def _counting(self) -> sp.Expr | None:
         if self._whole._counting is None:
             return None
+        return tidy(substitute(self._whole._counting, {FLOW: self._inner_flow}), self._facts)
+
+    @property
+    def _inner_flow(self) -> sp.Expr:
+        """The cumulant function of the number passed on, out of one customer."""
         p = self._fraction
-        inner = sp.log(1 - p + p * sp.exp(FLOW)) if self._is_random else p * FLOW
-        return tidy(substitute(self._whole._counting, {FLOW: inner}), self._facts)
+        return sp.log(1 - p + p * sp.exp(FLOW)) if self._is_random else p * FLOW
 
     @cached_property
     def _least(self) -> sp.Expr | None:

@@ -8,16 +8,16 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
-from symq.calculus.rational import TooLarge, expanded
+from symq.calculus.rational import TooLarge, expanded, is_zero
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import size, tidy
 from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.models.queues import decay
-from symq.models.queues.half_plane import RootProduct, RootSum
-from symq.models.queues.stream import Stream, at_tilt
+from symq.models.queues.half_plane import PlainProduct, RootProduct, RootSum
+from symq.models.queues.stream import Stream, at_tilt, named
 from symq.results.derivation import Derivation
-from symq.results.notation import exceeds, letter
+from symq.results.notation import exceeds
 from symq.results.result import Result
 from symq.results.sources import ASMUSSEN, Source
 from symq.results.steps import Equation
@@ -78,7 +78,7 @@ def kingman_bound(d: Derivation, arrivals: Stream, service: Any) -> Result:
     x = d.argument("x")
     d.require(x >= 0, "the level must not be negative")
     rate = decay.waiting_decay(d, arrivals, service)
-    inside = sp.nan if rate.interior == sp.false else sp.exp(-d.name_if_long("s", rate.root, decay.MEANING) * x)
+    inside = sp.nan if rate.interior == sp.false else sp.exp(-(named(d, "s", rate.root, decay.MEANING) * x))
     value = rate.choose(inside, sp.S.Zero if rate.beyond == sp.oo else sp.exp(-rate.beyond * x))
     d.step(
         "The exponential of {s} times the walk of service less interarrival times is a supermartingale.",
@@ -95,7 +95,7 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> R
     x = d.argument("x")
     s, constant = cramer_lundberg(d, arrivals, service, quantity)
     label = exceeds(_LETTERS[quantity], x)
-    value = d.name_if_long("C", constant, "the Cramér–Lundberg constant") * sp.exp(-s * x)
+    value = d.name_if_long("C", constant, "the Cramér–Lundberg constant") * sp.exp(-(s * x))
     d.step(
         "The pole at {s} is nearest to the origin, and gives the tail.", Equation(label, value, "~"), s=decay.WAITING
     )
@@ -109,7 +109,7 @@ def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str
     if served and (spaced is None or served.degree <= spaced.degree):
         _state_factorisation(d, "service")
         weight = substitute(_weight(d, served, arrivals, quantity), {THETA: s})
-        return s, _shortest(d, weight * _product(d, served, arrivals._mgf, s, s))
+        return s, shortest(d, weight * _product(d, served, arrivals._mgf, s, s))
     if spaced is None:
         raise HypothesisError(
             f"the constant of the {quantity} tail needs a rational transform of the interarrival or the service times; "
@@ -122,22 +122,29 @@ def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str
     # At the root the service's transform is one over that of the interarrival times, which is rational.
     mgf = 1 / at_tilt(arrivals._mgf, s)
     factor = {"waiting": 1, "sojourn": mgf, "workload": (mgf - 1) / (s * arrivals._mean)}[quantity]
-    drift = service._cumulant.derivative(s, 1) - at_tilt(arrivals._formula.diff(THETA), s)
-    constant = factor * (arrivals._mean - service._mean) / (at_tilt(spaced.bottom, s) * drift)
-    return s, _shortest(d, constant / _product(d, spaced, service._mgf, -s, -s))
+    slope = d.tidy(substitute(service._mgf.diff(THETA), {THETA: s}))
+    top, bottom = (at_tilt(part, s) for part in (spaced.top, spaced.bottom))
+    # The slope at s of bottom(-s) * (M_A(-s) M_B(s) - 1), in units of the mean interarrival time.
+    if arrivals._poisson_rate is None:
+        rise = d.tidy((top * slope - bottom * at_tilt(arrivals._formula.diff(THETA), s)) / arrivals._mean)
+    else:
+        rise = arrivals._poisson_rate * slope - 1
+    idle = d.tidy(1 - service._mean / arrivals._mean)
+    return s, shortest(d, d.tidy(factor) * idle / rise / _product(d, spaced, service._mgf, sp.S.Zero, -s))
 
 
-def has_exact_formula(service: Any) -> bool:
+def is_rational(service: Any) -> bool:
     return isinstance(service, Law) and Rational.of(service._mgf, service._facts) is not None
 
 
 def exact_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Result:
-    """A finite sum of exponentials, for service with a rational transform."""
+    """A finite sum of exponentials if the service has a rational transform, and else an inversion."""
     require_renewal(arrivals, service, f"the exact {quantity} tail")
     x = d.argument("x")
     d.require(x >= 0, "the level must not be negative")
     served = Rational.of(service._mgf, d.facts)
-    assert served is not None
+    if served is None:
+        return _inverted_tail(d, arrivals, service, quantity)
     s = decay.named_root(d, decay.waiting_decay(d, arrivals, service))
     _state_factorisation(d, "service")
     weight = _weight(d, served, arrivals, quantity)
@@ -149,9 +156,44 @@ def exact_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> 
         value = sp.S.Zero
         for number, r in enumerate(roots, 1):
             residue = substitute(weight, {THETA: r}) * sp.Mul(*(q / (q - r) for q in roots if q != r))
-            value += d.name_if_long(f"C_{number}", _shortest(d, residue)) * sp.exp(-r * x)
+            value += d.name_if_long(f"C_{number}", shortest(d, residue)) * sp.exp(-(r * x))
     label = exceeds(_LETTERS[quantity], x)
     d.step("Invert by partial fractions.", Equation(label, value))
+    return d.result(label, value)
+
+
+def _inverted_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Result:
+    from symq.numerics.inversion.node import InverseTail
+
+    if (spaced := Rational.of(arrivals._mgf, d.facts)) is None:
+        raise HypothesisError(f"the exact {quantity} tail needs a rational transform of the arrivals or the service")
+    x, lower = d.argument("x"), service._cumulant.lower
+    d.require(x > 0, "the level must be positive")
+    if lower.value != -sp.oo:
+        d.require(service._support[0] > 0, "the inversion needs service times that are never 0")
+    if quantity == "sojourn" and service._density(THETA) is None:
+        raise HypothesisError("the exact sojourn tail needs service times with a density")
+    rate = decay.waiting_decay(d, arrivals, service)
+    s = named(d, "s", rate.value, decay.MEANING)
+    _state_factorisation(d, "interarrival")
+    slack = arrivals._mean - service._mean
+    if spaced.degree > 2:
+        factors = 1 / spaced.over_roots(RootProduct, service._mgf, -s, -THETA)
+        roots = spaced.over_roots(PlainProduct, service._mgf, -s)
+    else:
+        roots = _second_root(d, spaced, service._mgf, sp.S.Zero) if spaced.degree == 2 else sp.S.One
+        factors = 1 + THETA / roots if spaced.degree == 2 else sp.S.One
+    transform = slack * THETA * factors / at_tilt(spaced.characteristic(service._mgf), THETA)
+    atom = slack / (roots * sp.Poly(at_tilt(spaced.bottom, THETA), THETA).LC())
+    if quantity == "sojourn":
+        transform, atom = transform * service._mgf, sp.S.Zero
+    elif quantity == "workload":
+        atom = slack / arrivals._mean
+        transform = atom + transform * (service._mgf - 1) / (THETA * arrivals._mean)
+    if quantity in _ADDED:
+        d.step(_ADDED[quantity])
+    label, value = exceeds(_LETTERS[quantity], x), InverseTail.of(transform, THETA, (-sp.oo, s), x, atoms=atom)
+    d.step("Invert the transform.", Equation(label, value))
     return d.result(label, value)
 
 
@@ -160,7 +202,7 @@ def cycle_maximum(d: Derivation, arrivals: Stream, service: Any) -> Result:
         raise HypothesisError("the cycle maximum under light-tailed service needs Poisson arrivals and a service law")
     x = d.argument("x")
     s, constant = cramer_lundberg(d, arrivals, service, "waiting")
-    value = d.name_if_long("C", _shortest(d, constant * s / arrivals._poisson_rate)) * sp.exp(-s * x)
+    value = d.name_if_long("C", shortest(d, constant * s / arrivals._poisson_rate)) * sp.exp(-(s * x))
     label = exceeds("C_max", x)
     d.step(
         "The workload exceeds a level in a cycle with a probability equal to the density of the wait there, over the "
@@ -168,48 +210,6 @@ def cycle_maximum(d: Derivation, arrivals: Stream, service: Any) -> Result:
         Equation(label, value, "~"),
     )
     return d.result(label, value, relation="~", limit=x)
-
-
-def busy_period(d: Derivation, arrivals: Stream, service: Any, name: str) -> Result:
-    """C x**(-3/2) exp(-γ x) in a stable M/G/1 queue, with a periodic factor for service on a lattice."""
-    if (rate := arrivals._poisson_rate) is None or not isinstance(service, Law):
-        raise HypothesisError("the busy period under light-tailed service needs Poisson arrivals and a service law")
-    x, mgf, edge = d.argument("x"), service._mgf, service._cumulant.upper
-    if not edge.unbounded and sp.oo not in (edge.value, edge.slope):
-        reason = "the load must reach 1 under some tilt of the service times, or one long service makes the busy period"
-        d.require(rate * edge.slope * sp.exp(edge.value) > 1, reason)
-    tilt = upcrossing(
-        tidy(rate * mgf.diff(THETA), service._cumulant.within(d.facts)) - 1, THETA, sp.S.Zero, edge.point, d.facts
-    )
-    zeta = d.name_if_long("zeta", tilt, "the tilt under which the load is 1")
-    gamma = _shortest(d, zeta - rate * (substitute(mgf, {THETA: zeta}) - 1))
-    gamma = d.name_if_long("gamma", gamma, "the decay rate of the busy period")
-    variance = _shortest(d, rate * substitute(mgf.diff(THETA, 2), {THETA: zeta}))
-    density = 1 / (rate * sp.sqrt(2 * sp.pi * d.name_if_long("v", variance, "the tilted variance of the input")))
-    d.step(
-        "By Kendall's identity, a busy period that starts with work y ends at t with y/t times the density of the net "
-        "input at −y. Tilt the input until its load is 1, and apply the local limit theorem.",
-        Equation(letter("zeta"), tilt),
-    )
-    if (span := _span(service, d.facts)) is None:
-        value = density * sp.exp(-gamma * x) / gamma
-    else:
-        d.step("The busy period is a multiple of {span}, so its tail is a geometric sum.", span=span)
-        value = density * span * sp.exp(-gamma * span * sp.floor(x / span)) / (sp.exp(gamma * span) - 1)
-    return d.result(exceeds(name, x), value / x ** sp.Rational(3, 2), relation="~", limit=x)
-
-
-def _span(service: Law, facts: Facts) -> sp.Expr | None:
-    """The largest number of which every service time is a multiple."""
-    if (lattice := service._lattice) is None:
-        return None
-    if lattice.span == 0:
-        return lattice.offset
-    if not (ratio := tidy(lattice.offset / lattice.span, facts)).is_Rational:
-        raise HypothesisError(
-            "the busy period depends on whether the service times have a common divisor: give numbers"
-        )
-    return lattice.span / ratio.q
 
 
 def _state_factorisation(d: Derivation, side: str) -> None:
@@ -234,25 +234,29 @@ def _weight(d: Derivation, served: Rational, arrivals: Stream, quantity: str) ->
     )
 
 
-def _product(d: Derivation, rational: Rational, other: sp.Expr, known: sp.Expr, point: sp.Expr) -> sp.Expr:
-    """The product of r/(r - point) over the roots in the right half-plane, other than the known one."""
+def _product(d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The product of r/(r - point) over the roots to the right of the first one. The point is a root too."""
     if rational.degree == 1:
         return sp.S.One
     if rational.degree > 2:
-        return rational.over_roots(RootProduct, other, known, point)
-    r = _second_root(d, rational, other, sp.S.Zero if known.could_extract_minus_sign() else known)
+        return rational.over_roots(RootProduct, other, point, point)
+    r = _second_root(d, rational, other, first)
     return r / (r - point)
 
 
 def _second_root(d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr) -> sp.Expr:
     """Two roots are both real, and the characteristic function is negative between them."""
     function, low = rational.characteristic(other), d.names.unfold(first)
+    curvature, slope, _ = sp.Poly(rational.bottom, THETA).all_coeffs()
+    if rational.top == 1 and isinstance(other, sp.exp) and is_zero(slope**2 - 4 * curvature):
+        # Two equal phases against constant times: the square root of the equation is of Lambert's type.
+        function, low = -1 - slope * THETA / 2 - sp.exp(at_tilt(other.exp, THETA) / 2), sp.S.Zero
     root = upcrossing(function, THETA, low, sp.oo, d.facts.given(sp.Gt(low, 0)) if low != 0 else d.facts)
     root = root if is_closed_form(root) else Root.of(function, THETA, first, sp.oo)
-    return d.name_if_long("r", root, "the other root in the half-plane")
+    return named(d, "r", root, "the other root in the half-plane")
 
 
-def _shortest(d: Derivation, value: sp.Expr) -> sp.Expr:
+def shortest(d: Derivation, value: sp.Expr) -> sp.Expr:
     """With the names, or with their values where things cancel."""
     plain = d.names.unfold(value)
     return min((d.tidy(form) for form in ([plain] if is_closed_form(plain) else []) + [value]), key=size)

@@ -1,0 +1,159 @@
+"""The root of Λ_A(-s) + Λ_B(s) = 0 between two tilts: in closed form where there is one."""
+
+import math
+from collections.abc import Iterator
+
+import sympy as sp
+from flint import fmpq, fmpq_poly
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts, inside
+from symq.calculus.nodes import Root, is_closed_form, substitute
+from symq.calculus.rational import Field, TooLarge
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import size, tidy
+
+_HIGHEST_DEGREE = 200
+_CLOSE_RATES = 8
+
+
+def lundberg_root(spacing: sp.Expr, work: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
+    """Where spacing + work, two logarithms of transforms in THETA, turns positive."""
+    total = spacing + work
+    if (polynomial := _polynomial(total)) is not None:
+        found = (root for root in _surds(polynomial) if facts.decide(sp.And(*inside(root, low, high))))
+        return next(found, None) or _implicit(total, low, high)
+    if (unit := _common_rate(total)) and (polynomial := _polynomial(_in_powers(total, unit))) is not None:
+        roots = (sp.log(z) / unit for z in _surds(polynomial) if z > 1)
+        return next((r for r in roots if facts.decide(sp.And(*inside(r, low, high)))), None) or _implicit(
+            total, low, high
+        )
+    if _may_be_solvable(total):
+        for form in _forms(spacing, work, facts.on_interval(THETA, low, high)):
+            if not isinstance(root := upcrossing(form, THETA, low, high, facts), Root):
+                return root
+    return _implicit(total, low, high)
+
+
+def in_variable(formula: sp.Expr, variable: sp.Expr) -> sp.Expr:
+    """The formula with ± a symbol for THETA. Logarithms are not examined again, which takes SymPy 10 ms for each."""
+    if formula == THETA or THETA not in formula.free_symbols:
+        return variable if formula == THETA else formula
+    if isinstance(formula, sp.log):
+        return sp.log(in_variable(formula.args[0], variable), evaluate=False)
+    if formula.is_Add or formula.is_Mul:
+        return formula.func(*(in_variable(arg, variable) for arg in formula.args))
+    return substitute(formula, {THETA: variable})
+
+
+def crossing(function: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
+    """Where a function of THETA that starts from 0 downwards turns positive."""
+    if not _may_be_solvable(function):
+        return _implicit(function, sp.S.Zero, high)
+    short = tidy(function, facts.on_interval(THETA, sp.S.Zero, high))
+    return upcrossing(min(short, function, key=size), THETA, sp.S.Zero, high, facts)
+
+
+def _forms(spacing: sp.Expr, work: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
+    """Equations with the same sign. A root of the transforms may leave one of Lambert's type, or a polynomial."""
+    weights = [part.as_independent(THETA, as_Add=False)[0] for part in (spacing, work) if part.has(sp.log)]
+    for weight in dict.fromkeys([*weights, sp.S.One]):
+        if facts.positive(weight):
+            yield tidy(sp.exp(work / weight), facts) - tidy(sp.exp(-spacing / weight), facts)
+    yield spacing + work
+
+
+def _may_be_solvable(total: sp.Expr) -> bool:
+    """A quick look, which spares a large network the search for closed forms that cannot exist."""
+    functions = [node for node in total.atoms(sp.Function) if node.has(THETA)]
+    if not is_closed_form(total) or any(not isinstance(node, sp.exp | sp.log) for node in functions):
+        return False
+    logarithms = [node.args[0] for node in functions if isinstance(node, sp.log)]
+    if any(map(_mixes_powers_and_exponentials, logarithms)):
+        return False
+    if all(len(_rates(transform)) < 2 for transform in logarithms):
+        return True
+    # Several exponentials leave no equation of Lambert's type, and a quadratic only if their rates are close.
+    if any(
+        transform.xreplace(dict.fromkeys(transform.atoms(sp.exp), sp.Dummy())).has(THETA) for transform in logarithms
+    ):
+        return False
+    unit = _common_rate(total)
+    return not unit or all(abs(rate) <= _CLOSE_RATES * unit for rate in _rates(total))
+
+
+def _rates(formula: sp.Expr) -> set[sp.Expr]:
+    return {node.exp.diff(THETA) for node in formula.atoms(sp.exp) if node.has(THETA)}
+
+
+def _common_rate(total: sp.Expr) -> sp.Expr | None:
+    """The largest u such that θ enters through exp(u θ) alone, if all rates are fractions."""
+    rates = _rates(total)
+    drift = total.xreplace(dict.fromkeys((node for node in total.atoms(sp.log)), sp.S.Zero)).diff(THETA)
+    hidden = total.xreplace(dict.fromkeys(total.atoms(sp.exp), sp.Dummy()))
+    if not rates or not all(r.is_Rational for r in (*rates, drift)) or any(n.has(THETA) for n in hidden.atoms(sp.log)):
+        return None
+    return _divisor([*rates, drift])
+
+
+def _in_powers(total: sp.Expr, unit: sp.Expr) -> sp.Expr:
+    """The sum with THETA standing for exp(unit * THETA)."""
+    powers = {e: THETA ** (e.exp.diff(THETA) / unit) * e.xreplace({THETA: 0}) for e in total.atoms(sp.exp)}
+    terms = []
+    for weight, term in (term.as_coeff_Mul() for term in sp.Add.make_args(total)):
+        if isinstance(term, sp.log):
+            terms.append(weight * sp.log(term.args[0].xreplace(powers), evaluate=False))
+        else:
+            terms.append(weight * (sp.log(THETA) / unit if term == THETA else term))
+    return sp.Add(*terms)
+
+
+def _divisor(numbers: list[sp.Rational]) -> sp.Rational:
+    return sp.Rational(math.gcd(*(n.p for n in numbers)), math.lcm(*(n.q for n in numbers)))
+
+
+def _implicit(function: sp.Expr, low: sp.Expr, high: sp.Expr) -> Root:
+    own = sp.Dummy("theta", real=True)
+    return Root(in_variable(function, own), own, low, high)
+
+
+def _surds(polynomial: fmpq_poly) -> Iterator[sp.Expr]:
+    """The real roots of the linear and the quadratic factors."""
+    for factor, _ in polynomial.factor()[1]:
+        c, b, *rest = (sp.Rational(int(k.p), int(k.q)) for k in factor.coeffs())
+        if not rest:
+            yield -c / b
+        elif len(rest) == 1 and (discriminant := b**2 - 4 * rest[0] * c) > 0:
+            yield from (sp.together((side * sp.sqrt(discriminant) - b) / (2 * rest[0])) for side in (1, -1))
+
+
+def _mixes_powers_and_exponentials(transform: sp.Expr) -> bool:
+    """As the transform of a uniform law does."""
+    exponentials = {node: sp.S.One for node in transform.atoms(sp.exp) if node.has(THETA)}
+    factors = sp.Mul.make_args(transform)
+    has_sum = any(factor.is_Add and factor.has(*exponentials) for factor in factors)
+    return has_sum and any(factor.is_Pow and factor.base == THETA for factor in factors)
+
+
+def _polynomial(total: sp.Expr) -> fmpq_poly | None:
+    """The polynomial with the roots of a sum of logarithms of rational functions, if all numbers are fractions."""
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(total)]
+    if not all(weight.is_Rational and isinstance(term, sp.log) for weight, term in terms):
+        return None
+    unit = _divisor([weight for weight, _ in terms])
+    sides = [fmpq_poly([1]), fmpq_poly([1])]
+    for weight, term in terms:
+        try:
+            field = Field(term.args[0])
+            fraction = field.fraction(term.args[0])
+        except TooLarge:
+            return None
+        if (
+            list(field.generators) != [THETA]
+            or abs(weight / unit) * max(p.total_degree() for p in fraction) > _HIGHEST_DEGREE
+        ):
+            return None
+        for side, part in enumerate(fraction[:: 1 if weight > 0 else -1]):
+            terms_by_power = (fmpq_poly([0] * int(k) + [fmpq(c)]) for (k,), c in part.terms())
+            sides[side] *= sum(terms_by_power, fmpq_poly()) ** int(abs(weight / unit))
+    return sides[0] - sides[1]
