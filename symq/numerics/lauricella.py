@@ -10,7 +10,7 @@ from symq.errors import HypothesisError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined
 
-_MOST_TERMS = 2**16
+_MOST_TERMS = 2**18
 
 
 class Lauricella(Implicit):
@@ -51,39 +51,49 @@ def lauricella(rows: list[list[Value]], z: Value) -> Value:
     if not all(is_defined(value) for row in rows for value in (*row, z)):
         return NAN
     mu, largest = sum(ball(alpha) * n for alpha, _, n in rows), max(ball(q).upper() for _, q, _ in rows)
+    if not z * largest < 1:
+        return NAN
     length, goal = 32, arb(2) ** (12 - ctx.prec)
     while True:
-        terms = _terms(rows, mu, length)
+        terms = _terms(rows, mu, largest, length)
         if z != 1:
             terms = [term * weight for term, weight in zip(terms, _beta_weights(ball(z), mu, length), strict=True)]
         ratio = largest * min(arb(1), (z * (1 + mu / (length - 1))).upper())
         rest = (terms[-1] * ratio / (1 - ratio)).abs_upper() if ratio < 1 else arb("inf")
         if rest < goal or length >= _MOST_TERMS:
             return sum(terms) + arb(0, rest)
-        length *= 2
+        needed = float((rest / goal).log() / -arb(ratio).log()) if ratio < 1 else length
+        length = min(length + min(int(needed) + 8, 7 * length), _MOST_TERMS)
 
 
-def _terms(rows: list[list[Value]], mu: arb, length: int) -> list[arb]:
+def _terms(rows: list[list[Value]], mu: arb, largest: arb, length: int) -> list[arb]:
+    members = sum(int(n) for _, _, n in rows)
+    head = (ctx.prec + members.bit_length() + length.bit_length()) // 2 + 1
     product = arb_poly([1])
     for alpha, q, n in rows:
-        coefficients = [arb(1)]
+        coefficients, shape, ratio = [arb(1)], ball(alpha), ball(q)
         for k in range(length - 1):
-            coefficients.append(coefficients[-1] * (alpha + k) * q)
+            coefficients.append(coefficients[-1] * (shape + k) * ratio)
         base, power = arb_poly(coefficients), int(n)
         while power:
             if power % 2:
-                product = _cut(product * base, length)
+                product = _times(product, base, head, length)
             if power := power // 2:
-                base = _cut(base * base, length)
-    terms, rising = [], arb(1)
+                base = _times(base, base, head, length)
+    terms, rising, dropped = [], arb(1), arb(0, members * arb(4) ** -head)
     for m in range(length):
-        terms.append(product[m] / rising)
-        rising *= mu + m
+        terms.append(product[m] / rising + dropped)
+        rising, dropped = rising * (mu + m), dropped * largest
     return terms
 
 
-def _cut(polynomial: arb_poly, length: int) -> arb_poly:
-    return arb_poly(polynomial.coeffs()[:length])
+def _times(first: arb_poly, second: arb_poly, head: int, length: int) -> arb_poly:
+    """The product, without the pairs of terms that both lie beyond `head`.
+
+    They carry weights E D**j (1 - D)**k for a beta variable D, which add up to at most 4**-head in each degree.
+    """
+    near = first.truncate(head) * second + (first.right_shift(head) * second.truncate(head)).left_shift(head)
+    return near.truncate(length)
 
 
 def _beta_weights(z: arb, mu: arb, length: int) -> list[arb]:

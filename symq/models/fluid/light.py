@@ -24,6 +24,7 @@ from symq.models.fluid.dam import by_single_server, single_on_off
 from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.system import System
 from symq.models.fluid.tilt import Extreme, Tilt, extreme
+from symq.models.queues import decay as queue_decay
 from symq.numerics.markov_fluid import MarkovQueue, check_size
 from symq.results.notation import letter
 from symq.results.sources import ZWART, Source
@@ -124,7 +125,10 @@ class Light:
         elif source := single_on_off(self.parts):
             if not any(law._mgf.is_rational_function(THETA) for law in (source._on, source._off)):
                 raise HypothesisError(f"the constant needs on or off periods with a rational transform{_DECAY_ALONE}")
-            return self._named(by_single_server(self.system, source, self.parts.capacity, sp.S.Zero, "asymptotic"))
+            value = by_single_server(self.system, source, self.parts.capacity, sp.S.Zero, "asymptotic")
+            for name in (name for name, meaning in self.d.names.meanings.items() if meaning == queue_decay.MEANING):
+                self.d.names.definitions[name] = self.theta * (source._peak - self.parts.capacity)
+            return self._named(value)
         else:
             mean = self.d.define("g", self._node("constant"), "the mean of h_j (l 1) over the unused capacity")
             value = self.spare / drift * mean

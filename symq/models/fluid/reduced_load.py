@@ -62,7 +62,7 @@ def tail(system: System, found: list[Configuration], x: sp.Expr) -> sp.Expr:
                 drift=drift,
             )
         if configuration.size > 1 and (kappa.has(sp.hyper) or size(kappa) > _LONGEST_INLINE or configuration.size > 2):
-            kappa = d.define("kappa" + mark, kappa, "the pre-factor for periods that start late")
+            kappa = d.names.define("kappa" + mark, kappa, "the pre-factor for periods that start late")
         terms.append(kappa * all_long(system, configuration, x, drift))
     return collected(terms, x, d.facts)
 
@@ -71,7 +71,7 @@ def named_drift(d: Derivation, configuration: Configuration, mark: str = "") -> 
     drift = d.tidy(configuration.drift)
     if size(drift) <= 4:
         return drift
-    name = d.define("d" + mark, drift, "the drift during the overflow")
+    name = d.names.define("d" + mark, drift, "the drift during the overflow")
     d.know(sp.Gt(name, 0))
     return name
 
@@ -81,8 +81,7 @@ def rows_of(system: System, configuration: Configuration, drift: sp.Expr, mark: 
     for heavy, n in configuration.members:
         q = d.tidy(drift / system.excess(heavy))
         if configuration.size > 1 and size(q) > 4:
-            q = d.names.numbered("q", q) if mark or len(configuration.members) > 1 else d.define("q", q)
-            d.know(sp.Gt(q, 0))
+            q = d.names.numbered("q", q) if mark or len(configuration.members) > 1 else d.names.define("q", q)
         rows.append((heavy.cost, q, n))
     return rows
 

@@ -62,6 +62,11 @@ def transient_tail(system: System, x: sp.Expr, a: sp.Expr, bound: str | None) ->
     for number, configuration in enumerate(found, 1):
         mark = f"_{number}" if len(found) > 1 else ""
         drift = named_drift(d, configuration, mark)
+        for heavy, _ in configuration.members if share != 1 else ():
+            if a * (configuration.drift - heavy.excess) >= share:
+                raise HypothesisError(
+                    "the upper bound is infinite at this time: fewer sessions supply the share of the level that it asks for"
+                )
         kappa = prefactor_until(rows_of(system, configuration, drift, mark), a * drift / share, d.facts)
         kappa = d.name_if_long("kappa" + mark, kappa, "the pre-factor for sessions that start late, but in time")
         terms.append(kappa * all_long(system, configuration, x, drift / share))

@@ -195,7 +195,9 @@ def test_a_short_time_leaves_bounds():
     queue = sq.FluidQueue(1, TEN)
     with pytest.raises(sq.HypothesisError, match="open problem"):
         queue.transient_tail(x, 3)
-    lower, upper = (queue.transient_tail(x, 3, bound) for bound in ("lower", "upper"))
+    with pytest.raises(sq.HypothesisError, match="infinite"):
+        queue.transient_tail(x, 3, "upper")
+    lower, upper = (queue.transient_tail(x, 2, bound) for bound in ("lower", "upper"))
     assert lower.expr.as_independent(x)[1] == upper.expr.as_independent(x)[1] == x**-3
     assert 0 < lower.evaluate(x=1) < upper.evaluate(x=1)
 
@@ -231,7 +233,7 @@ WEIBULL = sq.OnOff(2, sq.Weibull(R(2, 5), 1), sq.Exponential(R(1, 20)))
         ([source(2, "1/10", 3), *TEN], "no theorem"),
         ([sq.Lomax(3, 1)], "only OnOff"),
         ([sq.CompoundPoisson(1, sq.Lomax(1, 1))], "finite"),
-        ([source(R(100 + k, 700), "1/100", 2) for k in range(20)], "tail_exponent"),
+        ([source(R(200 + k, 700), "1/100", 2) for k in range(20)], "tail_exponent"),
     ],
 )
 def test_refusals(sources, message):
