@@ -235,7 +235,10 @@ def claims(subjects, count, draws, wrong):
     seen = set()
     for attempt in range(60 * count):
         subject, slip = subjects[attempt % len(subjects)], draws.choice(SLIPS) if wrong else ""
-        node = node_of(subject.formula if wrong else rewritten(subject.formula, subject.names, draws))
+        expr = subject.formula if wrong else rewritten(subject.formula, subject.names, draws)
+        if expr.has(sp.I, sp.Abs):
+            continue
+        node = node_of(expr)
         if (wrong and not slipped(node, slip, subject.names, draws)) or (subject.source, repr(node)) in seen:
             continue
         if subject.is_right(node) is (not wrong):
@@ -269,16 +272,12 @@ def mutants(subjects, count, draws):
                 is_part = verdict.place[1] - verdict.place[0] < len(claim) or end - start == len(claim)
                 placed[slip] += is_part and verdict.place[0] < end and start < verdict.place[1]
             if not (is_mended if wrong else verdict):
-                print(
-                    f"  {slip or 'rewriting'} of {subject.source}: {claim}\n    {verdict.verdict}: {verdict.reason}; {verdict.hint}"
-                )
+                print(f"  {slip or 'rewriting'} of {subject.source}: {claim}")
+                print(f"    {verdict.verdict}: {verdict.reason}; {verdict.hint}")
         print(f"{made.total()} {'mutants' if wrong else 'rewritings'}: {dict(verdicts)}", flush=True)
-        for slip in SLIPS if wrong else ():
-            print(f"  {slip:13} {made[slip]:4} made {mended[slip]:4} mended {placed[slip]:4} at the place of the slip")
-        if wrong:
-            print(
-                f"  {'all':13} {made.total():4} made {mended.total():4} mended {placed.total():4} at the place of the slip"
-            )
+        for slip in (*SLIPS, "all") if wrong else ():
+            row = (counts.total() if slip == "all" else counts[slip] for counts in (made, mended, placed))
+            print("  {:13} {:4} made {:4} mended {:4} at the place of the slip".format(slip, *row))
 
 
 def unfolded(subject, verdict):

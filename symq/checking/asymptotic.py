@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from flint import fmpq
+from flint import acb, fmpq
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts
@@ -28,6 +28,7 @@ FAR = sp.Symbol("far#", positive=True)
 _SETTLED = 1e-7
 _LOG_OF_NEGLIGIBLE = -50 * math.log(10)
 _QUICK_LIMIT = 30
+_NOT_REAL = Sample("fails", note="the claim has no real value")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class Quotient:
             probes = [self._probe(point, start * 2**k) for k in range(4)]
             if any(probe is OUTSIDE for probe in probes[2:]):
                 return OUTSIDE
+            if all(probe is _NOT_REAL for probe in probes):
+                return _NOT_REAL
             if any(isinstance(probe, Sample) for probe in probes):
                 return OPEN
             # Slow growth is believed only in small numbers, where no two powers of the variable are nearly equal.
@@ -104,6 +107,10 @@ class Quotient:
             found = self._values.at((self._difference, *self.exprs), far, bits * factor)
             if found is None:
                 return OPEN
+            if is_finite(found[1]) and not is_finite(found[2]) and self._cost < Cost.LOOPS:
+                (value,) = self._values.at(self.exprs[1:2], far, bits * factor, as_complex=True) or [None]
+                if isinstance(value, acb) and value.is_finite() and not value.imag.contains(0):
+                    return _NOT_REAL
             if not all(map(is_finite, found[1:])):
                 continue
             with precision(bits * factor):

@@ -35,18 +35,20 @@ def check(
     define: Any = (),
     macros: str = "",
     seconds: float = SECONDS,
+    hint: bool = True,
 ) -> Verdict:
     """Judge a claim, in LaTeX, plain text or SymPy, against a result or an expression.
 
     `assume` are conditions, and `limit` is written as "x -> oo". `define` are LaTeX definitions that the claim may
-    use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided".
+    use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided". With `hint` off,
+    no edit is searched for.
     """
     with deep_recursion():
         scope, conditions = _scope(define, macros, assume)
         if isinstance(result, str):
             with assuming(*conditions):
                 result = read(result, VOCABULARY)
-        setting = _setting(as_checked(result), scope, conditions, limit, seconds)
+        setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
         return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
 
 

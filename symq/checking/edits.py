@@ -8,6 +8,7 @@ import sympy as sp
 from symq.calculus.tidy import size
 from symq.checking.formulas import Formula
 from symq.errors import InputError
+from symq.parsing.latex.explicit import explicit
 from symq.parsing.latex.meaning import symbol
 from symq.parsing.latex.tree import Tree, leaf
 from symq.results.text import text
@@ -85,8 +86,21 @@ class Edits:
             if node.kind == "term":
                 other = "+" if node.data == "-" else "-"
                 yield Edit({node: replace(node, data=other)}, node, "the sign of {0} should be {1}", other)
+        for terms in self._repeated_terms():
+            other = "+" if terms[0].data == "-" else "-"
+            changes = {term: replace(term, data=other) for term in terms}
+            yield Edit(changes, terms[0], "the sign of {0} should be {1}, here and wherever that sum recurs", other)
         for slot in self._slots:
             yield Edit({slot: _times(slot, -1)}, slot, "{0} should have the opposite sign")
+
+    def _repeated_terms(self) -> Iterator[tuple[Tree, ...]]:
+        """A slip is copied along with the sum that holds it."""
+        copies: dict[str, list[Tree]] = {}
+        for node in self._nodes:
+            if node.kind == "sum":
+                copies.setdefault(explicit(node, self._meaning.scope), []).append(node)
+        for sums in copies.values():
+            yield from zip(*(node.parts for node in sums), strict=False) if len(sums) > 1 else ()
 
     def _symbols(self) -> Iterator[Edit]:
         def nodes(name: str) -> list[Tree]:
@@ -148,6 +162,9 @@ class Edits:
                     )
         for exponent in _EXPONENTS:
             for node in self._factors:
+                if node.kind in ("power", "root"):
+                    changed = _raised(node.parts[0], exponent)
+                    yield Edit({node: changed}, node, "the exponent of {0} should be {1}", exponent)
                 yield Edit({node: _raised(node, exponent)}, node, "{0} should be raised to the power {1}", exponent)
 
     def _extra_parts(self) -> Iterator[Edit]:
@@ -165,7 +182,8 @@ class Edits:
 
     def _missing_terms(self) -> Iterator[Edit]:
         in_sums = {node.parts[0] for node in self._nodes if node.kind == "term"}
-        places = [node for node in dict.fromkeys(self._slots + self._factors) if node not in in_sums]
+        numbers = [node for node in self._nodes if node.kind == "number"]
+        places = [node for node in dict.fromkeys(self._slots + self._factors + numbers) if node not in in_sums]
         places = [node for node in places if node.kind != "group"]
         simple = [sp.S.One, *map(symbol, self._names)]
         terms = list(dict.fromkeys([*simple, *sorted(self._pieces, key=size)]))

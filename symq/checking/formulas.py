@@ -157,7 +157,8 @@ def definition(display: Display, chain: Sequence[Side], scope: Scope) -> tuple[s
         or not (head := display.head(left, scope))
     ):
         raise display.source.error(chain[0].start, "a definition is written as g = ... or f(x) = ...")
-    name, variables = scope.spelt(head[0]), []
+    name = scope.spelt(head[0])
+    variables: list[str] = []
     if head[1] is not None:
         parser = display.parser(head[1], scope)
         while parser.starts_name() and (not variables or parser.tokens[parser.index - 1].text in ",;"):
@@ -214,7 +215,9 @@ def _formula(display: Display, side: Side, meaning: Meaning) -> Formula:
 def _is_label(display: Display, chain: Sequence[Side], scope: Scope, has_result: bool) -> bool:
     if any(token.text in commands.ONLY_IN_LABELS for token in chain[0].tokens):
         return True
-    if (head := display.head(chain[0], scope)) is None:
+    if (head := display.head(chain[0], scope)) is None and has_result:
+        return _has_names_of_its_own(display, chain, scope)
+    if head is None:
         return joined(chain[0].tokens).lstrip("-").removeprefix(r"\log").startswith("P(") and "P" not in scope
     name = scope.spelt(head[0])
     if has_result:
@@ -225,6 +228,17 @@ def _is_label(display: Display, chain: Sequence[Side], scope: Scope, has_result:
         return False
     first = chain[0].tokens[0].text
     return not any(token.text == first for side in chain[1:] for token in side.tokens)
+
+
+def _has_names_of_its_own(display: Display, chain: Sequence[Side], scope: Scope) -> bool:
+    """Whether the first side describes the result, as (f^*)^{(1)}(s) and \\log P(W > x) do, and states no value."""
+    meaning = Meaning(display.source, scope)
+    try:
+        first = meaning(display.tree(chain[0], scope))
+    except InputError:
+        return any(token.text in commands.RELATIONS for token in chain[0].tokens)
+    others = first.free_symbols - meaning(display.tree(chain[-1], scope)).free_symbols if chain[-1].tokens else set()
+    return any(s.name not in scope for s in others)
 
 
 def _is_plain(claim: str, scope: Scope) -> bool:
@@ -247,9 +261,9 @@ def _from_text(claim: str, scope: Scope, has_result: bool) -> Claim:
             depth += piece.count("(") - piece.count(")")
     sides, found = list(zip(["", *pieces[1::2]], pieces[::2], strict=True)), Claim([], Source(claim))
     head = re.fullmatch(r"\s*(?:([^\W\d]\w*)(\([^()]*\))?)?\s*", sides[0][1])
-    if len(sides) > 1 and head and head[1] not in functions.FUNCTIONS and (has_result or not head[1]):
-        if head[1] not in scope.parameters or (not head[2] and sides[1][0] in ("=", "≈", "~")):
-            found.label, sides = sides[0][1].strip(), sides[1:]
+    can_be_label = len(sides) > 1 and head and head[1] not in functions.FUNCTIONS and (has_result or not head[1])
+    if head and can_be_label and (head[1] not in scope.parameters or (not head[2] and sides[1][0] in "=≈~")):
+        found.label, sides = sides[0][1].strip(), sides[1:]
     known = {name: value for name, value in callable_names(scope).items() if scope.is_function(name)}
     known |= {name: symbol(name) for name in scope.parameters & {"pi"}}
     known |= {"e": sp.E} if "e" not in scope else {}

@@ -27,6 +27,7 @@ from symq.results.text import text
 _MOST_EDITS = 6000
 _MOST_CONFIRMATIONS = 8
 _MOST_PIECES = 30
+_LARGEST_PART = 24
 
 Holds = Callable[[sp.Expr, Sequence[Boolean]], bool]
 """Whether a mended side passes, under some more assumptions."""
@@ -141,16 +142,16 @@ def _from_the_answer(formula: Formula, truth: sp.Expr, facts: Facts) -> Iterator
     claim = formula.value
     branches = [value for value, _ in truth.args] if isinstance(truth, sp.Piecewise) else [truth]
     branch = max(branches, key=size)
-    room = max(min(size(branch) * 3 // 4, size(branch) - 2), 3)
+    room = max(min(size(branch) * 3 // 4, size(branch) - 2, _LARGEST_PART), 3)
 
-    def short(expr: sp.Expr) -> sp.Expr | None:
+    def short(expr: sp.Expr, most: int) -> sp.Expr | None:
         found = attempt(lambda: tidy(expr, facts), 400_000)
-        if found is None or found.has(sp.nan, sp.zoo, sp.oo) or size(found) > room:
+        if found is None or found.has(sp.nan, sp.zoo, sp.oo) or size(found) > most:
             return None
         return found
 
     if truth.free_symbols or not claim.is_Rational:
-        yield from whole_formula(formula, short(branch / claim), short(branch - claim))
+        yield from whole_formula(formula, short(branch / claim, room // 2 + 1), short(branch - claim, room))
 
 
 def _terms(exprs: Sequence[sp.Expr], symbols: set[sp.Symbol], definitions: Iterable[str]) -> list[sp.Expr]:

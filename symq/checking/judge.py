@@ -37,6 +37,7 @@ class Setting:
     result: Result | None = None
     limit: Limit | None = None
     seconds: float = SECONDS
+    seeks_slip: bool = True
 
     @staticmethod
     def of(result: Result | None, scope: Scope, assumptions: Sequence[Boolean], seconds: float) -> "Setting":
@@ -80,7 +81,7 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
     verdict = Verdict(finding.verdict, finding.reason, source, read_as, conditions)
     verdict = replace(verdict, _notes=tuple(notes), _sides=tuple(reading))
     if finding.verdict == "wrong":
-        verdict = _explained(verdict, link, finding)
+        verdict = _explained(verdict, link, finding, setting.seeks_slip)
     if len(links) == 1:
         return verdict
     if verdict:
@@ -125,7 +126,7 @@ def _limit_of(result: Result) -> Limit | None:
     return None
 
 
-def _explained(verdict: Verdict, link: Link, finding: Finding) -> Verdict:
+def _explained(verdict: Verdict, link: Link, finding: Finding, seeks_slip: bool) -> Verdict:
     point, sample = finding.point or {}, finding.sample
     values = ", ".join(f"{name} = {_short(value)}" for name, value in point.items())
     at, expected, claimed = f"at {values}, " if values else "", None, None
@@ -143,7 +144,7 @@ def _explained(verdict: Verdict, link: Link, finding: Finding) -> Verdict:
         )
         if expected == claimed and sample.gap is not None and is_finite(sample.gap) and sample.gap != 0:
             reason += f", but they differ by {shown(abs(sample.gap), 3)}"
-    if hint := link.hint(finding):
+    if seeks_slip and (hint := link.hint(finding)):
         hints.append(hint.words)
         verdict = replace(verdict, place=hint.place, corrected=hint.corrected)
     known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))

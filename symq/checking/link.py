@@ -180,7 +180,7 @@ class Link:
         assert self.limit is not None
         variable, left = self.limit.variable, self.left
         others = Domain([c for c in self.conditions if not c.has(variable)], [left, self.right.value], self._values)
-        screens = []
+        screens: list[Screen] = []
         for point, path in itertools.product([*others.spread(6, wide=False), finding.point or {}], self.limit.paths()):
             found = self._values.at((path,), {**point, FAR.name: fmpq(10) ** 60}, 600)
             far = {**point, variable.name: found[0] if found else 0}

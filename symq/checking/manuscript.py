@@ -138,8 +138,10 @@ class _Reader:
         if formula is not None:
             if formula.text:
                 raise InputError(formula.text)
-            return self._check(rest, formula) if command == "check" else self._define(rest, formula, line)
-        if match := _NAMING.fullmatch(item.text):
+            if command == "check":
+                return self._check(rest, formula)
+            self._define(rest, formula, line)
+        elif match := _NAMING.fullmatch(item.text):
             self._name(spelt_out(match[1]), match[2], line)
         elif command == "assume":
             before, self._broken[""] = dict(self._broken), line

@@ -28,7 +28,18 @@ Point = Mapping[str, Any]
 AGREEING_BITS = 170
 """50 digits, and a little more."""
 
-_ELEMENTARY = (sp.exp, sp.log, sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Heaviside, sp.Piecewise, sp.Min, sp.Max)
+_ELEMENTARY: tuple[type, ...] = (
+    sp.exp,
+    sp.log,
+    sp.Abs,
+    sp.sign,
+    sp.floor,
+    sp.ceiling,
+    sp.Heaviside,
+    sp.Piecewise,
+    sp.Min,
+    sp.Max,
+)
 _ELEMENTARY += (sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.LambertW, OddRoot)
 _CALLS_AT_A_POINT = 4_000_000
 

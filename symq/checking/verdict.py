@@ -81,7 +81,14 @@ class Verdict:
         if self._sides:
             lead = "The claim reads" + "".join(f" ({note})" for note in self._notes if "`" not in note) + ":"
             blocks.append(Step((where + lead,), _equations(self._sides)))
-        blocks.append(Step((f"{'' if self._sides else where}Verdict: {self.verdict}; {self.reason}.",)))
+        said = f"{'' if self._sides else where}Verdict: {self.verdict}; {self.reason}."
+        parts: list[str | sp.Basic] = [said]
+        values = (self.counterexample or {}).items()
+        before, found, after = said.partition(", ".join(f"{name} = {text(value)}" for name, value in values) or "\n")
+        if found:
+            pairs = (Notation("#1 = #2", "#1 = #2", sp.Symbol(name), value) for name, value in values)
+            parts = [before, *[part for pair in pairs for part in (", ", pair)][1:], after]
+        blocks.append(Step(tuple(parts)))
         if self.hint:
             mended = () if self.corrected is None else (Equation(_CORRECTED, self.corrected),)
             blocks.append(Step((f"Hint: {self.hint.replace('`', chr(34))}.",), mended))

@@ -22,7 +22,8 @@ SEEDS = [
     r"I(a) := \left(\sqrt{\mu a} - \sqrt[3]{\lambda_1}\right)^2 + e^{-x/2}, \quad a > 0",
     r"\int_0^t \frac{f'(s)}{\Gamma(s + 1)} \,\mathrm{d}s \le \sum_{i=1}^{3} \binom{n}{i} \hat\pi_i^{*} \log x",
     r"\begin{cases} |x|! & \text{if $x \in (0, 1]$} \\ \min\{x, 2\} & \text{otherwise} \end{cases}",
-    r"\begin{aligned} K &= \frac{d^2}{dx^2} {x \over \br[2]{y}} \\ &\sim 0.5 + O(z^{-1}) \text{ as } x \to \infty \end{aligned}",
+    r"\begin{aligned} K &= \frac{d^2}{dx^2} {x \over \br[2]{y}} \\"
+    r" &\sim 0.5 + O(z^{-1}) \text{ as } x \to \infty \end{aligned}",
     r"g \approx 1.5 \times 10^{-3} z \mathbf{1}_{\{x > 0\}}, \text{ where } z = \prod_{k \ge 1} (1 - x^k)^+",
     "K = exp(-mu*x)/sqrt(2) + O(x**2) <= 1e-3",
 ]

@@ -65,11 +65,8 @@ SIZES = _commands("left right middle mleft mright") | {
     f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")
 }
 UPRIGHT = _commands("mathrm operatorname operatorname* text textrm textup textnormal textit mbox hbox mathit mathsf")
-DISPLAYS = {
-    name + star
-    for name in "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray".split()
-    for star in ("", "*")
-}
+_DISPLAYS = "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray"
+DISPLAYS = {name + star for name in _DISPLAYS.split() for star in ("", "*")}
 LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array"}
 
 SYNONYMS = {

@@ -148,7 +148,7 @@ class Constructs(Grammar):
     def _indicator(self) -> Tree:
         first, sign = self.index, self.pop()
         self.take("_")
-        closers = []
+        closers: list[str] = []
         while self.ahead in ("{", r"\{") or (not closers and self.ahead in ("(", "[")):
             closers.append(c.BRACKETS[self.pop().text])
         condition = self.condition()

@@ -90,7 +90,8 @@ class Cursor:
 
     def name(self) -> Name:
         """A letter with its accents, indices, stars and primes. An exponent among them is left to be read next."""
-        name, exponent = self._letter(), []
+        name = self._letter()
+        exponent: list[Token] = []
         while self.ahead in ("_", "^", "'"):
             first = self.index
             if (mark := self.pop()).text == "'":

@@ -16,7 +16,8 @@ _DIRECTIVE = re.compile(r"%+\s*symq\s*:(.*)", re.IGNORECASE)
 _NOT_TEX = re.compile(
     r"""\\begin\{(?P<name>verbatim\*?|Verbatim|lstlisting|minted|comment|filecontents\*?)\}.*?(?:\\end\{(?P=name)\}|\Z)
       | \\verb\*?(?P<mark>[^a-zA-Z\s])[^\n]*?(?P=mark) | \\(?:url|href)\{[^}\n]*\}
-      | \\iffalse(?![a-zA-Z]).*?(?:\\(?:fi|else)(?![a-zA-Z])|\Z) | (?P<kept>\\let\s*\\\w+\s*=?\s*\\iffalse|\\.|%[^\n]*)""",
+      | \\iffalse(?![a-zA-Z]).*?(?:\\(?:fi|else)(?![a-zA-Z])|\Z)
+      | (?P<kept>\\let\s*\\\w+\s*=?\s*\\iffalse|\\.|%[^\n]*)""",
     re.VERBOSE | re.DOTALL,
 )
 _CLOSERS = {"$": "$", r"\[": r"\]", r"\(": r"\)"}

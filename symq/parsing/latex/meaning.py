@@ -87,9 +87,9 @@ class Meaning:
 
     def _spelt(self, name: Name) -> str:
         counters = {stem: int(value) for stem, value in self._bound.items() if value.is_Integer}
-        if any(piece in self._bound and piece not in counters for index in name.indices for piece in index):
-            if (spelt := self.scope.spelt(name)) not in self.scope and spelt not in self._bound:
-                raise InputError(f"{spelt} needs a sum whose limits are numbers, at most {_MOST_WRITTEN_OUT} apart")
+        is_open = any(piece in self._bound and piece not in counters for index in name.indices for piece in index)
+        if is_open and (spelt := self.scope.spelt(name)) not in self.scope and spelt not in self._bound:
+            raise InputError(f"{spelt} needs a sum whose limits are numbers, at most {_MOST_WRITTEN_OUT} apart")
         return self.scope.spelt(name.at(counters))
 
     def _number(self, tree: Tree) -> sp.Expr:

@@ -110,7 +110,7 @@ class _Typography:
         return self._word(command, inner[:length])
 
     def _prose(self, command: Token, inner: list[Token]) -> None:
-        """Text is never read as a product of its letters. A remark such as (by Lemma 2) ends its line, and is dropped."""
+        """Text is never read as a product of its letters. A remark that ends a line is dropped."""
         texts = [token.text for token in inner]
         if _REMARK.match(joined(inner)) and self._stream.ahead in _AFTER_A_REMARK:
             return
@@ -146,9 +146,9 @@ class _Typography:
         if name.rstrip("*") in ("array", "alignat", "alignedat", "IEEEeqnarray"):
             self._stream.optional()
             self._stream.argument()
-        elif name in ("aligned", "gathered", "multlined") and (position := self._stream.optional()) is not None:
-            if joined(position) not in ("t", "b", "c"):
-                self._stream.push([command._replace(text="["), *position, self._stream.last])
+        position = self._stream.optional() if name in ("aligned", "gathered", "multlined") else None
+        if position is not None and joined(position) not in ("t", "b", "c"):
+            self._stream.push([command._replace(text="["), *position, self._stream.last])
         if name == "array" and self._done and self._done[-1].text == r"\{":
             command, is_cases = self._done.pop(), True
         self._open.append("cases" if is_cases else name)
