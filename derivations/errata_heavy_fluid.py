@@ -9,13 +9,13 @@ from scipy.optimize import linprog
 import symq as sq
 
 R = sp.Rational
-c, lam, mu, theta, x, r_1, r_2 = sq.parameters("c lambda mu theta x r_1 r_2")
+c, lam, mu, x, r_1, r_2 = sq.parameters("c lambda mu x r_1 r_2")
 
 report = sq.Report(
     "Errata: fluid queues with heavy tails",
-    abstract="We compare formulas of Chapters 4 and 6 to 8 of A. P. Zwart, Queueing Systems with Heavy Tails (PhD thesis, "
-    "Eindhoven, 2001), with independent computations. We read an OCR copy of the thesis, so a slip in one symbol may "
-    "be the scan's. Only constants and bounds are affected; the tail exponents of the theorems stand.",
+    abstract="We compare formulas of Chapters 4 and 6 to 8 of A. P. Zwart, Queueing Systems with Heavy Tails (PhD "
+    "thesis, Eindhoven, 2001), with independent computations. We read an OCR copy of the thesis, so a slip in one "
+    "symbol may be the scan's.",
 )
 
 
@@ -27,7 +27,7 @@ def lomax_source(peak, on, shape):
 def kappa_by_paths(draws=2_000_000):
     """Two periods of index 2 and q = 1/2. Each adds 2 to the drift -3, and the path must reach 1.
 
-    A period starts at time 0 with its residual length, or later at a uniform rate. It is longer than 1 in any case.
+    A period is under way at time 0, or starts at a time y. Only lengths above 1 + y can matter, so those are drawn.
     """
     random = np.random.default_rng(0)
     is_late = random.random((2, draws)) < 0.5
@@ -46,10 +46,10 @@ printed_both_late = 1 / 3  # 1/(eg - 1), times the probability of an event with 
 pair = sq.FluidQueue(1, 2 * [lomax_source(R(5, 8), R(1, 5), 2)]).workload_tail(x)
 mean, error = kappa_by_paths()
 report.text(
-    "The theorem rewrites the integral of Theorem 7.6.1 as a probability. Its change of variables maps the orthant onto "
-    "a cone, which the printed formula replaces by the whole orthant. Each term in which two or more periods start late "
-    "is therefore too large, and so are Theorem 7.6.4, Lemma 8.4.4 and Theorem 8.3.1. Take two sources with the tail "
-    "index 2, each of which adds twice the drift."
+    "The theorem rewrites the integral of Theorem 7.6.1 as a probability. Its change of variables maps the orthant "
+    "onto a cone, which the printed formula replaces by the whole orthant. Each term in which two or more periods "
+    "start late is therefore too large, and so are Theorem 7.6.4, Lemma 8.4.4 and Theorem 8.3.1. Take two sources "
+    "with the tail index 2, each of which adds twice the drift."
 )
 report.table(
     ["Route", "Pre-factor"],
@@ -65,10 +65,10 @@ report.table(
 report.section("The weight of late sessions (Theorems 8.3.1, 8.3.3 and 8.6.1)")
 unit = (1 / 5) ** 2 / 2
 report.text(
-    "Of n long sessions, let j be under way at time 0. The printed weight has j! below the line; it needs j!(n − j)!, "
-    "since the starting times of the others are integrated in every order. Sessions are the limit of many on-off "
-    "sources, for which Corollary 7.3.1 counts the sets. Take sessions of rate 2/5 and Lomax(2, 1) length, one per unit "
-    "of time, at capacity 1."
+    "Of n long sessions, let j be under way at time 0. The printed weight has j! below the line; it needs j!(n − "
+    "j)!, since the starting times of the others are integrated in every order. Sessions are the limit of many "
+    "on-off sources, for which Corollary 7.3.1 counts the sets. Take sessions of rate 2/5 and Lomax(2, 1) length, "
+    "one per unit of time, at capacity 1."
 )
 many = sq.FluidQueue(1, 10_000 * [lomax_source(R(2, 5), R(1, 10_000), 2)])
 report.table(
@@ -103,8 +103,9 @@ classes = sq.FluidQueue(2, [lomax_source(3, R(1, 6), R(3, 2)), lomax_source(2, R
 sigma_1, sigma_2 = (R(1, 2) + R(1, 2)) / 2, (3 + R(1, 2)) / 2
 assert sigma_1 < 1 <= sigma_2
 report.text(
-    "The printed partial sums count class k at its mean rate, where their use needs its peak rate. Take equal shares of "
-    "two classes with the peak rates 3 and 2, the mean rate 1/2 and the tail indices 3/2 and 2, at capacity 1 a source."
+    "The printed partial sums count class k at its mean rate, where their use needs its peak rate. Take equal shares "
+    "of two classes with the peak rates 3 and 2, the mean rate 1/2 and the tail indices 3/2 and 2, at capacity 1 a "
+    "source."
 )
 report.table(
     ["Route", "Exponent per source"],
@@ -117,9 +118,9 @@ report.table(
 )
 twelve = sq.FluidQueue(12, 12 * [lomax_source(3, R(1, 6), R(3, 2))])
 report.text(
-    "Section 7.7 also bounds the integer optimum by the relaxed one plus the index of the last class. It needs the cost "
-    "of one source instead. For 12 sources of the first class at capacity 12, the printed bound is {bound}, and the "
-    "optimum is {optimum}: two sources on give the rate 11, so three are needed.",
+    "Section 7.7 also bounds the integer optimum by the relaxed one plus the index of the last class. It needs the "
+    "cost of one source instead. For 12 sources of the first class at capacity 12, the printed bound is {bound}, and "
+    "the optimum is {optimum}: two sources on give the rate 11, so three are needed.",
     bound=twelve.tail_exponent("index_rule").expr + R(1, 2) / R(5, 2),
     optimum=twelve.tail_exponent().expr,
 )
@@ -127,9 +128,9 @@ report.text(
 report.section("The transient upper bound (Theorem 8.4.3)")
 lower = sq.FluidQueue(1, [sq.MGInfinity(R(1, 2), sq.Lomax(2, 1), R(1, 2))]).transient_tail(x, 8, "lower")
 report.text(
-    "The bound multiplies the level by 1 − aδ, where δ is the largest drift below 1/a. That needs δ to be cut off at 0. "
-    "For sessions of rate 1/2, load 1/4 and a = 8, δ is −1/4. At the level 100 the printed upper bound is then {upper}, "
-    "below the lower bound {lower}.",
+    "The bound multiplies the level by 1 − aδ, where δ is the largest drift below 1/a. That needs δ to be cut off at "
+    "0. For sessions of rate 1/2, load 1/4 and a = 8, δ is −1/4. At the level 100 the printed upper bound is then "
+    "{upper}, below the lower bound {lower}.",
     upper=lower.evaluate(x=300, digits=4),
     lower=lower.evaluate(x=100, digits=4),
 )
@@ -156,9 +157,11 @@ scale = (3 - left) ** 0.5 / 0.5 * 0.5**1.5
 with mpmath.workdps(40):
     integral = float(mpmath.invertlaplace(integrated_tail, size, method="stehfest")) / size**0.5
 report.text(
-    "Equation (6.12) divides by 1 − ρ₁, where (6.10), which it integrates, divides by c − ρ₁. Take {first} and {second} "
-    "at capacity 1. The third row inverts the exact transform of the workload for the integral in Theorem 4.5.4, at a "
-    "buffer of {size}, and takes the other term from (6.9).",
+    "Equation (6.12) divides by {printed}, where (6.10), which it integrates, divides by {right}. Take {first} and "
+    "{second} at capacity 1. The third row inverts the exact transform of the workload for the integral in Theorem "
+    "4.5.4, at a buffer of {size}, and takes the other term from (6.9).",
+    printed=1 - sq.parameters("rho_1"),
+    right=c - sq.parameters("rho_1"),
     first=sources[0],
     second=sources[1],
     size=sp.Pow(10, 8, evaluate=False),
@@ -177,8 +180,8 @@ report.section("Awater's approximation (Remark 4.6.1)")
 source = [lomax_source(R(3, 2), R(1, 3), R(3, 2))]
 beyond = sq.FluidQueue(1, source).workload_tail(1000, "exact").evaluate(digits=10)
 report.text(
-    "The remark says that the loss fraction over this approximation never tends to 1. It does where the load equals the "
-    "peak rate less 1. For {source} and a buffer of 1000, the exact ratio is {ratio}.",
+    "The remark says that the loss fraction over this approximation never tends to 1. It does where the load equals "
+    "the peak rate less 1. For {source} and a buffer of 1000, the exact ratio is {ratio}.",
     source=source[0],
     ratio=sq.FluidQueue(1, source, 1000).loss_fraction("exact").evaluate(digits=10) * (2 - beyond) / beyond,
 )

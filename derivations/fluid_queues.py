@@ -9,9 +9,9 @@ c, r, s, nu, lam, mu, x, a, K, eps = sq.parameters("c r s nu lambda mu x a K eps
 
 report = sq.Report(
     "Fluid queues",
-    abstract="A buffer drains at a constant rate and is fed by independent sources. With Markov sources its content has "
-    "an exponential tail. With heavy-tailed on periods the tail is a power, set by the cheapest combination of long "
-    "periods that overloads the queue, or a power times an exponential if there is no such combination.",
+    abstract="A buffer drains at a constant rate and is fed by independent sources. With Markov sources its content "
+    "has an exponential tail. With heavy-tailed on periods the tail is a power, set by the cheapest combination of "
+    "long periods that overloads the queue, or a power times an exponential if there is no such combination.",
 )
 
 
@@ -31,8 +31,8 @@ for count in (1, 5, 20):
     capacities = [queue.required_capacity(10, 1e-9, method) for method in ("asymptotic", "effective_bandwidth")]
     rows.append([count, float(queue.required_buffer(1e-9)), *map(float, capacities)])
 report.text(
-    "Each source below is {source}. The effective bandwidth leaves out the constant of the tail, and so misses the gain "
-    "from multiplexing.",
+    "Each source below is {source}. The effective bandwidth leaves out the constant of the tail, and so misses the "
+    "gain from multiplexing.",
     source=voice,
 )
 report.table(

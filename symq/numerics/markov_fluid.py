@@ -209,7 +209,7 @@ def _solve(quantity: str, chains: list[list[Any]], capacity: Value, levy: list[A
             if any(joint.arrivals) or levy[0] != 0 or levy[1] or levy[2]:
                 from symq.numerics.markov_jumps import unused_capacity
 
-                return _average(unused_capacity(joint, *levy, wanted), joint.right(theta))
+                return _average(unused_capacity(joint, levy[0], levy[1], levy[2], wanted), joint.right(theta))
             fluid = _Fluid(joint, theta)
             if quantity in ("tail", "mean"):
                 return fluid.tail(x) if quantity == "tail" else fluid.mean()

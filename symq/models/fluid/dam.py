@@ -19,7 +19,7 @@ from symq.results.sources import ZWART
 
 @dataclass(frozen=True)
 class Dam:
-    """Jumps of size scale * period, at this `rate` per unit drained. The queue spends the fraction `on` in its jumps."""
+    """Jumps of size scale * period, at this `rate` per unit drained. They take the fraction `on` of the time."""
 
     rate: sp.Expr
     period: Law

@@ -33,7 +33,7 @@ class Decay:
 
 
 def decay_of(system: System, parts: Parts) -> Decay:
-    """The decay rate of a stable queue with light-tailed input. Where symbols leave it open, it is taken to be a root."""
+    """The decay rate of a stable queue with light input. Where symbols leave that open, it is taken to be a root."""
     d, only = system.d, parts.only
     if not parts.modulated and not parts.levy:
         return Decay(sp.oo, False)
@@ -54,7 +54,12 @@ def decay_of(system: System, parts: Parts) -> Decay:
             "Each source has the share {share} of the capacity. The decay rate is the largest θ at which the net input "
             "of one on period and one off period has a moment generating function of at most 1:"
         )
-        d.step(reason, Equation(equation + 1, 1), share=share, source=ZWART.at("Section 6.4"))
+        d.step(
+            reason,
+            Equation(substitute(equation + 1, {THETA: letter("theta")}), 1),
+            share=share,
+            source=ZWART.at("Section 6.4"),
+        )
     else:
         drain = Convex(-parts.capacity * THETA, Edge(), Edge.asymptote(-parts.capacity, 0))
         net = total([*(_extended(group) for group in [*parts.modulated, *parts.levy]), drain], d.facts)
@@ -73,8 +78,8 @@ def decay_of(system: System, parts: Parts) -> Decay:
     root = _from_determinant(parts, Root.of(equation, THETA, 0, edge.point), d.facts)
     if root is None:
         root = upcrossing(equation, THETA, sp.S.Zero, edge.point, d.facts)
-    if isinstance(root, Root) and only and isinstance(source := only.source, OnOff):
-        root = _from_single_server(system, source, parts.capacity / only.count) or root
+    if isinstance(root, Root) and only and isinstance(only.source, OnOff):
+        root = _from_single_server(system, only.source, parts.capacity / only.count) or root
     return Decay(root, True)
 
 

@@ -43,15 +43,15 @@ def capacity_by_bandwidth(system: System, x: sp.Expr, target: sp.Expr) -> sp.Exp
     theta = system.d.name_if_long("theta", sp.log(1 / target) / x, "the decay rate that the target needs")
     system.d.know(sp.Gt(theta, 0))
     system.d.step(
-        "Leave out the constant of the tail: then the target needs the decay rate {theta}, and the capacity that gives it "
-        "is the effective bandwidth there.",
+        "Leave out the constant of the tail: then the target needs the decay rate {theta}, and the capacity that "
+        "gives it is the effective bandwidth there.",
         theta=theta,
     )
     return effective_bandwidth(system, theta)
 
 
 def capacity_by_asymptote(system: System, x: sp.Expr, target: sp.Expr) -> sp.Expr:
-    """Between the mean rate and the rate that the cause of overflow can reach, the asymptote falls from 1 or more to 0."""
+    """From the mean rate to the rate that an overflow can reach, the asymptote falls from 1 or more to 0."""
     d, c = system.d, sp.Dummy("c", real=True)
     if not system.heavy:
         peaks = [group.count * peak_of(group.source, d.facts) for group in system.groups]
@@ -63,8 +63,8 @@ def capacity_by_asymptote(system: System, x: sp.Expr, target: sp.Expr) -> sp.Exp
         high = system.mean + system.heavy[0].excess
     else:
         raise HypothesisError(
-            "with several heavy-tailed sources the dominant sets change with the capacity, and the asymptote jumps there; "
-            "compare workload_tail at the capacities of interest"
+            "with several heavy-tailed sources the dominant sets change with the capacity, and the asymptote jumps "
+            "there; compare workload_tail at the capacities of interest"
         )
     with assuming(*d.facts.conditions, sp.Gt(c, system.mean), *([] if high == sp.oo else [sp.Lt(c, high)])):
         inner = Derivation()

@@ -114,7 +114,7 @@ def _knapsack(classes: Sequence[Heavy], gap: sp.Expr, strictly: bool = False) ->
 
 
 def _whole(values: list[sp.Expr]) -> tuple[list[int], int]:
-    """Positive numbers on a common scale: exactly for fractions, else rounded, with a slack that covers the rounding."""
+    """Positive numbers on a common scale: exactly for fractions, else rounded, with a slack that covers that."""
     if all(value.is_Rational for value in values):
         scale = math.lcm(*(value.q for value in values))
         return [int(value * scale) for value in values], 0

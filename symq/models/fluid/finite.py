@@ -32,8 +32,8 @@ def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
     if not parts.modulated:
         require_upward_jumps(system, parts)
         d.step(
-            "One large burst overflows the buffer. The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for the "
-            "workload V with an infinite buffer.",
+            "One large burst overflows the buffer. The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for "
+            "the workload V with an infinite buffer.",
             source=ZWART.at("Theorem 4.4.1"),
         )
         return _times(system, system.named_spare / system.named_mean, workload.asymptote(system, buffer), buffer)
@@ -41,8 +41,8 @@ def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
     record(d, heavy.residual, buffer)
     drift = reduced_load.named_drift(d, Configuration(((heavy, 1),), system.spare))
     d.step(
-        "Fluid is lost in one long on period of {name}, at the rate {drift}, once that has lasted long enough to fill the "
-        "buffer.",
+        "Fluid is lost in one long on period of {name}, at the rate {drift}, once that has lasted long enough to "
+        "fill the buffer.",
         name=heavy.group.name,
         drift=drift,
         source=ZWART.at("Proposition 4.6.1" if len(parts.modulated) == 1 else "Theorem 4.6.2"),
@@ -60,8 +60,8 @@ def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
     if regime == 0:
         power = _critical_power(system, parts)
         d.step(
-            "At critical load the content has the distribution function (x/K)^{power} in the limit, since it is a ratio "
-            "of two values of one regularly varying function.",
+            "At critical load the content has the distribution function (x/K)^{power} in the limit, since it is a "
+            "ratio of two values of one regularly varying function.",
             power=power,
             source=ZWART.at("Section 4.7"),
         )
@@ -234,8 +234,8 @@ def _critical_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
     assert isinstance(dam, Dam)
     record(d, tail := tail_of(dam.period, d.facts), buffer)
     d.step(
-        "At critical load the lost fraction of the dam is its probability of being empty. The Tauberian theorem gives that "
-        "from the tail of the jumps.",
+        "At critical load the lost fraction of the dam is its probability of being empty. The Tauberian theorem "
+        "gives that from the tail of the jumps.",
         source=ZWART.at("Proposition 4.7.1 and Theorem 4.5.3"),
     )
     factor = dam.pace * dam.rate / system.mean * sp.pi / sp.sin(sp.pi * power)
@@ -243,7 +243,7 @@ def _critical_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
 
 
 def _critical_power(system: System, parts: Parts) -> sp.Expr:
-    """The power of K at which the loss falls at critical load: 1 with a finite variance, else the tail index less 1."""
+    """The power of K at which a critical loss falls: 1 with a finite variance, else the tail index less 1."""
     d = system.d
     if not (dam := dam_of(system, parts)):
         if system.heavy or not all(chain_of(group.source) for group in parts.modulated):

@@ -85,13 +85,13 @@ class Light:
         """The rate at which the buffer fills during an overflow."""
         slopes = [group.count * tilt.slope for group, tilt in zip(self.parts.modulated, self.tilts, strict=True)]
         slopes += [group.count * group.source._cumulant.derivative(self.theta, 1) for group in self.parts.levy]
-        drift = self.shortest(sp.Add(*slopes) - self.parts.capacity)
-        drift = self.d.name_if_long("d", drift, "the drift during an overflow")
+        value = self.shortest(sp.Add(*slopes) - self.parts.capacity)
+        drift = self.d.name_if_long("d", value, "the drift during an overflow")
         self.d.know(*[sp.Gt(drift, 0)] * drift.is_Symbol)
         self.d.step(
-            "Most likely the light-tailed sources all run faster together, as under the change of measure at θ, so that "
-            "the buffer fills at the rate",
-            Equation(Notation("Lambda'(theta) - c", r"\Lambda'(\theta) - c"), drift),
+            "Most likely the light-tailed sources all run faster together, as under the change of measure at θ, so "
+            "that the buffer fills at the rate",
+            Equation(Notation("Lambda'(theta) - c", r"\Lambda'(\theta) - c"), value),
             source=ZWART.at("Proposition 6.3.1"),
         )
         return drift
@@ -105,8 +105,8 @@ class Light:
         if (fastest := self._lone(1)) is not None:
             value = self._product([tilt.to_fastest(state) for tilt, state in zip(self.tilts, fastest, strict=True)])
             reason = (
-                "The buffer fills in one state only, so every level is first reached in that state, and the exponential "
-                "martingale gives the tail exactly."
+                "The buffer fills in one state only, so every level is first reached in that state, and the "
+                "exponential martingale gives the tail exactly."
             )
         elif (slowest := self._lone(-1)) is not None:
             factors = [tilt.from_slowest(state) for tilt, state in zip(self.tilts, slowest, strict=True)]
@@ -117,8 +117,8 @@ class Light:
             )
         elif (value := self._identical_two_states()) is not None:
             self.d.step(
-                "For identical sources with two states each eigenvalue solves a quadratic, and the constant is a product "
-                "over the eigenvalues.",
+                "For identical sources with two states each eigenvalue solves a quadratic, and the constant is a "
+                "product over the eigenvalues.",
                 source=ANICK_MITRA_SONDHI,
             )
             return self._named(value)
@@ -152,8 +152,8 @@ class Light:
         elif fluid_chains(self.parts):
             value = self.d.define("g", self._node("loss"), "the ratio of the mean of h at 0 to that at the full buffer")
             reason = (
-                "The exponential martingale at θ balances the unused capacity at 0 against the loss at the full buffer. "
-                "The other eigenvectors fix how each is spread over the states."
+                "The exponential martingale at θ balances the unused capacity at 0 against the loss at the full "
+                "buffer. The other eigenvectors fix how each is spread over the states."
             )
         else:
             raise HypothesisError(
@@ -250,8 +250,8 @@ class Light:
         for group in self.parts.modulated:
             if (chain := chain_of(group.source)) is None:
                 raise HypothesisError(
-                    f"the constant needs a finite Markov chain, which {group.name} is not, or input that fills or drains "
-                    f"the buffer in one state only{_DECAY_ALONE}"
+                    f"the constant needs a finite Markov chain, which {group.name} is not, or input that fills or "
+                    f"drains the buffer in one state only{_DECAY_ALONE}"
                 )
             chains.append((chain, group.count))
         if (levy := jumps_of(self.parts)) is None:

@@ -92,7 +92,7 @@ class FluidQueue(Declared):
         )
 
     def time_to_overflow(self, a: Any) -> Result:
-        """The limit, as x grows, of P(the level x is reached by the time a*x, given that it is ever), for M/G/∞ input."""
+        """For M/G/∞ input: the limit of P(the level x is reached by the time a*x, given that it ever is)."""
         system = self._stable("time_to_overflow", a=a)
         a = system.d.argument("a")
         return system.d.result(applied("G", a), transient.time_to_overflow(system, a))

@@ -118,8 +118,9 @@ def exponent(system: System) -> sp.Expr:
     """The power at which the tail falls: the least cost."""
     cost = least_cost(system.d, regularly_varying(system), system.spare)
     system.d.step(
-        "A long period of a source with tail index ν costs ν − 1 and adds its peak rate less its mean rate. The exponent "
-        "is the least cost at which the drift becomes positive; it is infinite if no set of sources achieves that.",
+        "A long period of a source with tail index ν costs ν − 1 and adds its peak rate less its mean rate. The "
+        "exponent is the least cost at which the drift becomes positive; it is infinite if no set of sources "
+        "achieves that.",
         source=ZWART.at("Sections 7.3.2 and 8.3.1"),
     )
     return sp.oo if cost is None else system.d.tidy(cost)
@@ -132,8 +133,9 @@ def index_rule(system: System) -> sp.Expr:
     if any(heavy.kind == BURSTS for heavy in classes):
         raise HypothesisError("the index rule is for fluid sources; a burst has no peak rate")
     d.step(
-        "Order the classes by their cost per unit of added rate, (ν − 1)/(peak − mean), and switch them on in that order "
-        "until the drift is 0, the last class in part. With many sources this is the exponent, to leading order.",
+        "Order the classes by their cost per unit of added rate, (ν − 1)/(peak − mean), and switch them on in that "
+        "order until the drift is 0, the last class in part. With many sources this is the exponent, to leading "
+        "order.",
         source=ZWART.at("Section 7.3.4 and Theorem 7.3.3"),
     )
     while classes:
@@ -189,20 +191,25 @@ def _explain(system: System, found: list[Configuration], x: sp.Expr) -> None:
     kinds = {heavy.kind for heavy in regularly_varying(system) or members}
     if SESSIONS in kinds and len(kinds) > 1:
         raise HypothesisError(
-            "no theorem covers regularly varying M/G/∞ sessions together with regularly varying on-off sources or bursts"
+            "no theorem covers regularly varying M/G/∞ sessions together with regularly varying on-off sources or "
+            "bursts"
         )
     for heavy in members if len(members) <= _MOST_EXPLAINED else ():
         record(d, heavy.residual, x)
     shown = "; or ".join(map(str, found)) if len(found) <= _MOST_EXPLAINED else f"one of {len(found)} tied sets"
     d.step(
-        "The workload most likely grows large through {causes}, while all other input stays at its mean rate.",
+        "The workload most likely grows large with {causes}, while all other input stays at its mean rate.",
         causes=shown,
         source=ZWART.at(_theorem(system, found)),
     )
     level = Notation("P(V > #1)", r"\mathbb{P}\left(V > #1\right)", x)
     if any(c.is_burst for c in found):
         term = Notation("rho_i/(c - rho) P(B_i^r > #1)", r"\frac{\rho_i}{c - \rho}\, \mathbb{P}(B_i^r > #1)", x)
-        d.step("Bursts of load ρᵢ and residual size Bʳ contribute {term}.", term=term, source=ZWART.at("Theorem 2.2.2"))
+        d.step(
+            "A source of bursts contributes its load over the spare capacity, times their residual tail: {term}.",
+            term=term,
+            source=ZWART.at("Theorem 2.2.2"),
+        )
     if SESSIONS in kinds:
         term = Notation(
             "kappa prod_k (b_k P(B_k^r > #1/d))**n_k/n_k!",
@@ -210,8 +217,8 @@ def _explain(system: System, found: list[Configuration], x: sp.Expr) -> None:
             x,
         )
         d.step(
-            "A configuration of drift d contributes {term} to {level}. Here b is the mean number of sessions of a class. "
-            "The thesis omits a factorial for the sessions that start late.",
+            "A configuration of drift d contributes {term} to {level}. Here b is the mean number of sessions of a "
+            "class. The thesis omits a factorial for the sessions that start late.",
             term=term,
             level=level,
         )
@@ -226,8 +233,8 @@ def _explain(system: System, found: list[Configuration], x: sp.Expr) -> None:
     if any(c.size > 1 for c in found):
         mean = Notation("E prod_i 1/(1 - q_i D_i)", r"\mathbb{E} \prod_i \frac{1}{1 - q_i D_i}")
         d.step(
-            "The pre-factor integrates over the times at which the long periods start. It is a Lauricella function: with "
-            "q the drift over the rate that a period adds, and D a Dirichlet vector with the parameters ν − 1,",
+            "The pre-factor integrates over the times at which the long periods start. It is a Lauricella function: "
+            "with q the drift over the rate that a period adds, and D a Dirichlet vector with the parameters ν − 1,",
             Equation(letter("kappa"), mean),
             source=ZWART.at("Theorem 7.6.1"),
         )

@@ -47,8 +47,9 @@ def transient_tail(system: System, x: sp.Expr, a: sp.Expr, bound: str | None) ->
     for heavy in dict.fromkeys(heavy for configuration in found for heavy, _ in configuration.members):
         record(d, heavy.residual, x)
     d.step(
-        "Only a drift above {least} reaches the level in time. The cheapest such cause is {causes}. Its pre-factor counts "
-        "only the starting times with which it does: term m of the series is weighted by an incomplete beta function.",
+        "Only a drift above {least} reaches the level in time. The cheapest such cause is {causes}. Its pre-factor "
+        "counts only the starting times with which it does: term m of the series is weighted by an incomplete beta "
+        "function.",
         least=1 / a,
         causes="; or ".join(map(str, found)),
         source=ZWART.at("Lemma 8.4.4 and Theorem 8.4.2" if not shortfall else "Theorem 8.4.3"),
@@ -65,7 +66,8 @@ def transient_tail(system: System, x: sp.Expr, a: sp.Expr, bound: str | None) ->
         for heavy, _ in configuration.members if share != 1 else ():
             if a * (configuration.drift - heavy.excess) >= share:
                 raise HypothesisError(
-                    "the upper bound is infinite at this time: fewer sessions supply the share of the level that it asks for"
+                    "the upper bound is infinite at this time: fewer sessions supply the share of the level that it "
+                    "asks for"
                 )
         kappa = prefactor_until(rows_of(system, configuration, drift, mark), a * drift / share, d.facts)
         kappa = d.name_if_long("kappa" + mark, kappa, "the pre-factor for sessions that start late, but in time")
@@ -79,8 +81,9 @@ def time_to_overflow(system: System, a: sp.Expr) -> sp.Expr:
     _sessions(system)
     found = reduced_load.causes(system)
     d.step(
-        "Given an overflow, it comes from {causes}. A configuration of drift d needs at least the time x/d, where the "
-        "law has an atom; sessions that start late take longer. Each has the weight of its term in the stationary tail.",
+        "Given an overflow, it comes from {causes}. A configuration of drift d needs at least the time x/d, where "
+        "the law has an atom; sessions that start late take longer. Each has the weight of its term in the "
+        "stationary tail.",
         causes="; or ".join(map(str, found)),
         source=ZWART.at("Theorem 8.6.1"),
     )
@@ -94,6 +97,10 @@ def time_to_overflow(system: System, a: sp.Expr) -> sp.Expr:
         if in_time is not False:
             reached = prefactor_until(rows, a * drift, d.facts)
             parts.append((weight * reached, sp.true if in_time else sp.Ge(a, 1 / drift)))
+            if len(found) == 1 and configuration.size == 1:
+                alpha, q, _ = rows[0]
+                late = q * (q + a * d.tidy(drift * (1 - q))) ** d.tidy(-alpha)
+                return piecewise([(1 - late, parts[0][1]), (0, True)])
     scale = d.name_if_long("Z", total, "the total weight") if len(found) > 1 else total
     return sp.Add(*(piecewise([(d.tidy(part / scale), when), (0, True)]) for part, when in parts))
 

@@ -33,8 +33,8 @@ def asymptote(system: System, x: sp.Expr) -> sp.Expr:
     for heavy in system.heavy:
         record(d, heavy.residual, x)
     d.step(
-        "Most likely all heavy-tailed sources stay on while the light-tailed ones fill the buffer, which takes the time "
-        "{time}. Multiply the light tail by the probability of that.",
+        "Most likely all heavy-tailed sources stay on while the light-tailed ones fill the buffer, which takes the "
+        "time {time}. Multiply the light tail by the probability of that.",
         time=x / light.drift,
         source=ZWART.at("Theorem 6.3.1"),
     )
@@ -82,7 +82,8 @@ def exact_tail(system: System, x: sp.Expr) -> sp.Expr:
     if source := single_on_off(parts):
         return by_single_server(system, source, parts.capacity, x, "exact")
     raise HypothesisError(
-        "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off source"
+        "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off "
+        "source"
     )
 
 

@@ -239,3 +239,20 @@ WEIBULL = sq.OnOff(2, sq.Weibull(R(2, 5), 1), sq.Exponential(R(1, 20)))
 def test_refusals(sources, message):
     with pytest.raises(sq.SymqError, match=message):
         sq.FluidQueue(1, sources).workload_tail(x)
+
+
+def test_implicit_constants_substitute_and_vectorise():
+    markov = [sq.OnOff(r, sq.Exponential(k), sq.Exponential(1)) for k in (9, 10, 11)]
+    for sources in (3 * [source(R(2, 5), "1/5", nu)], markov):
+        tail = sq.FluidQueue(1, sources).workload_tail(2)
+        (name,), point = tail.parameters, 1.5 if sources is not markov else 0.75
+        expected = pytest.approx(float(tail.evaluate({name: point})), rel=1e-11, abs=0)
+        assert float(tail.subs(name, point)) == expected
+        assert tail.lambdify(name)(np.array([point]))[0] == expected
+
+
+def test_one_session_reaches_the_level_in_time_as_in_the_transient_tail():
+    queue = sq.FluidQueue(1, [sessions("1/4", 2, "5/2")])
+    ratio = float(queue.transient_tail(1, 3)) / float(queue.workload_tail(1))
+    assert float(queue.time_to_overflow(a).evaluate(a=3)) == pytest.approx(ratio, rel=1e-13)
+    assert queue.time_to_overflow(R(1, 2)).expr == 0
