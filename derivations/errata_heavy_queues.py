@@ -80,7 +80,7 @@ report.add(transform, steps=False)
 point = {lam: R(1, 2), mu: 1, s: 1, tau: 2}
 values = [float(1 / formula.subs(names).subs(point)) for formula in (as_corrected, as_printed)]
 report.text("A transform of a positive variable cannot exceed 1, but at {point} the printed one does.", point=point)
-report.table(["From Lemma 3.3.1", "Corrected", "Printed"], [[transform.evaluate(point), *values]], digits=12)
+report.table(["From Lemma 3.3.1", "Corrected", "Printed"], [[float(transform.evaluate(point)), *values]], digits=12)
 
 report.section("Remark 3.4.2: a class in a queue of its own")
 own, other, rate = sq.Lomax(R(5, 2), R(3, 2)), sq.Lomax(R(3, 2), R(1, 2)), R(1, 4)

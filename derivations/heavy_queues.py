@@ -26,7 +26,7 @@ report.section("First come, first served").add(fcfs)
 tails = {method: fcfs.waiting_tail(x, method) for method in ("asymptotic", "second_order", "exact")}
 report.add(tails["asymptotic"]).add(tails["second_order"]).add(tails["exact"], title="The exact tail")
 levels = [10, 100, 1000, 10_000, 100_000]
-rows = [[level, *(tail.evaluate(FINITE_VARIANCE | {x: level}) for tail in tails.values())] for level in levels]
+rows = [[level, *(float(tail.evaluate(FINITE_VARIANCE | {x: level})) for tail in tails.values())] for level in levels]
 report.table([x, "One term", "Two terms", "Exact"], rows, "The waiting-time tail at load 0.8, index 2.5 and scale 1.5.")
 grid = np.geomspace(3, 10**5, 19)
 values = {method: tail.subs(FINITE_VARIANCE).lambdify(x)(grid) for method, tail in tails.items()}

@@ -15,7 +15,8 @@ from symq.numerics.laplace import Binding
 from symq.numerics.program import Op, Program
 
 _MOST_DOUBLINGS = 10
-_EXTRAPOLATED = 5
+_EXTRAPOLATED = 7
+_NEAR_ZERO = 4
 _SETTLED_PRECISION = 200
 
 
@@ -50,7 +51,17 @@ def _series(run: balls.Run, op: Op) -> Value:
     def phase(t: Value) -> Value:
         return (1 - acb(mgf(acb(0, t)))).arg() / t
 
-    near = integral(lambda t: phase(t) + (c / t).atan() / t, arb(0), c.mid())
+    # Near 0 the two phases cancel, and so does 1 - mgf: that part needs its constants at a higher precision.
+    finer = _NEAR_ZERO * ctx.prec
+    with ctx.workprec(finer):
+        fresh = balls.Run({part: value for part, value in run.values.items() if part.kind in ("input", "variable")})
+        (fine_mgf,), fine_c = fresh.functions(op.data), 1 / ball(fresh(op.args[0]))
+
+    def both_phases(t: Value) -> Value:
+        with ctx.workprec(finer):
+            return ((1 - acb(fine_mgf(acb(0, t.mid())))).arg() + (fine_c / t.mid()).atan()) / t.mid()
+
+    near = integral(both_phases, arb(0), c.mid())
     beyond = integral(lambda t: (c / t).atan() / t, c.mid(), math.inf)
     return (near + beyond + _oscillating(phase, c.mid())) / arb.pi()
 
@@ -61,7 +72,7 @@ def _oscillating(function: Any, low: arb) -> arb:
     Smooth windows cut it into octaves. The share of an oscillating part then falls faster than any power from octave
     to octave, and the trapezoidal rule converges exponentially in each.
     """
-    bits = ctx.prec // 3
+    bits = 2 * ctx.prec // 5
     sharpness = arb(bits * math.log(2)).sqrt()
 
     def passed(t: arb, edge: arb) -> arb:

@@ -116,10 +116,14 @@ def _customers(server: Server) -> sp.Expr:
                 "or transforms in closed form"
             )
         own = sp.Dummy("theta")
+        if all(law._density(sp.Dummy(real=True)) is None for law in (server.service, server.arrivals)):
+            raise HypothesisError("the service or the interarrival time needs a density, so that the two never tie")
         value = sp.exp(SpitzerSeries(transform.xreplace({THETA: own}), own, d.tidy(1 / server.rate - server.mean)))
         d.step(
-            "By Spitzer's identity, the logarithm of {mean} is the sum of P(S_n > 0)/n, for the walk S_n of service "
+            "By Spitzer's identity, the logarithm of {mean} is the sum of {term}, for the walk {walk} of service "
             "minus interarrival times.",
+            term=exceeds("S_n", 0) / letter("n"),
+            walk=letter("S_n"),
             mean=_CUSTOMERS,
             source=ZWART.at("Chapter 5, (2.1)"),
         )

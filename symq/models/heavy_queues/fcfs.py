@@ -11,7 +11,7 @@ from symq.laws.heavy import HeavyLaw, Lognormal
 from symq.laws.tails import Tail
 from symq.laws.tails.orders import X
 from symq.models.heavy_queues.server import Server, slow_integral
-from symq.results.notation import exceeds
+from symq.results.notation import exceeds, letter
 from symq.results.result import Result
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
@@ -26,8 +26,9 @@ def asymptote(server: Server, quantity: str) -> Result:
     d, x, rho = server.d, server.level(), server.rho
     value = _first_order(server, x)
     d.step(
-        "The service time B has a subexponential residual B_r, and the load {rho} is below 1. So",
+        "The service time B has a subexponential residual {residual}, and the load {rho} is below 1. So",
         Equation(exceeds("V" if quantity == "V" else "W", x), rho / (1 - rho) * exceeds("B_r", x), "~"),
+        residual=letter("B_r"),
         rho=rho,
         source=ZWART.at("Theorem 2.2.2" if quantity == "V" else "Theorem 2.2.1"),
     )

@@ -160,9 +160,10 @@ def heavy_traffic_limit(server: Server, method: str) -> Result:
     d, x = server.d, server.level()
     law = Product(Exponential(1), server.service)
     d.step(
-        "As the load rises to 1, the sojourn time multiplied by the spare capacity tends in law to S_HT: the service "
-        "time multiplied by an independent unit exponential.",
+        "As the load rises to 1, the sojourn time multiplied by the spare capacity tends in law to {limit}: the "
+        "service time multiplied by an independent unit exponential.",
         Equation(exceeds("S_HT", x), expectation(sp.exp(-x / letter("B")))),
+        limit=letter("S_HT"),
         source=ZWART.at("Theorem 3.6.1 and Corollary 3.6.1"),
     )
     if method == "exact":
@@ -171,6 +172,8 @@ def heavy_traffic_limit(server: Server, method: str) -> Result:
     if tail.is_light:
         raise HypothesisError("the limit law has a light tail; ask for its exact form")
     record(d, tail, x)
+    if tail.is_regularly_varying:
+        d.step("So the limits in the load and in the level do not commute.", source=ZWART.at("Theorem 3.6.3"))
     return server.asymptote("S_HT", x, tail.at(x, d.facts), "Tail of the heavy-traffic limit")
 
 
@@ -187,7 +190,8 @@ def kingman_limit(server: Server) -> Result:
     d.require(variance > 0, "the heavy-traffic limit needs some randomness")
     d.step(
         "Scale the interarrival times until the load rises to 1. By Kingman's theorem, the waiting time multiplied "
-        "by the spare capacity tends in law to an exponential W_HT."
+        "by the spare capacity tends in law to an exponential {limit}.",
+        limit=letter("W_HT"),
     )
     return d.result(exceeds("W_HT", x), sp.exp(-d.tidy(2 * server.mean / variance) * x), title="Heavy-traffic limit")
 

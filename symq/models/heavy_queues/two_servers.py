@@ -39,7 +39,7 @@ class HeterogeneousMG2(Declared):
         self._require(self._service._has_moment(1), "the mean service time must be finite")
         self._require(
             (self._rate - self._mu) * self._service._mean < 1,
-            "the queue must be stable: the arrival rate must be below the sum of the two service rates",
+            "the queue must be stable, with an arrival rate below the sum of the two service rates",
         )
         served = self._busy / self._service._mean
         reason = "the second server must serve less than all arrivals, and more than the first has to leave"
@@ -50,7 +50,7 @@ class HeterogeneousMG2(Declared):
         d = self._derive("waiting_tail", x=x)
         x, rate, mu, busy = d.argument("x"), self._rate, self._mu, self._busy
         d.require(x > 0, "x must be positive")
-        d.require(sp.Ne(rate, mu), "no theorem covers an arrival rate equal to the rate of the exponential server")
+        d.require(sp.Ne(rate, mu), "the arrival rate must not be equal to the rate of the exponential server")
         residual = residual_tail_of(self._service, d.facts)
         if not residual.is_regularly_varying:
             raise HypothesisError("the second server needs regularly varying service times")

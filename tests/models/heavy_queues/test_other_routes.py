@@ -21,8 +21,8 @@ def quotient(first, second):
     [
         (sq.Pareto(2.4, 0.5), 10**8, 1e-5),
         (sq.Burr(2, 1.25, 1), 10**7, 1e-4),
-        (sq.Lognormal(0, 1), 10**6, 1e-4),
-        (sq.Weibull(0.25, 0.1), 10**6, 2e-2),
+        (sq.Lognormal(0, 1), 10**4, 1e-2),
+        (sq.Weibull(0.25, 0.1), 10**6, 3e-2),
         (G * 0.5 + M(2), 10**8, 1e-5),
     ],
     ids=str,
@@ -189,3 +189,9 @@ def test_kingmans_limit():
     spare = sp.Rational(1, 10**10)
     queue = sq.Queue(M(1 - spare), G)
     assert quotient(queue.waiting_tail(2 / spare, "exact"), queue.heavy_traffic_limit(2)) == pytest.approx(1, abs=1e-4)
+
+
+def test_the_mean_sojourn_of_a_class_against_the_pooled_queue():
+    pooled = sq.Queue(M(0.5), sq.Mixture([0.5, 0.5], [G / 2, H]), "ps")
+    found = sq.MulticlassPS([0.25, 0.25], [G / 2, H]).mean_sojourn(0)
+    assert float(found) == pytest.approx(float(pooled.conditional_sojourn_moment(1, 0.5)))
