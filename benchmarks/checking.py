@@ -1,4 +1,4 @@
-"""How sound and how fast the checker is: python benchmarks/checking.py [mutants | manuscript] [--count N] [--seed N]
+"""How sound and how fast the checker is: python benchmarks/checking.py [manuscript | mutants | rewritings]
 
 The claims are made from derived formulas by a printer of this file's own, and mpmath says which of them are right.
 Neither shares code with the checker.
@@ -256,28 +256,27 @@ def judged(subject, claim):
         return sq.Verdict("unreadable", str(error))
 
 
-def mutants(subjects, count, draws):
-    for wrong in (True, False):
-        verdicts, made, mended, placed = Counter(), Counter(), Counter(), Counter()
-        for subject, claim, slip, (start, end) in claims(subjects, count, draws, wrong):
-            verdict = judged(subject, claim)
-            verdicts[verdict.verdict] += 1
-            made[slip] += 1
-            try:
-                is_mended = verdict.corrected is not None and subject.is_right(node_of(unfolded(subject, verdict)))
-            except NotImplementedError:
-                is_mended = False
-            if is_mended:
-                mended[slip] += 1
-                is_part = verdict.place[1] - verdict.place[0] < len(claim) or end - start == len(claim)
-                placed[slip] += is_part and verdict.place[0] < end and start < verdict.place[1]
-            if not (is_mended if wrong else verdict):
-                print(f"  {slip or 'rewriting'} of {subject.source}: {claim}")
-                print(f"    {verdict.verdict}: {verdict.reason}; {verdict.hint}")
-        print(f"{made.total()} {'mutants' if wrong else 'rewritings'}: {dict(verdicts)}", flush=True)
-        for slip in (*SLIPS, "all") if wrong else ():
-            row = (counts.total() if slip == "all" else counts[slip] for counts in (made, mended, placed))
-            print("  {:13} {:4} made {:4} mended {:4} at the place of the slip".format(slip, *row))
+def measure(subjects, count, draws, wrong):
+    verdicts, made, mended, placed = Counter(), Counter(), Counter(), Counter()
+    for subject, claim, slip, (start, end) in claims(subjects, count, draws, wrong):
+        verdict = judged(subject, claim)
+        verdicts[verdict.verdict] += 1
+        made[slip] += 1
+        try:
+            is_mended = verdict.corrected is not None and subject.is_right(node_of(unfolded(subject, verdict)))
+        except NotImplementedError:
+            is_mended = False
+        if is_mended:
+            mended[slip] += 1
+            is_part = verdict.place[1] - verdict.place[0] < len(claim) or end - start == len(claim)
+            placed[slip] += is_part and verdict.place[0] < end and start < verdict.place[1]
+        if not (is_mended if wrong else verdict):
+            print(f"  {slip or 'rewriting'} of {subject.source}: {claim}")
+            print(f"    {verdict.verdict}: {verdict.reason}; {verdict.hint}")
+    print(f"{made.total()} {'mutants' if wrong else 'rewritings'}: {dict(verdicts)}", flush=True)
+    for slip in (*SLIPS, "all") if wrong else ():
+        row = (counts.total() if slip == "all" else counts[slip] for counts in (made, mended, placed))
+        print("  {:13} {:4} made {:4} mended {:4} at the place of the slip".format(slip, *row))
 
 
 def unfolded(subject, verdict):
@@ -308,16 +307,17 @@ def as_latex(assumption):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["mutants", "manuscript"])
+    parser.add_argument("part", nargs="?", choices=["manuscript", "mutants", "rewritings"])
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     mpmath.mp.dps = 200
     subjects = [Subject(*entry) for entry in RESULTS]
-    if options.part != "mutants":
+    if options.part in (None, "manuscript"):
         manuscript(subjects, random.Random(options.seed))
-    if options.part != "manuscript":
-        mutants(subjects, options.count, random.Random(options.seed))
+    for part in ("mutants", "rewritings"):
+        if options.part in (None, part):
+            measure(subjects, options.count, random.Random(options.seed), wrong=part == "mutants")
 
 
 if __name__ == "__main__":

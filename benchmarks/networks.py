@@ -40,6 +40,7 @@ def network(size: int, following: Callable[[int], int]) -> sq.Network:
 SHAPES: dict[str, tuple[Callable[[int], int], list[int]]] = {
     "tandem": (lambda k: k - 1, [25, 50, 100]),
     "binary in-tree": (lambda k: (k - 1) // 2, [50, 100, 200]),
+    # A spine with one leaf at each node: the deepest tree that merges everywhere.
     "comb": (lambda k: (k - 1) // 2 * 2, [50, 100, 200]),
 }
 

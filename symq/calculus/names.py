@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Call, derivative, subexpressions, substitute
+from symq.calculus.nodes import Call, derivative, substitute, symbols_in
 from symq.calculus.tidy import size, tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
@@ -88,12 +88,12 @@ def free_name(name: str, taken: set[str]) -> str:
 
 def needed(exprs: Iterable[sp.Basic], definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
     """The definitions that these expressions use, directly or not, in their order."""
-    wanted = set(subexpressions(*exprs)) if definitions else set()
+    wanted = set().union(*map(symbols_in, exprs)) if definitions else set()
     used = []
     for symbol in reversed(list(definitions)):
         if symbol in wanted:
             used.append(symbol)
-            wanted.update(subexpressions(definitions[symbol]))
+            wanted.update(symbols_in(definitions[symbol]))
     return {symbol: definitions[symbol] for symbol in reversed(used)}
 
 

@@ -227,6 +227,12 @@ def subexpressions(*exprs: sp.Basic) -> Iterable[sp.Basic]:
             stack.extend((arg, False) for arg in reversed(node.args))
 
 
+@lru_cache(maxsize=65536)
+def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    """All symbols, bound ones too."""
+    return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(symbols_in, expr.args))
+
+
 def is_closed_form(*exprs: sp.Basic) -> bool:
     return not any(
         isinstance(node, sp.Integral | sp.Sum | sp.CRootOf)

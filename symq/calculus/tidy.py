@@ -11,9 +11,10 @@ from sympy.logic.boolalg import Boolean
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Abbreviation, Implicit, piecewise, substitute
 from symq.calculus.rational import Field, TooLarge, factor_list, is_zero, rationalised
-from symq.calculus.signs import NONNEGATIVE, NONPOSITIVE
+from symq.calculus.signs import ANY, NONNEGATIVE, NONPOSITIVE
 
 _LARGEST = 1500
+_MOST_TERMS_TURNED = 4
 _NO_FACTS = Facts()
 
 
@@ -104,7 +105,7 @@ def _outer_cases(condition: Boolean) -> list[sp.Piecewise]:
 
 def factored(expr: sp.Expr, facts: Facts = _NO_FACTS) -> sp.Expr:
     """Irreducible factors, each turned positive where its sign is known: 1 - rho, not -(rho - 1)."""
-    constant, factors = _oriented_factors(expr, facts)
+    constant, factors = _oriented_factors(expr, facts, _MOST_TERMS_TURNED)
     factors = [(-base if power % 2 == 0 and _looks_negative(base) else base, power) for base, power in factors]
     return sp.Mul(constant, *(base**power for base, power in factors))
 
@@ -137,12 +138,14 @@ def _completed_square(radicand: sp.Expr) -> sp.Expr:
     return min(forms, key=lambda form: (size(form), sum(map(_looks_negative, sp.Add.make_args(form)))))
 
 
-def _oriented_factors(expr: sp.Expr, facts: Facts) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
+def _oriented_factors(
+    expr: sp.Expr, facts: Facts, most_terms: int = _LARGEST
+) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
     constant, irreducible = factor_list(expr)
     factors: list[tuple[sp.Expr, int]] = []
     free = []
     for base, multiple in irreducible:
-        signs = facts.signs(base)
+        signs = facts.signs(base) if len(base.args) <= most_terms else ANY
         flips = signs <= NONPOSITIVE or (not signs <= NONNEGATIVE and _looks_negative(base))
         if flips:
             base, constant = -base, constant * sp.S.NegativeOne**multiple

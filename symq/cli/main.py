@@ -1,6 +1,7 @@
 """Chooses the command, and turns errors into one message and an exit status."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -32,6 +33,7 @@ BAD_INPUT, DEFECT, INTERRUPTED = 2, 70, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and threads only slow them.
+    gc.set_threshold(100_000)  # Expressions hold no cycles, so frequent collection finds nothing.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

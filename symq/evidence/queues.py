@@ -9,15 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from symq.evidence.cumulants import cgf_of
-from symq.evidence.routes import DIRECT, OPTIMISATION, SIMULATION, Finding, Question, at_finite_level, route
+from symq.evidence.routes import DIRECT, OPTIMISATION, SIMULATION, Finding, Question, as_slope, route
 from symq.evidence.streams import burst_cgf, waiting_rate
-from symq.evidence.walks import SLOPE
 from symq.simulation.combinations import draw_by_state
 from symq.simulation.declared import arguments_of, sampler_of
 from symq.simulation.densities import Gamma, residual
 from symq.simulation.fluid import FluidPath, Reservoir
 from symq.simulation.monte_carlo import Simulated, over_paths
-from symq.simulation.queues import Path, Station, renewals, settled, share_above, stream_of, tail_slope
+from symq.simulation.queues import Path, Station, mean_excess, renewals, settled, share_above, stream_of
 from symq.simulation.sampler import Sampler, Unsupported, pick
 from symq.simulation.search import last_zero, maximum
 from symq.simulation.sums import PLAIN
@@ -70,8 +69,8 @@ def simulated_decay(q: Question) -> Finding:
     if not 0 < q.derived < np.inf:
         raise Unsupported("the tail is not exponential")
     if q.quantity == "waiting_decay":
-        return at_finite_level(_over_paths(q, lambda path: tail_slope(path.found)), SLOPE.format("waits"))
-    return at_finite_level(_over_paths(q, lambda path: tail_slope(path.in_system(), 1)), SLOPE.format("queue lengths"))
+        return as_slope(_over_paths(q, lambda path: mean_excess(path.found)), "waits")
+    return as_slope(_over_paths(q, lambda path: mean_excess(path.in_system())), "queue lengths", is_whole=True)
 
 
 @route(SIMULATION, "Queue", "waiting_tail workload_tail sojourn_tail")
@@ -184,7 +183,7 @@ def fluid_bandwidth(q: Question, theta: float) -> float:
 def simulated_fluid_decay(q: Question) -> Finding:
     if not 0 < q.derived < np.inf:
         raise Unsupported("the tail is not exponential")
-    return at_finite_level(_over_fluid(q, lambda path: tail_slope(path.contents)), SLOPE.format("contents"))
+    return as_slope(_over_fluid(q, lambda path: mean_excess(path.contents)), "contents")
 
 
 @route(SIMULATION, "FluidQueue", "workload_tail")

@@ -1,5 +1,6 @@
 """The table of independent routes: which ones lead to which quantity of which model."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 import mpmath as mp
 
 from symq.simulation.monte_carlo import Settings, Simulated
+from symq.simulation.sampler import Unsupported
 
 OPTIMISATION, QUADRATURE, DIRECT, SIMULATION = "direct optimisation", "quadrature", "direct computation", "simulation"
 
@@ -68,6 +70,15 @@ def as_finding(found: Finding | Simulated | float) -> Finding:
 
 def at_finite_level(simulated: Simulated, where: str) -> Finding:
     return replace(as_finding(simulated), finite=where)
+
+
+def as_slope(excess: Simulated, of: str, is_whole: bool = False) -> Finding:
+    """The decay rate of an exponential tail with this mean excess, or of a geometric one on the whole numbers."""
+    if (beyond := excess.mean - is_whole) <= 0:
+        raise Unsupported("the simulated values have no tail to take a slope from")
+    rate = math.log(excess.mean / beyond) if is_whole else 1 / excess.mean
+    slope = replace(excess, mean=rate, error=excess.error / (excess.mean * beyond))
+    return at_finite_level(slope, f"the slope of the logarithm of the tail, over the largest hundredth of the {of}")
 
 
 def real(value: Any) -> Any:

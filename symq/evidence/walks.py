@@ -7,15 +7,13 @@ import numpy as np
 from scipy.integrate import quad
 
 from symq.evidence.cumulants import cgf_of, derivative
-from symq.evidence.routes import OPTIMISATION, QUADRATURE, SIMULATION, Finding, Question, at_finite_level, route
+from symq.evidence.routes import OPTIMISATION, QUADRATURE, SIMULATION, Finding, Question, as_slope, route
 from symq.simulation.chains import sequence_of
 from symq.simulation.monte_carlo import over_paths
-from symq.simulation.queues import busy_period_areas, reflected, tail_slope
+from symq.simulation.queues import busy_period_areas, mean_excess, reflected
 from symq.simulation.sampler import Unsupported
 from symq.simulation.search import last_zero
 from symq.simulation.sums import PLAIN
-
-SLOPE = "the slope of the logarithm of the tail, over the largest hundredth of the {}"
 
 
 class _Walk:
@@ -55,14 +53,14 @@ def simulated_exponent(q: Question) -> Finding:
     if not 0 < q.derived < np.inf:
         raise Unsupported("the tail is not exponential")
 
-    def slope(rng: np.random.Generator, length: int) -> float:
+    def excess(rng: np.random.Generator, length: int) -> float:
         steps = increments.draw(rng, length)
-        if is_area:
-            return tail_slope(np.sqrt(busy_period_areas(steps)))
-        return tail_slope(reflected(steps), float(np.all(steps == np.rint(steps))))
+        return mean_excess(np.sqrt(busy_period_areas(steps)) if is_area else reflected(steps))
 
-    where = SLOPE.format("roots of the areas" if is_area else "heights")
-    return at_finite_level(over_paths(PLAIN, slope, q.settings), where)
+    probe = increments.draw(np.random.default_rng(0), 10_000)
+    is_whole = not is_area and bool(np.all(probe == np.rint(probe)))
+    found = over_paths(PLAIN, excess, q.settings)
+    return as_slope(found, "roots of the areas" if is_area else "heights", is_whole)
 
 
 @route(QUADRATURE, "RandomWalk", "area_duration")

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 Array = Any
 
 _MOST_VALUES = 60_000
-_TOLERANCE = 1e-14
+_TOLERANCE = 50
+"""In units of the last place."""
 
 
 def integral(loop: "Loop", amplified: float) -> Array:
     """The integral in each row. Row 1 also carries the error of the rule, amplified like a disturbance."""
-    result = np.full((loop.rows, loop.size), np.nan)
+    result = np.full((loop.rows, loop.size), np.nan, loop.dtype)
     pending = np.arange(loop.size)
     bounded = np.isfinite(loop.low).all() and np.isfinite(loop.high).all()
     rules = [(_lobatto, 20), (_lobatto, 48)] * bool(bounded) + [(_double_exponential, n) for n in (129, 257, 1025)]
@@ -27,7 +28,7 @@ def integral(loop: "Loop", amplified: float) -> Array:
             value, error, mass = rule(loop, points, nodes)
             value = np.array(np.broadcast_to(value, (loop.rows, points.size)))
             value[1:2] += amplified * error
-            settled = np.broadcast_to(error <= _TOLERANCE * mass, points.shape)
+            settled = np.broadcast_to(error <= _TOLERANCE * np.finfo(loop.dtype).eps * mass, points.shape)
             result[:, points[settled]] = value[:, settled]
             unsettled.append(points[~settled & np.broadcast_to(mass != -1, points.shape)])
         if not (pending := np.concatenate(unsettled)).size:
@@ -36,20 +37,23 @@ def integral(loop: "Loop", amplified: float) -> Array:
 
 
 @cache
-def _lobatto_rule(count: int) -> tuple[Array, Array]:
+def _lobatto_rule(count: int, dtype: Any) -> tuple[Array, Array]:
     """Nodes on [0, 1]; then columns for the integral and for the last two Legendre coefficients."""
-    top = legendre.Legendre.basis(count - 1)
-    inner = top.deriv().roots().real
-    inner -= top.deriv()(inner) / top.deriv(2)(inner)
+    basis = np.eye(count, dtype=dtype)
+    slope, bend = legendre.legder(basis[-1]), legendre.legder(basis[-1], 2)
+    inner = legendre.legroots(slope.astype(float)).real.astype(dtype)
+    for _ in range(2):
+        inner -= legendre.legval(inner, slope) / legendre.legval(inner, bend)
     nodes = np.concatenate([[-1], inner, [1]])
-    weights = 1 / (count * (count - 1) * top(nodes) ** 2)
-    last = [weights * (2 * k + 1) * legendre.Legendre.basis(k)(nodes) for k in (count - 2, count - 3)]
+    values = legendre.legvander(nodes, count - 1)
+    weights = 1 / (count * (count - 1) * values[:, -1] ** 2)
+    last = [weights * (2 * k + 1) * values[:, k] for k in (count - 2, count - 3)]
     return (nodes + 1) / 2, np.stack([weights, *last], -1)
 
 
 def _lobatto(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Array]:
     """The ends are nodes, so that a narrow spike at an end cannot pass unseen."""
-    nodes, columns = _lobatto_rule(count)
+    nodes, columns = _lobatto_rule(count, loop.dtype)
     low, high = loop.ends(points, loop.rows)
     x = low[..., None] + (high - low)[..., None] * nodes
     values = loop.function(points, loop.rows, nodes=True)(x)
@@ -64,7 +68,7 @@ def _lobatto(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Arr
 
 def _double_exponential(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Array]:
     low, high = (end[..., None] for end in loop.ends(points, loop.rows))
-    position, step = np.linspace(-4.5, 4.5, count, retstep=True)
+    position, step = np.linspace(loop.dtype(-4.5), loop.dtype(4.5), count, retstep=True)
     stretch, speed = np.pi / 2 * np.sinh(position), np.pi / 2 * np.cosh(position) * step
     share, far = 1 / (1 + np.exp(2 * np.abs(stretch))), np.exp(stretch)
     shapes = [np.isinf(low) & np.isinf(high), np.isinf(high), np.isinf(low)]

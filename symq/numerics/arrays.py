@@ -7,7 +7,7 @@ or nan.
 
 import random
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ Array = Any
 AMPLIFIED = 2.0**12
 """How much larger than a rounding error a disturbance is."""
 
+_NO_DRAWS = random.Random(0)
 _EXACT = {"input", "list", "compare", "And", "Or", "Not", "ITE", "piecewise", "floor", "ceiling", "sign", "Heaviside"}
 _EXACT |= {"Min", "Max", "Abs", "eigenvectors", "root"}
 _COMPARE = {
@@ -42,7 +43,7 @@ class Unsupported(Exception):
 class ArrayRun:
     def __init__(self, values: dict[Op, Array], dtype: Any, rows: int, axes: int = 2) -> None:
         self.values, self.dtype, self.rows, self.axes = values, dtype, rows, axes
-        self._draws = random.Random(0)
+        self._draws = random.Random(0) if rows > 1 else _NO_DRAWS
 
     def __call__(self, op: Op) -> Array:
         if op not in self.values:
@@ -55,7 +56,9 @@ class ArrayRun:
         return np.full((1,) * self.axes, value, self.dtype)
 
     def _is_exact(self, op: Op) -> bool:
-        return op.kind == "constant" and (not op.data.is_Number or not op.data.is_finite or op.data == float(op.data))
+        if op.kind == "multiply":
+            return len(op.args) == 2 and _led_by(op, "multiply", -1)
+        return op.kind == "constant" and _as_float(op.data, self.dtype)[1]
 
     def _disturbed(self, value: Array) -> Array:
         if self.rows == 1:
@@ -68,7 +71,8 @@ class ArrayRun:
         """An operation on its operands' values, with what overflowed or underflowed marked as such."""
         if op.kind not in FUNCTIONS:
             raise Unsupported(op.kind)
-        function, operands = FUNCTIONS[op.kind], [self(arg) for arg in op.args]
+        function, args = _without_cancellation(op) or (FUNCTIONS[op.kind], op.args)
+        operands = [self(arg) for arg in args]
         if op.kind == "power" and op.data is not None:
             function, operands = _fixed_power(op.data), operands[:1]
         try:
@@ -93,19 +97,41 @@ def leaves(value: Any) -> list[Array]:
     return [leaf for entry in value for leaf in leaves(entry)] if isinstance(value, list) else [value]
 
 
+def _without_cancellation(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]] | None:
+    """exp(x) - 1, 1 - exp(x) and log(1 + x), by the functions that are made for them."""
+    if op.kind == "log" and _led_by(op.args[0], "add", 1):
+        return lambda *terms: np.log1p(FUNCTIONS["add"](*terms)), op.args[0].args[1:]
+    if len(op.args) != 2:
+        return None
+    other = op.args[1]
+    if _led_by(op, "add", -1) and other.kind == "exp":
+        return np.expm1, other.args
+    if _led_by(op, "add", 1) and _led_by(other, "multiply", -1) and [arg.kind for arg in other.args[1:]] == ["exp"]:
+        return lambda x: -np.expm1(x), other.args[1].args
+    return None
+
+
+def _led_by(op: Op, kind: str, number: int) -> bool:
+    return op.kind == kind and op.args[0].kind == "constant" and op.args[0].data == number
+
+
 def _fixed_power(exponent: sp.Rational) -> Callable[[Array], Array]:
     if exponent.q == 2:
         return lambda base: np.sqrt(base) if exponent.p == 1 else np.sqrt(base) ** int(exponent.p)
     return lambda base: base ** (int(exponent) if exponent.q == 1 else base.dtype.type(exponent.p) / exponent.q)
 
 
-def _constant(run: ArrayRun, op: Op) -> Array:
-    if op.data in (sp.true, sp.false):
-        return run.full(bool(op.data))
-    if not op.data.is_extended_real:
+@lru_cache(maxsize=4096)
+def _as_float(number: sp.Basic, dtype: Any) -> tuple[Any, bool]:
+    """A constant in this type, and whether it is exact there."""
+    if number in (sp.true, sp.false):
+        return bool(number), True
+    if not number.is_extended_real:
         raise Unsupported("complex numbers")
-    value = run.dtype(str(op.data.evalf(24))) if op.data.is_finite else float(op.data)
-    return run.full(np.nan if op.data.is_finite and op.data != 0 and not 0 < abs(value) < np.inf else value)
+    if not number.is_finite or number == 0:
+        return float(number), True
+    value = dtype(str(number.evalf(24))) if 1e-300 < abs(number) < 1e300 else np.nan
+    return value, bool(number.is_Rational and number.q & (number.q - 1) == 0 and abs(number.p) < 2**53)
 
 
 def _compare(run: ArrayRun, op: Op) -> Array:
@@ -205,7 +231,7 @@ FUNCTIONS: dict[str, Callable[..., Array]] = {
 }
 
 OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
-    "constant": _constant,
+    "constant": lambda run, op: run.full(_as_float(op.data, run.dtype)[0]),
     "list": lambda run, op: [run(arg) for arg in op.args],
     "compare": _compare,
     "And": _connective(0),
@@ -219,5 +245,7 @@ OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "matrix_exponential": lambda run, op: array_functions.matrix_exponential(*map(run, op.args)),
 }
 
-IN_LONG_DOUBLES = {"constant", "add", "multiply", "power", *array_functions.ELEMENTARY} | _EXACT - {"eigenvectors"}
+IN_LONG_DOUBLES = {"integral", "constant", "add", "multiply", "power", *array_functions.ELEMENTARY} | _EXACT - {
+    "eigenvectors"
+}
 """The operations that NumPy carries out in extended precision."""

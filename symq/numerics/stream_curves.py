@@ -140,15 +140,24 @@ class Capped(Curve):
     """The arrivals of a queue: beyond this flow it is cheaper to have built up a backlog."""
 
     def __init__(self, stream: Curve, cap: arb) -> None:
-        self.stream, self.cap, self.mean, self.least = stream, cap, stream.mean, fmpq(0)
+        self.stream, self.cap, self.mean, self.least = stream.copied(), cap, stream.mean, fmpq(0)
+        self._settled: arb | None = None
+        """The error at the cap, while everything upstream rests there and need not be visited."""
 
     def model(self, bound: arb) -> Polyline:
-        self.line = self.stream.model(min(bound, self.cap.mid()))
+        if self._settled is None or bound < self.cap.mid():
+            self.line, self._settled = self.stream.model(min(bound, self.cap.mid())), None
         return self.line
 
     def move(self, position: arb, stride: float) -> arb:
         self.flow = at(self.line.flows, position)
-        return self.stream.move(position, stride)
+        is_at_cap = self.flow == self.cap.mid()
+        if is_at_cap and self._settled is not None:
+            return self._settled
+        error = self.stream.move(position, stride)
+        is_exact = error.mid() < self.line.tilts[-1] * arb((1, -ctx.prec))
+        self._settled = arb(0, error.abs_upper()) if is_at_cap and is_exact else None
+        return error
 
     def slack(self, rate: arb) -> arb:
         """What the uncertainty of the cap adds to the tilt, where the whole runs at this rate."""

@@ -10,7 +10,7 @@ from symq.calculus.conditions import independent, readable
 from symq.calculus.exact import exact
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, unfold
-from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, subexpressions, substitute
+from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, substitute, symbols_in
 from symq.calculus.tidy import size, tidy
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed, declared_conditions
@@ -165,8 +165,8 @@ class Derivation:
             *conditions,
             *(self._origin.subject._symbols if self._origin and self._origin.subject else ()),
         ]
-        symbols = sorted((node for node in subexpressions(*stated) if type(node) is sp.Symbol), key=str)
-        declared = {c: f"{s} was declared so" for s in symbols for c in declared_conditions(s)}
+        symbols = sorted({s for part in stated for s in symbols_in(part) if type(s) is sp.Symbol}, key=lambda s: s.name)
+        declared = {c: f"{s.name} was declared so" for s in symbols for c in declared_conditions(s)}
         return declared | conditions
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -10,12 +11,14 @@ from symq.calculus.names import free_name
 from symq.calculus.nodes import bound_variables, subexpressions
 from symq.calculus.tidy import size
 
+_ROOT_OF_PI = sp.sqrt(sp.pi)
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
 _VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5, "pi": -1, "c": -0.5, "A": 4.5, "J": 4.5}
 
 
 def is_negative(term: sp.Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+    coefficient = term.as_coeff_Mul()[0]
+    return bool(coefficient.p < 0 if coefficient.is_Rational else coefficient.is_extended_negative)
 
 
 def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp.Expr]:
@@ -61,16 +64,17 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
     above: list[sp.Expr] = []
     below: list[sp.Expr] = []
     factors = [over_common_denominator(factor) for factor in sp.Mul.make_args(product)]
-    coefficient = sp.Mul(*(sp.Rational(1, q) for _, q in factors), *(f for f, _ in factors if f.is_Rational))
+    numbers = [*(sp.Rational(1, q) for _, q in factors if q > 1), *(f for f, _ in factors if f.is_Rational)]
+    coefficient = numbers[0] if len(numbers) == 1 else sp.Mul(*numbers)
     for factor in [coefficient, *(f for f, _ in factors if not f.is_Rational)]:
         if factor.is_Rational:
             above += [sp.S(factor.p)] * (factor.p != 1)
             below += [sp.S(factor.q)] * (factor.q != 1)
-        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+        elif factor.is_Pow and factor.exp.is_Rational and factor.exp.p < 0:
             below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
-    return _under_one_root(above, below) if sp.sqrt(sp.pi) in below else (above, below)
+    return _under_one_root(above, below) if _ROOT_OF_PI in below else (above, below)
 
 
 def _under_one_root(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -104,10 +108,10 @@ def negated(term: sp.Expr) -> sp.Expr:
 def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, str]:
     """A name for each Dummy that clashes with no symbol, and with no variable of an enclosing scope."""
     nodes = list(subexpressions(expr))
-    used = {*taken, *(node.name for node in nodes if type(node) is sp.Symbol)}
     names: dict[sp.Basic, str] = {}
     if not any(isinstance(node, sp.Dummy) for node in nodes):
         return names
+    used = {*taken, *(node.name for node in nodes if type(node) is sp.Symbol)}
     for node in reversed(nodes):
         for variable in bound_variables(node):
             if isinstance(variable, sp.Dummy) and variable not in names:
@@ -117,6 +121,7 @@ def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, 
     return {node: names.get(node) or free_name(node.name, used) for node in nodes if isinstance(node, sp.Dummy)}
 
 
+@lru_cache(maxsize=65536)
 def _sort_key(expr: sp.Basic) -> tuple[Any, ...]:
     if expr.is_Symbol:
         stem = expr.name.partition("_")[0]

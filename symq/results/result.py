@@ -14,7 +14,7 @@ from symq import limits
 from symq.calculus.exact import exact, whole
 from symq.calculus.facts import Facts
 from symq.calculus.names import needed, unfold
-from symq.calculus.nodes import Notation, is_closed_form, subexpressions
+from symq.calculus.nodes import Notation, is_closed_form, symbols_in
 from symq.errors import HypothesisError, InputError
 from symq.numerics.evaluate import Evaluator
 from symq.results import views
@@ -196,7 +196,7 @@ class Result:
         record = self._record
         shown = [record.expr, record.label, *record.conditions, *record.definitions, *record.definitions.values()]
         shown += [formula for step in record.steps for formula in step.formulas()]
-        return {node.name for node in subexpressions(*shown) if type(node) is sp.Symbol}
+        return {node.name for part in shown for node in symbols_in(part) if type(node) is sp.Symbol}
 
     @property
     def _arguments(self) -> Mapping[str, Any]:

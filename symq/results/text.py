@@ -30,6 +30,14 @@ class _TextPrinter(StrPrinter):
         super().__init__()
         self._variables, self._ascending = variables, ascending
 
+    def _print(self, expr: Any, **options: Any) -> str:
+        """Most of a long formula is symbols and their powers, which need no search for a method."""
+        if type(expr) is sp.Symbol:
+            return expr.name
+        if not isinstance(expr, sp.Pow) or not expr.base.is_Symbol or isinstance(expr.base, sp.Dummy):
+            return super()._print(expr, **options)
+        return f"{expr.base.name}**{expr.exp.p}" if expr.exp.is_Integer and expr.exp.p > 1 else self._print_Pow(expr)
+
     def _print_Dummy(self, symbol: sp.Dummy) -> str:
         return self._variables[symbol]
 
@@ -60,7 +68,7 @@ class _TextPrinter(StrPrinter):
         return top if not below else f"{top}/{bottom}" if len(below) == 1 else f"{top}/({bottom})"
 
     def _print_Pow(self, power: sp.Expr, rational: bool = False) -> str:
-        return self._print_Mul(power) if power.exp.is_Rational and power.exp < 0 else super()._print_Pow(power)
+        return self._print_Mul(power) if power.exp.is_Rational and power.exp.p < 0 else super()._print_Pow(power)
 
     def _print_Relational(self, relation: Any) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"

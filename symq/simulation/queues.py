@@ -171,14 +171,14 @@ def share_above(values: Array, level: float) -> float:
     return float(np.mean(settled(values) > level + 1e-8 * max(abs(level), values.mean())))
 
 
-def tail_slope(values: Array, span: float = 0.0) -> float:
-    """The decay rate of the largest hundredth, from its mean excess. On a lattice of this span it is geometric."""
+def mean_excess(values: Array) -> float:
+    """Of the largest hundredth, over the value at which it starts."""
     values = settled(values)
     threshold = np.quantile(values, 1 - _TAIL_SHARE, method="lower")
-    excess = values[values > threshold + 1e-8 * max(threshold, span)] - threshold
-    if len(excess) < 10 or excess.mean() <= span * (1 + 1e-6):
+    excess = values[values > threshold * (1 + 1e-8)] - threshold
+    if len(excess) < 10:
         raise Unsupported("the simulated values have no tail to take a slope from")
-    return float(-np.log1p(-span / excess.mean()) / span if span else 1 / excess.mean())
+    return float(excess.mean())
 
 
 def busy_period_areas(increments: Array) -> Array:

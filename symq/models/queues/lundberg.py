@@ -74,12 +74,15 @@ def _may_be_solvable(total: sp.Expr) -> bool:
     if all(len(_rates(transform)) < 2 for transform in logarithms):
         return True
     # Several exponentials leave no equation of Lambert's type, and a quadratic only if their rates are close.
-    if any(
-        transform.xreplace(dict.fromkeys(transform.atoms(sp.exp), sp.Dummy())).has(THETA) for transform in logarithms
-    ):
+    if any(map(_has_powers, logarithms)):
         return False
     unit = _common_rate(total)
     return not unit or all(abs(rate) <= _CLOSE_RATES * unit for rate in _rates(total))
+
+
+def _has_powers(formula: sp.Expr) -> bool:
+    """Whether THETA occurs outside the exponentials."""
+    return formula == THETA or (not isinstance(formula, sp.exp) and any(map(_has_powers, formula.args)))
 
 
 def _rates(formula: sp.Expr) -> set[sp.Expr]:
@@ -89,9 +92,10 @@ def _rates(formula: sp.Expr) -> set[sp.Expr]:
 def _common_rate(total: sp.Expr) -> sp.Expr | None:
     """The largest u such that θ enters through exp(u θ) alone, if all rates are fractions."""
     rates = _rates(total)
-    drift = total.xreplace(dict.fromkeys((node for node in total.atoms(sp.log)), sp.S.Zero)).diff(THETA)
-    hidden = total.xreplace(dict.fromkeys(total.atoms(sp.exp), sp.Dummy()))
-    if not rates or not all(r.is_Rational for r in (*rates, drift)) or any(n.has(THETA) for n in hidden.atoms(sp.log)):
+    if not rates or any(_has_powers(node.args[0]) for node in total.atoms(sp.log)):
+        return None
+    drift = total.xreplace(dict.fromkeys(total.atoms(sp.log), sp.S.Zero)).diff(THETA)
+    if not all(rate.is_Rational for rate in (*rates, drift)):
         return None
     return _divisor([*rates, drift])
 

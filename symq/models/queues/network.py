@@ -158,9 +158,7 @@ class Network(Declared):
     def _report_blocks(self) -> list[Any]:
         blocks: list[Any] = self._description()
         loads, waits, lengths = self.loads(), self.waiting_decays(), self.queue_length_decays()
-        for node in self:
-            arrivals = self[node]._stream._notation()
-            blocks += [Heading(f"Node {node}", 2), step("The arrivals are {stream}.", stream=arrivals), waits[node]]
+        blocks += waits.values()
         caption = "Loads and decay rates." + ("" if self._symbols else f" The bottleneck is {self.bottleneck()}.")
         rows = [[node, loads[node], waits[node], lengths[node]] for node in self]
         return [

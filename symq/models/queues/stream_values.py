@@ -107,10 +107,11 @@ def _translate(compiler: Program, node: nodes.StreamQuantity) -> Op:
 def _slope(run: balls.Run, op: Op) -> Value:
     """The two one-sided differences enclose the derivative of a function that bends one way near the point."""
     (function,), point = run.functions(op.data), ball(run(op.args[0]))
-    if not is_defined(middle := ball(function(point.mid()))):
+    if not is_defined(function(point.mid())):
         return NAN
     step = ((abs(point) if abs(point) > 0 else 1) * arb((1, -(ctx.prec // 2)))).mid()
-    below, above = (ball(function((point.mid() + k * step).mid())) for k in (-1, 1))
+    with precision(2 * ctx.prec):  # The function may be a derivative itself, with half the digits.
+        below, middle, above = (ball(function((point.mid() + k * step).mid())) for k in (-1, 0, 1))
     slopes = ((middle - below) / step).union((above - middle) / step)
     return slopes + arb(0, (slopes.rad() * point.rad() / step).abs_upper())
 
