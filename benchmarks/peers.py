@@ -162,9 +162,8 @@ def modulated_decay_rate() -> None:
 
 
 if __name__ == "__main__":
-    print(
-        f"{os.cpu_count()} cores, Python {sys.version.split()[0]}\n\n| Work | symq | Peer | Peer / symq |\n|---|---|---|---|"
-    )
+    print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}\n")
+    print("| Work | symq | Peer | Peer / symq |\n|---|---|---|---|")
     for part in (expansions, implicit_rate_function, modulated_decay_rate):
         if len(sys.argv) == 1 or part.__name__ in sys.argv:
             part()

@@ -61,7 +61,8 @@ report.plot(
 
 report.section("Figures 2 and 3 of De Turck and Mandjes, recomputed")
 report.text(
-    "Both figures take {t} and the stationary probability 3/4 for the first state; K is the sum of the two switching rates.",
+    "Both figures take {t} and the stationary probability 3/4 for the first state; K is the sum of the two "
+    "switching rates.",
     t={t: 1},
 )
 speed, lam2, mu1 = sq.parameters("K lambda_2 mu_1")
@@ -84,7 +85,8 @@ report.figure(
         sq.Curve({mu1: rate}, speeds, by_speed.lambdify(speed, mu1)(speeds, rate), style)
         for rate, style in ((4, "solid"), (1, "dashed"))
     ],
-    "The decay rate against the speed of the chain, for the arrival rates 1 and 2, the second service rate 2, and the level 10.",
+    "The decay rate against the speed of the chain, for the arrival rates 1 and 2, the second service rate 2, and "
+    "the level 10.",
     speed,
     "decay rate",
 )

@@ -46,7 +46,8 @@ class Expander:
 
     `side` is 1 or -1 if the parameter is known to have that sign, else 0. `facts` hold in the limit. Long
     coefficients get names in `names`, whose definitions are expanded too where they depend on the parameter.
-    With `quick`, coefficients are only factored, not tidied. What the expansion relies on, such as staying off a kink, collects in `conditions`.
+    With `quick`, coefficients are only factored, not tidied. What the expansion relies on, such as staying off a kink,
+    collects in `conditions`.
     """
 
     def __init__(

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -92,9 +93,9 @@ def _compare_with_model(table: _Table, origin: Origin, numbers: Mapping[str, sp.
         table.take(_EXACT, lambda: Finding(_asked(question, method="exact"), 1e-7, 0))
         if table.kind == "asymptote" and table.truth is not None:
             for name in [name for name in _GROWING if name in question.arguments][:1]:
-                table.take(f"{_EXACT} farther out", lambda name=name: _farther(question, name))  # type: ignore[misc]
+                table.take(f"{_EXACT} farther out", partial(_farther, question, name))
     for name, route in routes_to(question.subject, question.quantity):
-        table.take(name, lambda route=route: _follow(route, question))  # type: ignore[misc]
+        table.take(name, partial(_follow, route, question))
 
 
 def _all_values(origin: Origin, numbers: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:

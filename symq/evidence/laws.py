@@ -13,7 +13,7 @@ from symq.simulation.combinations import Affine, Compound
 from symq.simulation.declared import arguments_of, as_function, sampler_of
 from symq.simulation.densities import Normal, Poisson
 from symq.simulation.monte_carlo import Simulated
-from symq.simulation.sampler import Divergent, Unsupported, log, log_sum
+from symq.simulation.sampler import Divergent, Unsupported, log_sum
 from symq.simulation.search import maximum
 from symq.simulation.sums import chain_sum_tail, sum_tail
 
@@ -61,7 +61,7 @@ def moment(q: Question, k: float) -> float:
 
 @route(QUADRATURE, "Law", "survival tail_asymptote")
 def survival(q: Question, x: float) -> Finding:
-    _, logs = sampler_of(q.subject).nodes(lambda y: log(1.0 * (y > x + 4e-16 * abs(x))), (x,))
+    _, logs = sampler_of(q.subject).nodes(lambda y: np.where(y > x + 4e-16 * abs(x), 0.0, -np.inf), (x,))
     return Finding(mp.exp(log_sum(logs)), absolute=0)
 
 

@@ -128,8 +128,8 @@ class MarkovFluid(_Modulated):
     """Fluid that flows at rates[j] while the chain is in state j."""
 
     _cumulant_rule = (
-        "The cumulant function, per unit of time, is the top eigenvalue of the generator with θ times the rates added to "
-        "its diagonal."
+        "The cumulant function, per unit of time, is the top eigenvalue of the generator with θ times the rates added "
+        "to its diagonal."
     )
 
     @property

@@ -84,7 +84,7 @@ def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
     for _ in range(_MOST_STEPS):
         if not live.size:
             break
-        x = a + t * (b - a)
+        x: Array = a + t * (b - a)
         fx = loop.function(points[live], 1)(x[None])[0]
         same = (fx < 0) == (fa < 0)
         c, fc = np.where(same, a, b), np.where(same, fa, fb)
@@ -100,7 +100,8 @@ def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
         t = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         t = np.clip(np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5), margin, 1 - margin)
         if not (going := ~done & ~np.isnan(fa)).all():
-            live, a, fa, b, fb, t, slope, floor = (array[going] for array in (live, a, fa, b, fb, t, slope, floor))
+            live = live[going]
+            a, fa, b, fb, t, slope, floor = (array[going] for array in (a, fa, b, fb, t, slope, floor))
     return roots, slopes
 
 

@@ -158,7 +158,7 @@ def _special(name: str, at_infinity: Value = NAN) -> Callable[..., Value]:
 
 
 def _expint(order: Value, z: Value) -> Value:
-    """Far from the real axis FLINT's series cancel. So take the value at the centres, and estimate the radii's effect."""
+    """Far from the real axis FLINT's series cancel. So use the centres, and estimate the radii's effect."""
     if type(z) is not acb or not (z.real >= 0 and abs(z) > 1 and is_defined(order)):
         return _special("expint", ZERO)(order, z)
     bits, order = ctx.prec, acb(order)

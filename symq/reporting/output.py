@@ -34,7 +34,8 @@ def compiled(source: str) -> tuple[bytes, str]:
     """The PDF and TeX's log. The second run settles the references."""
     if (program := shutil.which("pdflatex")) is None:
         raise InputError(
-            f"a PDF needs pdflatex, which was not found. Write .tex or .html instead, or install TeX (on Debian: {_PACKAGES})"
+            "a PDF needs pdflatex, which was not found. "
+            f"Write .tex or .html instead, or install TeX (on Debian: {_PACKAGES})"
         )
     command = [program, "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
     environment = {"SOURCE_DATE_EPOCH": "0", **os.environ}

@@ -52,6 +52,7 @@ class Report:
         For a result, `at` is a mapping of values, or a list of them, at which it is evaluated. With `evidence`, it is
         compared there with independent routes.
         """
+        added: list[Any]
         if isinstance(item, Result | sp.Expr):
             result = as_result(item)
             points = [bind(point) for point in ([at] if isinstance(at, Mapping) else at or ())]
@@ -66,7 +67,7 @@ class Report:
             self.symbols = item.symbols | self.symbols
         elif hasattr(item, "_report_blocks") or isinstance(item, Declared):
             own = item._report_blocks() if hasattr(item, "_report_blocks") else [item]
-            added = [*[blocks.Heading(title, 1 + self._has_sections)] * bool(title), *own]
+            added = [blocks.Heading(title, 1 + self._has_sections)] * bool(title) + list(own)
         else:
             raise InputError(f"a report takes results, models and verdicts, not {describe_type(item)}")
         self._blocks += added

@@ -70,12 +70,16 @@ def _discrete(probabilities: Mapping[float, float]) -> Finite:
 
 
 def _ends(expr: sp.Expr, x: sp.Symbol, low: float, high: float) -> list[float]:
-    found = pieces(expr, x, *(sp.nsimplify(end, rational=True) for end in (low, high)), Facts())
+    found = pieces(expr, x, sp.nsimplify(low, rational=True), sp.nsimplify(high, rational=True), Facts())
     return sorted({float(end) for piece in found for end in (piece.low, piece.high)})
 
 
+def _right_of_zero(function: Function) -> Function:
+    return lambda points: function(np.maximum(points, 1e-300))
+
+
 def _from_survival(expr: sp.Expr, x: sp.Symbol) -> Sampler:
-    parts, weights, before = list[Sampler](), [], 1.0
+    parts, weights, before = list[Sampler](), list[float](), 1.0
     for piece in pieces(expr, x, sp.S.Zero, sp.oo, Facts()):
         low, high, survival = float(piece.low), float(piece.high), as_function(piece.formula, x)
         start = float(survival(np.array(max(low, 1e-300))))
@@ -84,8 +88,8 @@ def _from_survival(expr: sp.Expr, x: sp.Symbol) -> Sampler:
             parts, weights = [*parts, constant(low)], [*weights, before - start]
         if start > end:
             shape = _logarithm(-piece.formula.diff(x) / (start - end), x)
-            whole = _logarithm(piece.formula, x) if (start, end, high) == (1, 0, np.inf) and low == 0 else None
-            tail = whole and (lambda y, whole=whole: whole(np.maximum(y, 1e-300)))
+            is_whole = (start, end, low, high) == (1, 0, 0, np.inf)
+            tail = _right_of_zero(_logarithm(piece.formula, x)) if is_whole else None
             parts, weights = [*parts, Density(shape, (low, high), tail).checked()], [*weights, start - end]
         before = end
     return parts[0] if len(parts) == 1 else Mixture(log(weights), parts)

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -101,7 +101,7 @@ def _run(
     except KeyboardInterrupt:
         if found.samples < 2:
             raise
-        return Simulated(**vars(found) | {"interrupted": True})
+        return replace(found, interrupted=True)
     finally:
         progress.clear()
     return found

@@ -73,7 +73,7 @@ class Sampler:
         """For each count, the sum of that many draws."""
         ends, sums = np.cumsum(counts), np.zeros(len(counts))
         for start in range(0, int(ends[-1]), _MOST_AT_ONCE):
-            shares = np.diff(np.clip(ends, start, start + _MOST_AT_ONCE), prepend=start)
+            shares = np.diff(np.clip(ends, start, start + _MOST_AT_ONCE), prepend=start).astype(int)
             owners = np.repeat(np.arange(len(counts)), shares)
             sums += np.bincount(owners, self.draw(rng, len(owners)), len(counts))
         return sums

@@ -57,7 +57,7 @@ def conditional_delay(
         owners = np.repeat(np.arange(size), others)
         heights, largest = ladder.draw(rng, len(owners)), np.zeros(size)
         np.maximum.at(largest, owners, heights)
-        sums = np.bincount(owners, heights, size)
+        sums = np.bincount(owners, heights, size).astype(float)
         if not with_service:
             return load * (others + 1) * beyond(ladder, sums, largest)
         own = service.draw(rng, size)

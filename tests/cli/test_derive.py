@@ -66,7 +66,10 @@ def test_list_shows_signatures(command):
 
 
 def test_the_command_starts_without_numpy():
-    script = "import sys; from symq.cli.main import main; main(['derive', 'Exponential(mu).rate_function(a)']); print(*sys.modules)"
+    script = (
+        "import sys; from symq.cli.main import main; "
+        "main(['derive', 'Exponential(mu).rate_function(a)']); print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "scipy", "jinja2", "matplotlib"} & set(loaded)
 

@@ -174,8 +174,8 @@ class Alike:
         lines = self._lines(*integrals)
         gamma = lowergamma(letter("m"), letter("x"))
         d.step(
-            "Expand the integrals in {parameter}. In {A}, the first index counts the terms from the first that does not "
-            "vanish, and the rest give the powers of the deviations."
+            "Expand the integrals in {parameter}. In {A}, the first index counts the terms from the first that does "
+            "not vanish, and the rest give the powers of the deviations."
             + " Here {gamma} is the lower incomplete gamma function."
             * any(line.right.has(lowergamma) for line in lines),
             *lines,

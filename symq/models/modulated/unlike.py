@@ -98,7 +98,8 @@ class Unlike:
         small = setting.expander.parameter.name
         shown = Notation(
             f"Integral([#1**{order[0]}*w**{order[1]}] eig_max(Q + (#2 + w)*D(u)), (u, 0, #3))",
-            rf"\int_0^{{#3}} [#1^{{{order[0]}}} w^{{{order[1]}}}] \operatorname{{eig}}_{{\max}}(Q + (#2 + w) D(u)) \, \mathrm{{d}}u",
+            rf"\int_0^{{#3}} [#1^{{{order[0]}}} w^{{{order[1]}}}] "
+            r"\operatorname{eig}_{\max}(Q + (#2 + w) D(u)) \, \mathrm{d}u",
             letter(small),
             self.z,
             setting.t,
