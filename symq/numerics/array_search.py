@@ -84,10 +84,11 @@ def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
     for _ in range(_MOST_STEPS):
         if not live.size:
             break
-        x: Array = a + t * (b - a)
+        x = a + t * (b - a)
         fx = loop.function(points[live], 1)(x[None])[0]
         same = (fx < 0) == (fa < 0)
-        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        c: Array = np.where(same, a, b)
+        fc: Array = np.where(same, fa, fb)
         b, fb = np.where(same, b, a), np.where(same, fb, fa)
         secant = (fx - fa) / (x - a)
         slope = np.where((np.abs(x - a) > np.sqrt(eps) * np.abs(x)) & (secant > 0), secant, slope)
