@@ -118,7 +118,7 @@ class Density(Sampler):
 
 def _is_cut_off(logs: Array) -> bool:
     """Whether the integrand is still large where the scan, or floating point, ends."""
-    return bool(logs[np.isfinite(logs)][-1] > logs.max() - NEGLIGIBLE / 3)
+    return bool(logs[np.isfinite(logs)][-1] >= logs.max() - NEGLIGIBLE / 3)
 
 
 class Gamma(Density):
