@@ -190,12 +190,22 @@ def _check_edges(above: list[Row], body: list[Row], index: int, name: str) -> No
     """A damaged first value must not pass for a header, nor a total for an observation."""
     for number, cells in above:
         cell = cleaned(_cell(cells, index))
+        if _resembles(cells, body[0][1], index):
+            problem = f"{cell!r} is not a number" if cell else "the value is missing"
+            raise InputError(f"{name}, line {number}: {problem}; if the line is no data, skip it")
         if _DAMAGED.fullmatch(cell) or (number == above[-1][0] and _ANNOTATED.fullmatch(cell)):
             raise InputError(f"{name}, line {number}: {cell!r} is not a number; if the line is no data, skip it")
     labels = [next((cell for cell in cells if _SUMMARY.fullmatch(cell.strip(" :"))), "") for _, cells in body[-4:]]
     for (number, _), label in zip(body[-4:], labels, strict=True):
         if label and not all(labels):
             raise InputError(f"{name}, line {number}: {label.strip()!r} marks a summary, not an observation; remove it")
+
+
+def _resembles(cells: Sequence[str], data: Sequence[str], index: int) -> bool:
+    """Whether the other cells are filled, and one is a date or a label of the same form as in a line of data."""
+    pairs = [(_cell(cells, k).strip(), cell.strip()) for k, cell in enumerate(data) if k != index and cell.strip()]
+    alike = (re.sub(r"\d+", "0", own) == re.sub(r"\d+", "0", other) for own, other in pairs if not looks_numeric(own))
+    return all(own for own, _ in pairs) and any(alike)
 
 
 def _cells(body: list[Row], index: int, name: str) -> list[str]:

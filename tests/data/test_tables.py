@@ -68,6 +68,7 @@ def test_options_settle_a_comma_between_whole_numbers():
         (table("{x}", top="x\nabout 1.5\n"), "line 2.*not a number"),
         (table("{x}") + "1e999\n", "line 7.*too large"),
         (table("{k},{x}") + "7,\n", "line 7.*missing"),
+        (table("2024-01-0{k},{x}", top="day,net\n2023-12-31,\n"), "line 2.*missing"),
         (table("{k},{x}") + "7,1,5\n", "line 7: 3 cells"),
         (table("{k},{x}") + "Total,-12\n", "line 7.*summary"),
         (table("{k},{x}") + '7,"1\n' + table("{k},{x}"), "line 7.*never closed"),

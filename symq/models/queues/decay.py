@@ -51,8 +51,7 @@ def service_tree(service: Any) -> nodes.Tree:
     return nodes.TimesTree.of(service._notation(), service._cumulant, service._mean)
 
 
-def waiting_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
-    """sup{s: Λ_A(-s) + Λ_B(s) <= 0} for a stable queue, with its steps."""
+def state_supremum(d: Derivation, arrivals: Stream, service: Any) -> None:
     d.add_steps(arrivals._rules)
     if arrivals._formula is not None:
         d.step("The interarrival times have", Equation(applied("Lambda_A", THETA), arrivals._formula))
@@ -62,6 +61,19 @@ def waiting_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
         Equation(WAITING, _SUPREMUM),
         source=BERTSIMAS.at("Theorem 4.1"),
     )
+
+
+def state_length(d: Derivation) -> None:
+    d.step(
+        "A customer leaves n others behind if they all arrive during its stay.",
+        Equation(LENGTH, Notation("-Lambda_A(-s_W)", r"-\Lambda_A(-s_W)")),
+        source=BERTSIMAS.at("Theorem 4.3"),
+    )
+
+
+def waiting_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
+    """sup{s: Λ_A(-s) + Λ_B(s) <= 0} for a stable queue, with its steps."""
+    state_supremum(d, arrivals, service)
     decay = solve_decay(d, arrivals, service)
     if decay.interior != sp.false:
         d.step(
@@ -116,11 +128,7 @@ def length_decay(d: Derivation, arrivals: Stream, service: Any) -> sp.Expr:
             beyond = -arrivals._cumulant_at(d, -beyond)
         inside = decay.root if decay.interior == sp.false else flow_at_root(d, arrivals, service, decay.root)
         value = decay.choose(inside, beyond)
-    d.step(
-        "A customer leaves n others behind if they all arrive during its stay.",
-        Equation(LENGTH, Notation("-Lambda_A(-s_W)", r"-\Lambda_A(-s_W)")),
-        source=BERTSIMAS.at("Theorem 4.3"),
-    )
+    state_length(d)
     return value
 
 

@@ -103,11 +103,11 @@ class Departures(Stream):
             return False
         # The service times must be the interarrival times tilted by the decay rate, which moves their edge.
         service, source = self._service._cumulant, self._arrivals._edge
-        if service.upper.unbounded or source is None or source == sp.oo:
+        if service.upper.unbounded or source in (None, 0, sp.oo):
             return False
         if not self._facts.positive(s := service.upper.point - source) or not is_closed_form(formula, service.formula):
             return False
-        if not self._symbols and abs(_at(formula, -s) / _at(service.formula, s) + 1) > 1e-6:
+        if not self._symbols and _differ(-formula, service.formula, s):
             return False
         return is_zero(substitute(formula.diff(THETA), {THETA: THETA - s}) - service.formula.diff(THETA))
 
@@ -266,8 +266,10 @@ def _conjugate(d: Derivation, function: Convex, least: Any, mean: sp.Expr, level
     return at_maximiser(d, negative, level, point, facts, (f"Lambda_{name}", f"eta_{name}"))[1]
 
 
-def _at(formula: sp.Expr, point: sp.Expr) -> sp.Expr:
-    return evaluate_expression(formula, 10, {THETA: point})
+def _differ(arrivals: sp.Expr, service: sp.Expr, tilt: sp.Expr) -> bool:
+    """A quick numerical look, before the exact one."""
+    left, right = (evaluate_expression(f, 10, {THETA: point}) for f, point in ((arrivals, -tilt), (service, tilt)))
+    return abs(left - right) > abs(right) / 10**6
 
 
 def _branches(value: sp.Expr) -> list[tuple[Any, Any]]:

@@ -1,4 +1,4 @@
-"""Expansions of the decay rate at the edge of stability, for a stream that has no formula.
+"""Expansions of the decay rates at the edge of stability, from the cumulants of the laws.
 
 Small tilts pass through a strictly stable queue unchanged, so only the merges and splits upstream matter.
 """
@@ -11,10 +11,13 @@ from symq.calculus.convex import THETA
 from symq.calculus.nodes import Root, substitute
 from symq.calculus.rational import is_zero
 from symq.errors import HypothesisError
+from symq.laws.markov import MMPP
 from symq.models.queues import decay
 from symq.models.queues.departures import Departures
-from symq.models.queues.stream import FLOW, External, Stream
+from symq.models.queues.stream import FLOW, External, Stream, at_tilt
 from symq.models.queues.streams import Split
+from symq.models.random_walk.critical import small_root, taylor_polynomial
+from symq.results.derivation import Derivation
 from symq.results.expansion import Expansion
 from symq.results.result import Result
 
@@ -23,17 +26,30 @@ if TYPE_CHECKING:
 
 
 def expansion(queue: "Queue", quantity: str, exact: Result, parameter: sp.Symbol, order: int) -> Expansion | None:
-    """The series of "waiting_decay" or "queue_length_decay"; None away from the edge, where nothing is special."""
-    if queue._stream._formula is not None or queue._is_heavy or not _is_critical(queue, parameter):
+    """The series of "waiting_decay" or "queue_length_decay"; None where the general algorithm is to be used."""
+    if queue._is_heavy or not _is_critical(queue, parameter):
         return None
-    d, work = queue._derive_fcfs(quantity), queue._service._cumulant
-    d.add_steps(queue._stream._rules)
-    d.step("At the edge of stability the tilt is small, and passes through the queues upstream unchanged.")
-    counting = _counting(queue._stream, parameter)
-    root = Root.of(substitute(counting, {FLOW: work.formula}) - THETA, THETA, 0, work.upper.point)
-    s = d.define("s", root, decay.MEANING)
-    label, value = (decay.WAITING, s) if quantity == "waiting_decay" else (decay.LENGTH, work.derivative(s))
-    series = d.result(label, value).series(parameter, order)
+    d, stream = queue._derive_fcfs(quantity), queue._stream
+    d.require(queue._service._cumulant.upper.point > 0, "the service time must have an exponential moment")
+    decay.state_supremum(d, stream, queue._service)
+    if (work := taylor_polynomial(d, queue._service, parameter, order)) is None:
+        return None
+    while isinstance(stream, Departures):
+        stream = _before(d, stream, parameter)
+    if isinstance(stream, External) and not isinstance(stream._times, MMPP):
+        spacing = taylor_polynomial(d, stream._times, parameter, order)
+        root = None if spacing is None else small_root(d, at_tilt(spacing, THETA) + work, parameter)
+    else:
+        counting = _counting(d, stream, parameter, order)
+        root = None if counting is None else Root.of(substitute(counting, {FLOW: work}) - THETA, THETA, 0, sp.oo)
+    if root is None:
+        return None
+    if quantity == "waiting_decay":
+        result = d.result(decay.WAITING, root, title=exact._record.title)
+    else:
+        decay.state_length(d)
+        result = d.result(decay.LENGTH, substitute(work, {THETA: root}), title=exact._record.title)
+    series = result.series(parameter, order)
     series.exact = exact
     return series
 
@@ -42,13 +58,26 @@ def _is_critical(queue: "Queue", parameter: sp.Symbol) -> bool:
     return is_zero(substitute(queue._load, {parameter: 0}) - 1)
 
 
-def _counting(stream: Stream, parameter: sp.Symbol) -> sp.Expr:
-    """The cumulant function of the number of arrivals, near 0."""
-    if stream._counting is not None:
-        return stream._counting
-    if isinstance(stream, External):
-        return -Root.of(stream._cumulant.formula + FLOW, THETA, *stream._cumulant.domain)
-    if isinstance(stream, Departures) and _is_critical(stream._queue, parameter):
+def _before(d: Derivation, stream: Departures, parameter: sp.Symbol) -> Stream:
+    """The arrivals of a queue, which agree with its departures for small tilts."""
+    if _is_critical(stream._queue, parameter) and not stream._is_unchanged:
         raise HypothesisError(f"the expansion needs the queues upstream to stay stable at {parameter} = 0")
-    total = sp.Add(*(_counting(part, parameter) for part in stream._parts))
+    d.step("At the edge of stability the tilt is small, and passes through the queues upstream unchanged.")
+    return stream._arrivals
+
+
+def _counting(d: Derivation, stream: Stream, parameter: sp.Symbol, order: int) -> sp.Expr | None:
+    """The cumulant function of the number of arrivals, near 0."""
+    if isinstance(stream, Departures):
+        return _counting(d, _before(d, stream, parameter), parameter, order)
+    if isinstance(stream, External):
+        if (times := taylor_polynomial(d, stream._times, parameter, order)) is None:
+            return None
+        if isinstance(stream._times, MMPP):
+            return substitute(times, {THETA: FLOW})
+        return -Root.of(times + FLOW, THETA, -sp.oo, sp.oo)
+    parts = [_counting(d, part, parameter, order) for part in stream._parts]
+    if None in parts:
+        return None
+    total = sp.Add(*parts)
     return substitute(total, {FLOW: stream._inner_flow}) if isinstance(stream, Split) else total

@@ -1,6 +1,7 @@
 """Acyclic networks of first-come-first-served queues."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -51,8 +52,8 @@ class Network(Declared):
         self._queues: dict[str, Queue] = {}
         self._refuse_overload()
 
-    def __getitem__(self, name: str) -> Queue:
-        if not isinstance(name, str) or name not in self._services:
+    def __getitem__(self, name: str | int) -> Queue:
+        if not isinstance(name := _name(name), str) or name not in self._services:
             raise InputError(f"the network has no node {name!r}; it has {_named(list(self._services))}")
         with deep_recursion():
             return self._queue(name)
@@ -64,7 +65,7 @@ class Network(Declared):
         return len(self._order)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._order
+        return _name(name) in self._order
 
     def loads(self) -> dict[str, Result]:
         """The load of every node, upstream first."""
@@ -86,17 +87,20 @@ class Network(Declared):
         return (max if by == "load" else min)(values, key=values.__getitem__)
 
     def _by_name(self, name: str, value: Any) -> dict[str, Any]:
-        entries = dict(self._checked(name, value, Mapping, "a dict by node name"))  # type: ignore[type-abstract]
+        given = self._checked(name, value, Mapping, "a dict by node name")  # type: ignore[type-abstract]
+        entries = {_name(node): entry for node, entry in given.items()}
+        if len(entries) < len(given):
+            raise InputError(f"{self._its(name)} names a node twice, by a number and by a string")
         if name == "services":
             if not entries or not all(isinstance(node, str) and node for node in entries):
-                raise InputError(f"{self._its(name)} must have at least one node, and a string for each name")
+                raise InputError(f"{self._its(name)} must have at least one node, each named by a string or an integer")
         elif unknown := [node for node in entries if node not in self._services]:
             raise InputError(f"{self._its(name)} mentions {_named(unknown)}, for which no service is given")
         return entries
 
     def _fractions(self, node: str, targets: Any) -> dict[str, sp.Expr]:
         name = f"routing from {node!r}"
-        given = self._by_name(name, {targets: 1} if isinstance(targets, str) else targets)
+        given = self._by_name(name, {targets: 1} if isinstance(_name(targets), str) else targets)
         fractions = {target: p for target, value in given.items() if (p := self._number(name, value)) != 0}
         for target, p in fractions.items():
             self._require(p > 0, f"the fraction from node {node!r} to node {target!r} must be positive")
@@ -166,6 +170,10 @@ class Network(Declared):
             Heading("All nodes", 2),
             Table(["Node", "Load", "Waiting time", "Queue length"], rows, caption),
         ]
+
+
+def _name(node: Any) -> Any:
+    return str(node) if isinstance(node, Integral) else node
 
 
 def _named(nodes: list[Any]) -> str:

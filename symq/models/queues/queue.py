@@ -166,8 +166,10 @@ class Queue(Declared):
                 raise HypothesisError('"second_order" is for heavy-tailed service; for light tails use "exact"')
             return getattr(_heavy(), name)(self, x, method)
         start = self._derive_stable if quantity == "workload" else self._derive_fcfs
+        d = start(name, x=x, method=method)
         formula = tails.asymptote if method == "asymptotic" else tails.exact_tail
-        return formula(start(name, x=x, method=method), self._stream, self._service, quantity)
+        formula = tails.without_waiting if tails.nobody_waits(d, self._stream, self._service) else formula
+        return formula(d, self._stream, self._service, quantity)
 
     def _derive_fcfs(self, quantity: str, **arguments: Any) -> Derivation:
         self._require_fcfs(quantity)

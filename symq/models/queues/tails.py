@@ -10,8 +10,9 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
 from symq.calculus.rational import TooLarge, expanded, is_zero
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import cases, size, tidy
 from symq.errors import HypothesisError
+from symq.laws.finite import Discrete
 from symq.laws.law import Law
 from symq.models.queues import decay
 from symq.models.queues.half_plane import PlainProduct, RootProduct, RootSum
@@ -87,6 +88,23 @@ def kingman_bound(d: Derivation, arrivals: Stream, service: Any) -> Result:
         source=KINGMAN,
     )
     return d.result(exceeds("W", x), value, relation="<=", title="Kingman's bound")
+
+
+def nobody_waits(d: Derivation, arrivals: Stream, service: Any) -> bool:
+    is_renewal = arrivals._is_renewal and isinstance(service, Law) and arrivals._least is not None
+    return is_renewal and service._support[1] != sp.oo and bool(d.facts.decide(service._support[1] <= arrivals._least))
+
+
+def without_waiting(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Result:
+    """The exact tail, which is its own asymptote since it reaches 0."""
+    x, value = d.argument("x"), sp.S.Zero
+    d.require(x >= 0, "the level must not be negative")
+    d.step("No service outlasts an interarrival time, so nobody waits.")
+    if quantity in _ADDED:
+        d.step(_ADDED[quantity])
+        share, law = (1, service) if quantity == "sojourn" else (service._mean / arrivals._mean, service.residual())
+        value = share * law._survival_anywhere(x, d.facts)
+    return d.result(exceeds(_LETTERS[quantity], x), value)
 
 
 def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> Result:
@@ -168,11 +186,13 @@ def _inverted_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str)
     if (spaced := Rational.of(arrivals._mgf, d.facts)) is None:
         raise HypothesisError(f"the exact {quantity} tail needs a rational transform of the arrivals or the service")
     x, lower = d.argument("x"), service._cumulant.lower
-    d.require(x > 0, "the level must be positive")
     if lower.value != -sp.oo:
         d.require(service._support[0] > 0, "the inversion needs service times that are never 0")
+    shifts = {sp.S.Zero: sp.S.One}
     if quantity == "sojourn" and service._density(THETA) is None:
-        raise HypothesisError("the exact sojourn tail needs service times with a density")
+        if not isinstance(service, Discrete):
+            raise HypothesisError("the exact sojourn tail needs service times with a density or finitely many values")
+        shifts = service._atoms
     rate = decay.waiting_decay(d, arrivals, service)
     s = named(d, "s", rate.value, decay.MEANING)
     _state_factorisation(d, "interarrival")
@@ -185,14 +205,19 @@ def _inverted_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str)
         factors = 1 + THETA / roots if spaced.degree == 2 else sp.S.One
     transform = slack * THETA * factors / at_tilt(spaced.characteristic(service._mgf), THETA)
     atom = slack / (roots * sp.Poly(at_tilt(spaced.bottom, THETA), THETA).LC())
-    if quantity == "sojourn":
+    if quantity == "sojourn" and not isinstance(service, Discrete):
         transform, atom = transform * service._mgf, sp.S.Zero
     elif quantity == "workload":
         atom = slack / arrivals._mean
         transform = atom + transform * (service._mgf - 1) / (THETA * arrivals._mean)
     if quantity in _ADDED:
         d.step(_ADDED[quantity])
-    label, value = exceeds(_LETTERS[quantity], x), InverseTail.of(transform, THETA, (-sp.oo, s), x, atoms=atom)
+
+    def beyond(level: sp.Expr) -> sp.Expr:
+        inverse = InverseTail.of(transform, THETA, (-sp.oo, s), level, atoms=atom)
+        return cases([(inverse, level > 0), (1 - atom, level >= 0), (1, True)], d.facts, simplify=False)
+
+    label, value = exceeds(_LETTERS[quantity], x), sp.Add(*(p * beyond(x - shift) for shift, p in shifts.items()))
     d.step("Invert the transform.", Equation(label, value))
     return d.result(label, value)
 

@@ -5,15 +5,18 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.nodes import Call, Notation, piecewise, substitute
+from symq.calculus.rational import is_zero
 from symq.calculus.tidy import size, tidy
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
 from symq.laws.process import Process
+from symq.models.random_walk.critical import small_root, taylor_polynomial
 from symq.models.random_walk.exponents import LAMBDA_STAR, Exponents, K, positive
 from symq.models.random_walk.symmetry import is_symmetric
 from symq.results.blocks import Block
 from symq.results.declared import Declared
 from symq.results.derivation import Derivation
+from symq.results.expansion import Expansion
 from symq.results.notation import applied, letter
 from symq.results.result import Result
 from symq.results.sources import DUFFY_MEYN
@@ -47,7 +50,7 @@ class RandomWalk(Declared):
         exponents = Exponents(d, self._increments)
         label = letter(d.names.fresh("lambda_star").name)
         exponents.state_lundberg(label)
-        return d.result(label, exponents.lundberg)
+        return d.result(label, exponents.lundberg, expand=self._near_zero_drift)
 
     def area_constant(self) -> Result:
         """K, in log P(B >= b) ~ -K sqrt(b) for the area B under a busy period."""
@@ -124,6 +127,20 @@ class RandomWalk(Declared):
         """Whether Λ(θ) = Λ(λ* − θ) for all parameter values, so that the paths look the same backwards in time."""
         d = self._derive("is_symmetric")
         return is_symmetric(self._rising(d))
+
+    def _near_zero_drift(self, exact: Result, parameter: sp.Symbol, order: int) -> Expansion | None:
+        """The series of λ* where the drift vanishes; None where the general algorithm is to be used."""
+        edge = self._increments._cumulant.upper.point
+        if edge == 0 or self._fall == sp.oo or not is_zero(substitute(self._fall, {parameter: 0})):
+            return None
+        d = self._derive("lundberg_exponent")
+        d.require(edge > 0, "the increments must have a light right tail")
+        self._increments._state_cumulant(d)
+        if (cumulant := taylor_polynomial(d, self._increments, parameter, order)) is None:
+            return None
+        series = d.result(exact._record.label, small_root(d, cumulant, parameter)).series(parameter, order)
+        series.exact = exact
+        return series
 
     def _description(self) -> list[Block]:
         kind = "the increments {increments} in each unit of time"

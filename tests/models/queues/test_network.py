@@ -81,3 +81,8 @@ def test_the_work_for_a_tandem_grows_as_the_square_of_its_length(monkeypatch):
 def test_refusals_name_the_nodes(arrivals, routing, cause):
     with pytest.raises(sq.SymqError, match=cause):
         sq.Network(arrivals, dict.fromkeys("abc", FAST), routing)
+
+
+def test_nodes_may_be_numbered():
+    network = sq.Network({1: ONE}, {1: sq.Exponential(2), 2: sq.Exponential(3)}, {1: 2})
+    assert network[2] is network["2"] and network[2].waiting_decay().expr == 2

@@ -108,6 +108,20 @@ def test_modulated_poisson_arrivals_against_the_counting_process():
     assert s > 0.1 and max(np.linalg.eigvals(tilted)) == pytest.approx(s)
 
 
+def test_the_exact_sojourn_tail_under_constant_service_is_the_shifted_wait():
+    queue = sq.Queue(sq.Erlang(2, 2), sq.Deterministic(0.5))
+    waits, stays = queue.waiting_tail(x, "exact"), queue.sojourn_tail(x, "exact")
+    assert value(stays, x=0.25) == 1
+    assert value(stays, x=0.5) == value(waits, x=0) == pytest.approx(value(waits, x=1e-9))
+    assert value(stays, x=1.25) == value(waits, x=0.75)
+
+
+def test_tails_where_nobody_waits():
+    queue = sq.Queue(sq.Deterministic(2), sq.Uniform(0, 1))
+    tails = queue.waiting_tail(x), queue.sojourn_tail(x), queue.workload_tail(x)
+    assert [value(tail, x=0.5) for tail in tails] == [0, 1 / 2, 1 / 16]
+
+
 def test_rates_on_the_edge_at_zero_and_at_infinity():
     queue = sq.Queue(sq.Exponential(lam), sq.InverseGaussian(1, 1))
     assert queue.waiting_decay().evaluate({lam: R(1, 10)}) == 0.5
@@ -147,6 +161,10 @@ def test_cycle_maximum_against_the_gamblers_ruin():
     "queue",
     [
         sq.Queue(sq.Exponential(1 - eps), sq.Uniform(0, 2)),
+        sq.Queue(sq.Uniform(0, 2), sq.Uniform(0, 2 - eps)),
+        sq.Queue(sq.Lomax(5, 4), sq.Exponential(1 + eps)),
+        sq.Queue(sq.MMPP([[-1, 1], [1, -1]], [0.5, 1.5]), sq.Deterministic(1 - eps)),
+        sq.Queue(sq.split(sq.Uniform(0, 1), 0.5, "random"), sq.Exponential(1 + eps)),
         sq.Queue(sq.MarkovChain([[0.8, 0.2], [0.2, 0.8]], [0.5, 1.5]), sq.Deterministic(1 - eps)),
         sq.Queue(sq.merge(sq.Erlang(2, 2), sq.Uniform(0, 2)), sq.Exponential(2 + eps)),
         sq.Queue(sq.Queue(sq.Erlang(2, 2), sq.Uniform(0, 1)).departures(), sq.Exponential(1 + eps)),
@@ -168,6 +186,8 @@ MM1 = sq.Exponential(1), sq.Exponential(2)
         (lambda: sq.Queue(sq.Exponential(lam), MM1[1]).waiting_decay().evaluate({lam: 3}), "stable"),
         (lambda: sq.Queue(MM1[0], sq.Lomax(1, 1)).waiting_decay(), "infinite"),
         (lambda: sq.Queue(MM1[0], sq.Normal(0.5, 1)), "negative"),
+        (lambda: sq.Queue(sq.Lomax(3, 2), sq.Exponential(1 + eps)).waiting_decay().series(eps, 2), "finite moments"),
+        (lambda: sq.Queue(sq.Uniform(1, 1 + 3 * eps), sq.Deterministic(1 + eps)).waiting_decay().series(eps, 1), "var"),
         (lambda: sq.Queue(3, MM1[1]), "interarrival times"),
         (lambda: sq.Queue(*MM1, "ps").waiting_decay(), "fcfs"),
         (lambda: sq.Queue(*MM1, buffer=3).departures(), "infinite buffer"),

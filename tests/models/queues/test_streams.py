@@ -229,3 +229,8 @@ def test_equal_servers_in_tandem_share_a_decay_rate_that_lies_on_a_kink(service)
         rates.append(float(queue.waiting_decay()))
         queue = sq.Queue(queue.departures(), service)
     assert rates == pytest.approx([rates[0]] * 4, rel=1e-14)
+
+
+def test_departures_of_heavy_tailed_arrivals():
+    leaving = sq.Queue(sq.Lomax(3, 4), sq.Exponential(1)).departures()
+    assert float(sq.Queue(leaving, sq.Exponential(3)).waiting_decay()) == pytest.approx(2.3899028493)

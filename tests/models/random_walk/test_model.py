@@ -128,3 +128,8 @@ def test_an_implicit_exponent_expands_at_the_edge_of_stability():
 def test_refusals(call, cause):
     with pytest.raises(sq.SymqError, match=cause):
         call()
+
+
+def test_the_exponent_expands_where_the_drift_vanishes():
+    rate = sq.RandomWalk(sq.Uniform(0, 2 - delta) - sq.Uniform(0, 2)).lundberg_exponent()
+    assert abs(rate.series(delta, 2).evaluate(delta=1e-5, digits=20) - rate.evaluate(delta=1e-5, digits=20)) < 1e-15
