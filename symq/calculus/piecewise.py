@@ -1,13 +1,15 @@
 """Functions with kinks and jumps, cut into the smooth pieces between them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import subexpressions, substitute
+from symq.calculus.nodes import piecewise, subexpressions, substitute
 from symq.calculus.rational import factor_list
+from symq.calculus.tidy import cases
 
 _MOST_PIECES = 200
 
@@ -51,12 +53,31 @@ def pieces(expr: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, fact
         (point,) = cut
         above = _resolved(formula, variable, within.given(variable > point))
         below = _resolved(formula, variable, within.given(variable < point))
-        if formula in (above, below):
+        is_numeric = all(end.is_number for end in (point, piece.low, piece.high))
+        if formula in (above, below) and not (is_numeric and piece.low < point < piece.high):
             done.append(Piece(formula, piece.low, piece.high))
             continue
         pending.append(Piece(above, facts.maximum(piece.low, point), piece.high))
         pending.append(Piece(below, piece.low, facts.minimum(piece.high, point)))
     return done
+
+
+def by_intervals(expr: sp.Expr, variable: sp.Symbol, facts: Facts) -> sp.Expr:
+    """The same function with one case for each run of a formula, from left to right, if its kinks are in order."""
+    found = pieces(expr, variable, -sp.oo, sp.oo, facts)
+    in_order = all(facts.decide(sp.Lt(left.high, right.high)) for left, right in pairwise(found[:-1]))
+    if not in_order or any(switches(piece.formula, variable) for piece in found):
+        return expr
+    branches = []
+    for left, right in pairwise(found):
+        there, before, after = (substitute(f, {variable: left.high}) for f in (expr, left.formula, right.formula))
+        there = cases(there.args, facts, simplify=False) if isinstance(there, sp.Piecewise) else there
+        if left.formula == right.formula and there == before:
+            continue
+        branches.append((left.formula, variable <= left.high if there == before else variable < left.high))
+        if there not in (before, after):
+            branches.append((there, sp.Eq(variable, left.high)))
+    return piecewise([*branches, (found[-1].formula, True)])
 
 
 def _cut(switch: sp.Expr, variable: sp.Symbol, facts: Facts) -> tuple[sp.Expr] | None:
@@ -65,6 +86,12 @@ def _cut(switch: sp.Expr, variable: sp.Symbol, facts: Facts) -> tuple[sp.Expr] |
         slope = factor.diff(variable)
         if not slope.has(variable) and facts.sign(slope) and not facts.sign(factor):
             return (-substitute(factor, {variable: 0}) / slope,)
+    level, moving = switch.as_independent(variable, as_Add=True)
+    weight, function = moving.as_independent(variable, as_Add=False)
+    if isinstance(function, sp.log):
+        return _cut(function.args[0] - sp.exp(-level / weight), variable, facts)
+    if isinstance(function, sp.exp) and facts.positive(-level / weight):
+        return _cut(function.args[0] - sp.log(-level / weight), variable, facts)
     for term in switch.args if switch.is_Add and len(switch.args) == 2 and 1 in map(abs, switch.args) else ():
         base, exponent = (-term if term.could_extract_minus_sign() else term).as_base_exp()
         if base.has(variable) and base != term and not exponent.is_Integer and facts.sign(exponent):

@@ -9,10 +9,11 @@ from collections import defaultdict
 
 import sympy as sp
 
+from symq.calculus.factoring import factored, power, short_sum, size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, Root, substitute
 from symq.calculus.rational import TooLarge, expanded, factor_list
-from symq.calculus.tidy import factored, power, size, tidy
+from symq.calculus.tidy import tidy
 
 _LONGEST_EQUATION = 400
 _LONGEST_ANSWER = 160
@@ -39,10 +40,35 @@ def _closed(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
     for form in (moving, tidy(moving, facts), factored(moving, facts)):
         if (isolated := _isolate(form, -constant, x, facts)) is not None:
             return isolated
+    function = function.rewrite(_HYPERBOLIC, sp.exp) if function.has(*_HYPERBOLIC) else function
     try:
-        return _by_factors(function.rewrite(_HYPERBOLIC, sp.exp) if function.has(*_HYPERBOLIC) else function, x, facts)
+        answer = _by_factors(function, x, facts)
+        if answer is None and (rationalised := _rationalised(function, x)) is not None:
+            answer = _by_factors(rationalised, x, facts)
     except (TooLarge, ZeroDivisionError):
         return None
+    return answer
+
+
+def _rationalised(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """The function as plain + weight/root, if it has one square root, and that stands in a sum below the line."""
+    if (radicand := _only_radicand(function, x)) is None:
+        return None
+    root = sp.Dummy(positive=True)
+    masked = function.xreplace({p: root ** (2 * p.exp) for p in function.atoms(sp.Pow) if p.base == radicand})
+    sums = [f for f, k in factor_list(masked)[1] if k < 0 and f.is_Add and f.has(root)]
+    if len(sums) != 1:
+        return None
+    # The conjugate turns that sum into a polynomial in the square of the root.
+    mirrored = masked.xreplace({root: -root})
+    parts = factored((masked + mirrored) / 2), factored(root * (masked - mirrored) / 2)
+    plain, weight = (factored(part.xreplace({root: sp.sqrt(radicand)})) for part in parts)
+    return plain + weight / sp.sqrt(radicand)
+
+
+def _only_radicand(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    radicands = {p.base for p in function.atoms(sp.Pow) if p.base.has(x) and p.exp.is_Rational and p.exp.q == 2}
+    return radicands.pop() if len(radicands) == 1 else None
 
 
 def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
@@ -53,7 +79,7 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
             if rest == side:
                 rest = sp.powsimp(side, combine="exp")
                 if rest.is_Add or rest.is_Mul:
-                    return None
+                    return _gaussian_slope(rest, target, x, facts)
             side, target = rest, target - constant if side.is_Add else target / constant
         elif isinstance(side, sp.exp) or (side.is_Pow and not side.base.has(x)):
             base, exponent = side.as_base_exp()
@@ -74,6 +100,15 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
         else:
             return None
     return None if target.has(sp.zoo, sp.nan, sp.I) else target
+
+
+def _gaussian_slope(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
+    """Solve x exp(c x**2) = target for c > 0. Squared, it is Lambert's equation in 2 c x**2."""
+    rest = side / x
+    if not isinstance(rest, sp.exp) or (rate := rest.args[0] / x**2).has(x) or not facts.positive(rate):
+        return None
+    sign = sp.sign(sp.Mul(*(factor for factor in sp.Mul.make_args(target) if not facts.positive(factor))))
+    return sign * sp.sqrt(sp.LambertW(2 * rate * target**2) / (2 * rate))
 
 
 _INVERSES = {
@@ -122,11 +157,21 @@ def _constant_sign(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
     constant, factors = factor_list(expr)
     sign = sp.sign(constant)
     for factor, multiple in factors:
-        known = 1 if multiple % 2 == 0 else facts.sign(factor)
+        known = 1 if multiple % 2 == 0 else facts.sign(factor) or _sign_by_groups(factor, x, facts)
         if not known and factor.has(x):
             return None
         sign *= known or factor
     return sign
+
+
+def _sign_by_groups(total: sp.Expr, x: sp.Symbol, facts: Facts) -> int | None:
+    """The sign of a sum that was multiplied out, if its terms share one once they are collected by their parts in x."""
+    groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for term in sp.Add.make_args(total):
+        weight, moving = term.as_independent(x, as_Add=False)
+        groups[moving] += weight
+    signs = {facts.sign(sp.Mul(weight, moving, evaluate=False)) for moving, weight in groups.items()}
+    return signs.pop() if len(signs) == 1 else None
 
 
 def _by_substitution(function: sp.Expr, x: sp.Symbol, nodes: set[sp.Expr], facts: Facts) -> sp.Expr | None:
@@ -207,9 +252,17 @@ def _polynomial(
         return None
     # The slope of a quadratic at (-b ± sqrt(d))/(2a) is ± sqrt(d), whatever the sign of a.
     slope = direction * power((linear**2 - 4 * leading * constant) / direction**2, sp.S.Half, facts)
+    common = sp.gcd(*(factor_list(part)[0] for part in (slope, linear))) or 1
+    scale = common * (facts.sign(leading) or 1)
+    slope, linear, leading, constant = (_shortened(part / scale, facts) for part in (slope, linear, leading, constant))
     if not facts.sign(leading) and facts.sign(constant):
         return -2 * constant / (linear + slope)
     return (slope - linear) / (2 * leading)
+
+
+def _shortened(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    short = factored(expr, facts).replace(lambda part: part.is_Add, lambda total: short_sum(total, facts))
+    return min(expr, short, key=size)
 
 
 def _lambert(
@@ -226,10 +279,9 @@ def _lambert(
 
 def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
     """If the function is linear in one square root, that root's value, free of radicals, where the function is 0."""
-    radicands = {p.base for p in function.atoms(sp.Pow) if p.base.has(variable) and p.exp.is_Rational and p.exp.q == 2}
-    if len(radicands) != 1:
+    if (radicand := _only_radicand(function, variable)) is None:
         return {}
-    radicand, root = radicands.pop(), sp.Dummy(positive=True)
+    root = sp.Dummy(positive=True)
     powers = [p for p in function.atoms(sp.Pow) if p.base == radicand]
     masked = function.xreplace({p: root * radicand ** (p.exp - sp.S.Half) for p in powers if not p.exp.is_Integer})
     weight = masked.diff(root)

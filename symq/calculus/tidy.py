@@ -2,34 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.factoring import factored, looks_negative, oriented_factors, power, short_sum, size
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Abbreviation, Implicit, piecewise, substitute
+from symq.calculus.nodes import Implicit, piecewise, substitute
 from symq.calculus.rational import Field, TooLarge, factor_list, is_zero, rationalised
-from symq.calculus.signs import ANY, NONNEGATIVE, NONPOSITIVE
 
 _LARGEST = 1500
-_MOST_TERMS_TURNED = 4
 _NO_FACTS = Facts()
-
-
-@lru_cache(maxsize=65536)
-def size(expr: sp.Basic) -> int:
-    """Roughly the number of marks that the formula takes on paper."""
-    if expr.is_Rational:
-        return 1 if expr.q == 1 else 2
-    if isinstance(expr, Abbreviation):
-        return size(expr.args[0])
-    if expr.is_Mul:
-        return sum(size(arg) for arg in expr.args if arg != -1) + sum(arg.is_Add for arg in expr.args)
-    if expr.is_Pow and expr.exp in (-1, sp.S.Half, -sp.S.Half):
-        return size(expr.base) + 1
-    return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 1)
 
 
 def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
@@ -103,70 +87,9 @@ def _outer_cases(condition: Boolean) -> list[sp.Piecewise]:
     return sorted(found, key=sp.default_sort_key)
 
 
-def factored(expr: sp.Expr, facts: Facts = _NO_FACTS) -> sp.Expr:
-    """Irreducible factors, each turned positive where its sign is known: 1 - rho, not -(rho - 1)."""
-    constant, factors = _oriented_factors(expr, facts, _MOST_TERMS_TURNED)
-    factors = [(-base if power % 2 == 0 and _looks_negative(base) else base, power) for base, power in factors]
-    return sp.Mul(constant, *(base**power for base, power in factors))
-
-
-def power(base: sp.Expr, exponent: sp.Expr, facts: Facts) -> sp.Expr:
-    """A fractional or symbolic power, split over the factors whose signs are known."""
-    constant, factors = _oriented_factors(base, facts)
-    if constant == 0:
-        return sp.S.Zero if facts.positive(exponent) else base**exponent
-    outside, within = [abs(constant) ** exponent], [sp.sign(constant)]
-    for factor, multiple in factors:
-        if factor.is_Pow and facts.nonnegative(factor.base):
-            outside.append(factor.base ** factored(factor.exp * multiple * exponent, facts))
-        elif facts.nonnegative(factor):
-            outside.append(factor ** (multiple * exponent))
-        elif multiple % 2 == 0 and (multiple * exponent).is_Integer:
-            outside.append((factor if multiple * exponent % 2 == 0 else sp.Abs(factor)) ** (multiple * exponent))
-        else:
-            within.append(factor**multiple)
-    return base**exponent if within == [-1] else sp.Mul(*outside) * sp.Mul(*within) ** exponent
-
-
-def _completed_square(radicand: sp.Expr) -> sp.Expr:
-    """A discriminant as a square plus one term, where that is shorter."""
-    forms = [radicand]
-    for term in radicand.args if radicand.is_Add and 3 < len(radicand.args) <= 12 else ():
-        for rest in (term, 2 * term):
-            if any(multiple == 2 and base.is_Add for base, multiple in factor_list(radicand - rest)[1]):
-                forms.append(factored(radicand - rest) + rest)
-    return min(forms, key=lambda form: (size(form), sum(map(_looks_negative, sp.Add.make_args(form)))))
-
-
-def _oriented_factors(
-    expr: sp.Expr, facts: Facts, most_terms: int = _LARGEST
-) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
-    constant, irreducible = factor_list(expr)
-    factors: list[tuple[sp.Expr, int]] = []
-    free = []
-    for base, multiple in irreducible:
-        signs = facts.signs(base) if len(base.args) <= most_terms else ANY
-        flips = signs <= NONPOSITIVE or (not signs <= NONNEGATIVE and _looks_negative(base))
-        if flips:
-            base, constant = -base, constant * sp.S.NegativeOne**multiple
-        if base.is_Add and multiple % 2 and not (signs <= NONNEGATIVE or signs <= NONPOSITIVE):
-            free.append(len(factors))
-        factors.append((base, multiple))
-    if constant < 0 and free:
-        base, multiple = factors[free[0]]
-        if not all(_looks_negative(term) for term in (-base).args):
-            factors[free[0]], constant = (-base, multiple), -constant
-    return constant, factors
-
-
 def _has_root_below(expr: sp.Expr) -> bool:
     below = (node for node in expr.atoms(sp.Pow) if node.exp.is_Rational and node.exp < 0)
     return any(inner.exp.is_Rational and inner.exp.q == 2 for node in below for inner in node.atoms(sp.Pow))
-
-
-def _looks_negative(expr: sp.Expr) -> bool:
-    minuses = sum(bool(term.as_coeff_Mul()[0].is_negative) for term in sp.Add.make_args(expr))
-    return 2 * minuses > len(sp.Add.make_args(expr))
 
 
 def _take_apart(expr: sp.Expr, facts: Facts) -> sp.Expr:
@@ -193,7 +116,7 @@ def _take_apart(expr: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 def _logarithm(argument: sp.Expr, facts: Facts) -> sp.Expr:
-    constant, factors = _oriented_factors(argument, facts)
+    constant, factors = oriented_factors(argument, facts)
     if constant == 0:
         return -sp.oo
     terms, within = [], [sp.sign(constant)]
@@ -280,7 +203,7 @@ def _put_together(expr: sp.Expr, facts: Facts) -> sp.Expr:
     if expr.is_Mul:
         return _merge_powers(expr, facts)
     if expr.is_Pow and not expr.exp.is_Integer:
-        expr = _completed_square(expr.base) ** expr.exp
+        expr = short_sum(expr.base, facts) ** expr.exp
     rebuilt = expr.func(*(_put_together(arg, facts) for arg in expr.args))
     if rebuilt.is_Add:
         return min(_merge_logarithms(rebuilt, facts), rebuilt, key=lambda form: size(form) + 2 * form.count(sp.log))
@@ -297,7 +220,7 @@ def _merge_powers(product: sp.Expr, facts: Facts) -> sp.Expr:
         if base == sp.E:
             plain.append(_put_together(sp.exp(exponent), facts))
             continue
-        base = _put_together(base if exponent.is_Integer else _completed_square(base), facts)
+        base = _put_together(base if exponent.is_Integer else short_sum(base, facts), facts)
         exponent = exponent if exponent.is_Atom else min(factored(exponent, facts), exponent, key=size)
         if exponent.is_Integer or not facts.nonnegative(base):
             plain.append(base**exponent)
@@ -354,7 +277,7 @@ def _awkwardness(weight: sp.Expr, argument: sp.Expr, facts: Facts) -> float:
         return 3
     if weight.is_Add and facts.nonnegative(-weight):
         return 2.5
-    return 1.5 * _looks_negative(weight)
+    return 1.5 * looks_negative(weight)
 
 
 def _as_square(expr: sp.Expr, facts: Facts) -> sp.Expr | None:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Conjugate, Convex
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Root, is_closed_form, piecewise
+from symq.calculus.nodes import Root, is_closed_form, piecewise, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import radical_at_root
 from symq.calculus.tidy import cases, size, tidy
@@ -38,6 +38,8 @@ def conjugate_of(
         here = d.facts.given(conjugate.interior)
         point, interior = at_maximiser(d, function, level, conjugate.maximiser, here, names)
         _state_maximiser(d, conjugate, level, point, names)
+        if level.is_Symbol and not interior.free_symbols & set(d.names.definitions) and is_closed_form(interior):
+            conjugate = _with_ends_joined(conjugate, interior, level, d.facts)
     ends = tuple((_named_end(d, value, level), when) for value, when in conjugate.outside)
     value = replace(conjugate, outside=ends).piecewise(interior, d.facts)
     if zero_at is not None and level.free_symbols | zero_at.free_symbols and _is_singular_at_zero(function, conjugate):
@@ -82,6 +84,20 @@ def at_maximiser(
     return point, level * point - named_function(point)
 
 
+def _with_ends_joined(conjugate: Conjugate, formula: sp.Expr, level: sp.Symbol, facts: Facts) -> Conjugate:
+    """An end at which the interior formula still gives the right value needs no case of its own."""
+    interior, outside = conjugate.interior, []
+    for value, when in conjugate.outside:
+        is_point = isinstance(when, sp.Eq) and when.lhs == level and not when.rhs.has(level)
+        there = substitute(formula, {level: when.rhs}) if is_point else sp.nan
+        bounds = [part for part in sp.And.make_args(interior) if is_point and set(part.args) == set(when.args)]
+        if bounds and not there.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and tidy(there - value, facts) == 0:
+            interior = interior.xreplace({bounds[0]: bounds[0].weak})
+        else:
+            outside.append((value, when))
+    return replace(conjugate, interior=interior, outside=tuple(outside))
+
+
 def _named_end(d: Derivation, value: sp.Expr, level: sp.Expr) -> sp.Expr:
     is_long = size(value) > _LONGEST_SLOPE and not is_closed_form(value) and not isinstance(value, sp.Piecewise)
     return (
@@ -98,11 +114,22 @@ def _closed_value(function: Convex, level: sp.Expr, maximiser: sp.Expr, facts: F
         formula = formula.xreplace(radical)
     if size(formula) + formula.count(THETA) * size(maximiser) > _LONGEST_WORKED:
         return level * maximiser - leading_value(function.formula, THETA, maximiser, facts)
+    if formula.count(sp.log) > 1:
+        formula = _with_one_logarithm(formula, function.within(facts))
     value = level * maximiser - leading_value(formula, THETA, maximiser, facts)
     if len(signs := maximiser.atoms(sp.sign)) == 1:
         side = signs.pop().args[0]
         return piecewise([(tidy(value, facts.given(side > 0)), side >= 0), (tidy(value, facts.given(side < 0)), True)])
     return tidy(value, facts)
+
+
+def _with_one_logarithm(formula: sp.Expr, facts: Facts) -> sp.Expr:
+    """A sum of logarithms as one, multiplied out, so that a radical can cancel between its factors."""
+    logarithms = [term for term in sp.Add.make_args(formula) if isinstance(term, sp.log)]
+    if len(logarithms) < 2 or not all(facts.positive(term.args[0]) for term in logarithms):
+        return formula
+    above, below = sp.fraction(sp.Mul(*(term.args[0] for term in logarithms)))
+    return formula - sp.Add(*logarithms) + sp.log(above / sp.expand(below))
 
 
 def _state_maximiser(

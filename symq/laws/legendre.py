@@ -10,7 +10,7 @@ from symq.calculus.convexity import as_convex
 from symq.calculus.exact import symbol
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
-from symq.calculus.piecewise import Piece, pieces, switches
+from symq.calculus.piecewise import Piece, by_intervals, pieces, switches
 from symq.calculus.tidy import cases
 from symq.errors import HypothesisError, InputError
 from symq.laws.conjugates import conjugate_of
@@ -61,6 +61,7 @@ def legendre(f: Any, x: Any, y: Any, low: Any = -sp.oo, high: Any = sp.oo) -> Re
     if _is_convex(parts, corners, d.facts):
         ordered = [(value, sp.Lt(y, after.slopes[0])) for value, after in zip(values, parts[1:], strict=False)]
         value = cases(_flattened([*ordered, (values[-1], sp.true)], d.facts), d.facts)
+        value = by_intervals(value, y, d.facts) if y.is_Symbol else value
     else:
         value = sp.Max(*values, *(point * y - value for point, value in corners if value != sp.oo), evaluate=False)
     d.step("The supremum over the interval is the largest of those over its smooth pieces.", Equation(label, value))

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.names import free_name
-from symq.calculus.nodes import bound_variables, subexpressions
+from symq.calculus.nodes import Notation, bound_variables, subexpressions
 from symq.calculus.tidy import size
 
 _ROOT_OF_PI = sp.sqrt(sp.pi)
@@ -43,7 +43,9 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
     def key(factor: sp.Expr) -> tuple[Any, ...]:
         base, exponent = factor.as_base_exp()
         if factor.is_Number:
-            rank = 0
+            rank = 0.0
+        elif factor == sp.pi:
+            rank = 1.5
         elif isinstance(factor, sp.Integral | sp.Sum | sp.Piecewise):
             rank = 9
         elif base == last:
@@ -51,12 +53,16 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
         elif isinstance(factor, sp.exp):
             rank = 5
         elif exponent == sp.S.Half:
-            rank = 1 if base.is_Number else 4
+            rank = 1 if base.is_Number else 1.25 if base == sp.pi else 4
         else:
-            rank = 2 if base.is_Atom else 3 if base.is_Add or base.is_Mul else 6
+            rank = 2 if base.is_Atom or _is_letter(base) else 3 if base.is_Add or base.is_Mul else 6
         return rank, size(base), _sort_key(base)
 
     return sorted(factors, key=key)
+
+
+def _is_letter(expr: sp.Expr) -> bool:
+    return isinstance(expr, Notation) and len(expr.args) == 2 and expr.args[0].name.isidentifier()
 
 
 def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
