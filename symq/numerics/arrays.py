@@ -67,21 +67,33 @@ class ArrayRun:
         shifts = [0.0, *(self._draws.choice((-1, 1)) * self._draws.uniform(0.3, 1) for _ in range(self.rows - 1))]
         return value * (1 + size * np.array(shifts, self.dtype)).reshape(-1, *(1,) * (self.axes - 1))
 
+    def _partly_summed(self, terms: list[Array], left: int) -> list[Array]:
+        """Each partial sum is rounded too, which matters when a later term cancels it."""
+        terms = sorted(terms, key=np.size)
+        while len(terms) > left:
+            terms[:2] = [self._disturbed(self._applied(np.add, terms[:2], is_sum=True))]
+        return terms
+
     def _guarded(self, op: Op) -> Array:
-        """An operation on its operands' values, with what overflowed or underflowed marked as such."""
         if op.kind not in FUNCTIONS:
             raise Unsupported(op.kind)
         function, args = _without_cancellation(op) or (FUNCTIONS[op.kind], op.args)
         operands = [self(arg) for arg in args]
+        if op.kind in ("add", "log") and self.rows > 1:
+            operands = self._partly_summed(operands, 2 if op.kind == "add" else 1)
         if op.kind == "power" and op.data is not None:
             function, operands = _fixed_power(op.data), operands[:1]
+        return self._applied(function, operands, op.kind == "add")
+
+    def _applied(self, function: Callable[..., Array], operands: list[Array], is_sum: bool) -> Array:
+        """The function's value, with what overflowed or underflowed marked as such."""
         try:
             with np.errstate(over="raise", divide="raise", under="raise" if self.rows > 1 else "ignore"):
                 return function(*operands)
         except FloatingPointError:
             value = function(*operands)
         value = np.where(np.isinf(value) & reduce(np.logical_and, map(np.isfinite, operands)), np.nan, value)
-        if self.rows > 1 and op.kind != "add":
+        if self.rows > 1 and not is_sum:
             tiny, nonzero = np.finfo(self.dtype).tiny, reduce(np.logical_and, (x != 0 for x in operands))
             lost = np.arange(self.rows).reshape(-1, *(1,) * (self.axes - 1)) * tiny * AMPLIFIED
             value = value + np.where((np.abs(value) < tiny) & nonzero, lost, 0)
