@@ -20,7 +20,19 @@ report = sq.Report(
 report.section("The work in a window").add(model).add(model.cgf(theta, t)).add(model.variance(t))
 
 report.section("Long windows").text("For exponential durations the asymptote is equation (8) of the paper.")
-report.add(model.tail(a, t), at={"lambda": 3, "mu": 1, "a": 4.5, "t": 10})
+report.add(model.tail(a, t), at={"lambda": 3, "mu": 1, "a": 4.5, "t": 10}, evidence=True)
+windows, numeric = [2, 5, 10, 20, 30, 40, 50, 60], sq.MGInfinity(3, sq.Exponential(1))
+simulated = [numeric.tail(4.5, window, "exact").evidence(precision=0.05).comparisons[0] for window in windows]
+curves = [
+    sq.Curve(label, windows, [float(numeric.tail(4.5, w, method).evaluate(digits=5)) for w in windows], style)
+    for label, method, style in (
+        ("exact", "exact", "solid"),
+        ("asymptote", "large_t", "dashed"),
+        ("normal", "normal", "dotted"),
+    )
+]
+curves.append(sq.Curve("simulated", windows, [float(found.value) for found in simulated], "points"))
+report.figure(curves, "The tail at the load 3 and the level 4.5, against the window.", t, "probability", ylog=True)
 report.add(model.instantaneous_ratio(a), steps=False)
 
 report.section("The three tables").text(
@@ -43,7 +55,7 @@ for number, (epsilon, cells) in enumerate(groupby(csv.DictReader(lines[1:]), lam
             gaps[key].append(abs(printed / value - 1))
             rows[-1].append(f"{value:#.4g} ({printed:#.3g})")
     columns = [t, rho, "exact", "large t", "large load", "normal"]
-    report.table(columns, rows, f"Table {number} of the paper, with ε = {epsilon}.")
+    report.table(columns, rows, f"The level lies a fraction {epsilon} above the load (Table {number} of the paper).")
 report.table(
     ["method", "cells", "largest relative gap"],
     [[METHODS[key].replace("_", " "), len(found), f"{max(found):.2%}"] for key, found in gaps.items()],

@@ -20,7 +20,7 @@ report = sq.Report(
     "principle (De Turck and Mandjes). We derive its decay rate, expand it through order 4 in the difference between "
     "the two states, and compare the expansion with the exact rate.",
 )
-report.add(exact, at={**values, eps: 0.5})
+report.add(exact, at={**values, eps: 0.5}, evidence=True)
 report.add(expansions[4], title="The expansion through order 4")
 
 report.section("The expansion against the exact rate")
@@ -43,12 +43,12 @@ report.plot(
     "The exact decay rate and its expansions.",
 )
 report.plot(
-    errors, eps, 0.03, 1, values, "The error of order n falls like the power n + 1.", xlog=True, ylog=True, points=9
+    errors, eps, 0.03, 1, values, "Each order gains one power of ε in the error.", xlog=True, ylog=True, points=9
 )
 
 report.section("The most likely path")
 path = model.optimal_path(s, a, t)
-report.add(path, title="The exact path")
+report.add(path, at={**values, eps: 0.5, s: 0.5}, title="The exact path", evidence=True)
 report.add(path.series(eps, 2), title="Its expansion through order 2")
 report.plot(
     {"exact": path, "order 1": path.series(eps, 1), "order 2": path.series(eps, 2)},
@@ -59,13 +59,32 @@ report.plot(
     "The share of time in the first state, at ε = 1/2.",
 )
 
+report.section("The tail at a finite scale")
+numeric = sq.ModulatedInfiniteServer([[-1, 1], [3, -3]], [2.75, 2], [sq.Exponential(1.25), sq.Exponential(1)])
+report.text("The decay rate leaves out the constant. The exact tail, by inversion, shows how much that matters.")
+scales = [2, 4, 6, 8, 10]
+tails = [numeric.tail(3, 1, n) for n in scales]
+simulated = [tail.evidence(precision=0.05).comparisons[0] for tail in tails[:3]]
+report.figure(
+    [
+        sq.Curve("exponent alone", scales, [float(numeric.tail(3, 1, n, "exponent")) for n in scales], "dashed"),
+        sq.Curve("exact", scales, [float(tail.evaluate(digits=6)) for tail in tails]),
+        sq.Curve("simulated", scales[:3], [float(found.value) for found in simulated], "points"),
+    ],
+    "The probability of three jobs for each unit of scale, at ε = 1/2.",
+    "scale",
+    "probability",
+    ylog=True,
+)
+
+speed, lam2, mu1 = sq.parameters("K lambda_2 mu_1")
 report.section("Figures 2 and 3 of De Turck and Mandjes, recomputed")
 report.text(
-    "Both figures take {t} and the stationary probability 3/4 for the first state; K is the sum of the two "
+    "Both figures take {t} and the stationary probability 3/4 for the first state; {speed} is the sum of the two "
     "switching rates.",
     t={t: 1},
+    speed=speed,
 )
-speed, lam2, mu1 = sq.parameters("K lambda_2 mu_1")
 generator = [[-speed / 4, speed / 4], [3 * speed / 4, -3 * speed / 4]]
 by_level = sq.ModulatedInfiniteServer(generator, [0.5, lam2], [sq.Exponential(4), sq.Exponential(3)]).decay_rate(a, 1)
 levels = np.linspace(0.2, 10, 50)
@@ -74,7 +93,7 @@ report.figure(
         sq.Curve({lam2: rate}, levels, by_level.lambdify(a, lam2, speed)(levels, rate, 100), style)
         for rate, style in ((0.5, "solid"), (4, "dashed"))
     ],
-    "The decay rate against the level, for the first arrival rate 1/2, the service rates 4 and 3, and K = 100.",
+    "The decay rate against the level, for the first arrival rate 1/2, the service rates 4 and 3, and the speed 100.",
     a,
     "decay rate",
 )

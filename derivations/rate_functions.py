@@ -37,7 +37,7 @@ report.plot(
     0.05,
     1.5,
     caption="Three rate functions. A heavy tail gives 0 to the right of the mean.",
-    points=30,
+    points=59,
 )
 
 report.section("Any convex function")

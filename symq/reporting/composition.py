@@ -1,5 +1,6 @@
 """The order in which a report tells a result: model, hypotheses, steps, result, numbers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,11 +13,13 @@ from symq.reporting.typesetter import Typesetter, defined_name, names_in
 from symq.results import blocks
 from symq.results.assumptions import ASSUMED
 from symq.results.declared import Declared
+from symq.results.notation import letter
 from symq.results.result import Result
 from symq.results.steps import Equation, Step
 from symq.results.views import definition
 
 _MOST_REFERENCES = 4
+_LONE_LETTER = re.compile(r"(?<= )((?<=level )a|[A-Zb-z])(?=$|[ ,;:])")
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Composer:
     def finish(self) -> None:
         """The table of notation."""
         if rows := [
-            [[Span("math", name)], [Span("text", meaning)], [Span("equation", str(number))]]
+            [[Span("math", name)], self._set.prose(Step(_with_letters(meaning))), [Span("equation", str(number))]]
             for (number, name), meaning in sorted(self._notation.items())
         ]:
             self._set.add(items.Heading([Span("text", "Notation")], 1))
@@ -110,7 +113,7 @@ class Composer:
         lead = [Span("strong", "Hypotheses.")]
         parts = ["Let ", *_separated(plain), ". "] if plain else []
         for reason, conditions in explained.items():
-            parts += [f"{_sentence(reason)}: ", *_separated(conditions), ". "]
+            parts += [*_with_letters(_sentence(reason)), ": ", *_separated(conditions), ". "]
         if parts:
             self._set.step(Step(tuple(parts)), lead)
 
@@ -150,27 +153,21 @@ class Composer:
         direct = [name for name in result._record.definitions if any(name in f.free_symbols for f in formulas)]
         known = [(name, number) for name in direct if (number := self._number(result, name))]
         known.sort(key=lambda pair: pair[1])
-        if 0 < len(known) <= 2 * _MOST_REFERENCES:
-            names = self._listed([name for name, _ in known])
-            self._set.add(
-                items.Paragraph(
-                    [
-                        Span("text", "with "),
-                        *names,
-                        Span("text", " from "),
-                        *_references([n for _, n in known]),
-                        Span("text", "."),
-                    ]
-                )
-            )
         missing = [
             definition(name, value)
             for name, value in result._definitions_of(*formulas).items()
             if not self._number(result, name)
         ]
-        if missing:
-            self._set.add(items.Paragraph([Span("text", "Here" if known else "where")]))
-            self._set.display(missing)
+        prose: Prose = []
+        if 0 < len(known) <= 2 * _MOST_REFERENCES:
+            names, numbers = zip(*known, strict=True)
+            prose += [Span("text", "with "), *self._listed(names), Span("text", " from "), *_references(numbers)]
+            prose += [Span("text", ", and where" if missing else ".")]
+        elif missing:
+            prose += [Span("text", "where")]
+        if prose:
+            self._set.add(items.Paragraph(prose))
+        self._set.display(missing)
 
     def _values(self, entry: Entry) -> None:
         if not entry.values:
@@ -211,6 +208,11 @@ def _separated(entries: Sequence[Any]) -> list[Any]:
 
 def _joined(spans: list[Span]) -> Prose:
     return [Span("text", part) if isinstance(part, str) else part for part in _separated(spans)]
+
+
+def _with_letters(phrase: str) -> tuple[Any, ...]:
+    """One of symq's own phrases, in which a lone letter is a symbol."""
+    return tuple(letter(part) if k % 2 else part for k, part in enumerate(_LONE_LETTER.split(phrase)) if part)
 
 
 def _sentence(reason: str) -> str:

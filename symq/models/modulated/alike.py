@@ -173,18 +173,21 @@ class Alike:
         integrals = self._integrals.named()
         lines = self._lines(*integrals)
         gamma = lowergamma(letter("m"), letter("x"))
+        basic = " Higher orders use the basic integrals {J}, in which {gamma} is the lower incomplete gamma function."
         d.step(
             "Expand the integrals in {parameter}. In {A}, the first index counts the terms from the first that does "
             "not vanish, and the rest give the powers of the deviations."
-            + " Here {gamma} is the lower incomplete gamma function."
+            + basic
             * any(line.right.has(lowergamma) for line in lines),
             *lines,
             parameter=parameter,
             A=letter("A_j_k"),
+            J=letter("J_k_m"),
             gamma=gamma,
         )
         d.step(
-            "At order 0 the jobs form a Poisson variable with mean {g}, and the supremum is attained at",
+            "At order 0 the jobs form a Poisson variable with mean {g}, and the optimal {tilt} is",
             *self._lines(self.z),
             g=self.g,
+            tilt=sp.exp(letter("theta")) - 1,
         )

@@ -109,7 +109,11 @@ class ModulatedInfiniteServer(Declared):
         d, a, t, eta = self._optimum("optimal_path", a, t, s=s, state=state)
         s = d.argument("s")
         d.require(sp.And(s >= 0, s <= t), "the time s must lie between 0 and t")
-        z = d.define("z", sp.exp(eta) - 1) if eta in d.names.definitions else d.tidy(sp.exp(eta) - 1)
+        z = (
+            d.define("z_star", sp.exp(eta) - 1, "the optimal exp(θ) − 1")
+            if eta in d.names.definitions
+            else d.tidy(sp.exp(eta) - 1)
+        )
         label, value = applied(f"f_{state + 1}_star", s), self._share(state, z, t - s, d.facts)
         d.step(
             "The optimal share of a state is the product of its entries in the left and the right top eigenvector, "
