@@ -24,4 +24,5 @@ benchmarks: $(BIN)/symq
 $(BIN)/symq: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q symq
 	touch $@

@@ -1,5 +1,6 @@
 """Runs symq beside its peers, and prints times, ratios and peak memory. Each time is the best of a few runs."""
 
+import compileall
 import math
 import os
 import re
@@ -15,13 +16,16 @@ from scipy import integrate, optimize
 from scipy.optimize import elementwise
 
 import symq as sq
+from symq.parsing.reader import read
+from symq.parsing.vocabulary import VOCABULARY
 
 HERE = Path(__file__).parent
 MODEL = (
     "ModulatedInfiniteServer([[-nu_1, nu_1], [nu_2, -nu_2]], [lambda + gamma*epsilon, lambda], "
     "[Exponential(mu + delta*epsilon), Exponential(mu)]).decay_rate(a, t)"
 )
-MAXIMA_SECONDS = 300
+MAXIMA_SECONDS = 120
+MAXIMA_POINT = {"lambda": 2, "mu": 1, "gamma": 1.5, "delta": 0.5, "nu_1": 1, "nu_2": 3, "a": 3, "t": 1}
 # A small launcher measures the child, which would otherwise inherit this process's peak memory.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -83,7 +87,8 @@ def expansions() -> None:
     ours = min(
         float(subprocess.run([sys.executable, "-c", timed], capture_output=True, check=True).stdout) for _ in range(3)
     )
-    row("order 6, without start-up", (ours, None), *maxima())
+    for with_names in (False, True):
+        row("order 6, without start-up", (ours, None), *maxima(with_names))
     row("order 20, whole process", derive(coefficient(20), runs=1))
     row(
         "a closed rate function, whole process",
@@ -93,25 +98,19 @@ def expansions() -> None:
     )
 
 
-def maxima() -> tuple[str, Measure | None]:
+def maxima(with_names: bool) -> tuple[str, Measure | None]:
+    peer = "Maxima's taylor, " + ("with names for the integrals" if with_names else "on the whole formula")
     if shutil.which("maxima") is None:
         return "Maxima is not installed", None
-    try:
-        run = subprocess.run(
-            ["maxima", "--very-quiet", "-b", str(HERE / "expansion.mac")],
-            capture_output=True,
-            text=True,
-            stdin=subprocess.DEVNULL,
-            timeout=MAXIMA_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
-        return "Maxima, stopped unfinished", (MAXIMA_SECONDS, None)
-    seconds, value = (
-        re.search(rf"^{word} +(-? ?[\d.]+(?:[eE][-+]?\d+)?)", run.stdout, re.MULTILINE) for word in ("seconds", "value")
-    )
-    if seconds is None or value is None:
-        return "Maxima failed", None
-    return f"Maxima (value {value[1]})", (float(seconds[1]), None)
+    script = f'with_names: {str(with_names).lower()}$ batchload("{HERE / "expansion.mac"}")$'
+    command = ["timeout", str(MAXIMA_SECONDS), "maxima", "--very-quiet", f"--batch-string={script}"]
+    output = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL).stdout
+    found = dict(re.findall(r"^(seconds|value) +(-?[\d.]+)", output, re.MULTILINE))
+    if not found:
+        return f"{peer}, stopped unfinished", (MAXIMA_SECONDS, None)
+    ours = read(coefficient(6), VOCABULARY).evaluate(MAXIMA_POINT)
+    assert math.isclose(float(found["value"]), ours, rel_tol=1e-8)
+    return peer, (float(found["seconds"]), None)
 
 
 def implicit_rate_function() -> None:
@@ -162,6 +161,7 @@ def modulated_decay_rate() -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(sq.__file__).parent, quiet=1)  # As pip does on installing.
     print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}\n")
     print("| Work | symq | Peer | Peer / symq |\n|---|---|---|---|")
     for part in (expansions, implicit_rate_function, modulated_decay_rate):

@@ -5,8 +5,6 @@ from typing import Any
 
 import lazy_loader
 
-from symq.results.result import Result
-
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
@@ -22,8 +20,6 @@ _BUILT_ON_RESULTS = {
 }
 
 
-def _find(name: str) -> Any:
+def _built_on_results(name: str) -> Any:
+    """What a result's method needs from a layer above it, which it may not import."""
     return getattr(importlib.import_module(f"symq.{_BUILT_ON_RESULTS[name]}"), name)
-
-
-Result._layers = staticmethod(_find)

@@ -2,6 +2,6 @@
 
 import sys
 
-from symq.cli.main import main
+from symq.cli.main import run
 
-sys.exit(main())
+sys.exit(run())

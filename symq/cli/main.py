@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 
 import symq
+from symq import limits
 from symq.errors import SymqError
-from symq.numerics.evaluate import deep_recursion
 
 _COMMANDS = {
     "derive": "derive a result, and evaluate it",
@@ -30,17 +30,24 @@ exit status: 0 success; 1 a claim is wrong; 2 bad input or a failed hypothesis; 
 BAD_INPUT, DEFECT, INTERRUPTED = 2, 70, 130
 
 
+def run() -> int:
+    """The installed command. Expressions hold no cycles, so collecting often, or on the way out, finds nothing."""
+    gc.set_threshold(1_000_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and threads only slow them.
-    gc.set_threshold(100_000)  # Expressions hold no cycles, so frequent collection finds nothing.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     options = _parser(words[0] if words else "").parse_args(_with_values_attached(words) or ["--help"])
     try:
-        with deep_recursion():
-            status = options.run(options)
+        limits.allow_deep_recursion()
+        status = options.run(options)
         sys.stdout.flush()
         return status
     except SymqError as error:

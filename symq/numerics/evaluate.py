@@ -1,6 +1,5 @@
 """A formula's value to a requested number of digits: the precision rises until the ball is small enough."""
 
-import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from functools import lru_cache
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from symq import limits
 from symq.calculus.names import Definitions
 from symq.errors import EvaluationError
 from symq.numerics import ball_functions as bf
@@ -20,14 +20,13 @@ Values = Mapping[str, sp.Expr]
 
 _ARITHMETIC = {"constant", "add", "multiply", "power", "compare", "piecewise", "And", "Or", "Not", "exp", "log"}
 _LOOPS = {"integral", "sum", "infimum", "eigenvectors"}
-_DEEP_RECURSION = 8000
 _lock = threading.RLock()  # FLINT's precision is global.
 
 
 @contextmanager
 def deep_recursion() -> Iterator[None]:
     """Room for long chains of definitions. The limit is global, so it is only ever raised."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _DEEP_RECURSION))
+    limits.allow_deep_recursion()
     yield
 
 

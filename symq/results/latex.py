@@ -196,7 +196,8 @@ class Printer(LatexPrinter):
     _print_Max = _print_Min
 
     def _print_Relational(self, relation: Any) -> str:
-        return f"{self._print(relation.lhs)} {_RELATIONS[relation.rel_op]} {self._print(relation.rhs)}"
+        left, operator, right = layout.without_minus_signs(relation)
+        return f"{self._print(left)} {_RELATIONS[operator]} {self._print(right)}"
 
     def _print_And(self, condition: Any) -> str:
         parts = sorted(condition.args, key=sp.default_sort_key)

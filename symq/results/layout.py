@@ -111,6 +111,13 @@ def negated(term: sp.Expr) -> sp.Expr:
     return sp.Mul(-coefficient, *sp.Mul.make_args(rest), evaluate=False)
 
 
+def without_minus_signs(relation: Any) -> tuple[sp.Expr, str, sp.Expr]:
+    """The sides and the operator of a relation: p <= q for -p >= -q."""
+    if not relation.lhs.is_Number and all(isinstance(side, sp.Expr) and is_negative(side) for side in relation.args):
+        return negated(relation.lhs), relation.rel_op.translate(str.maketrans("<>", "><")), negated(relation.rhs)
+    return relation.lhs, relation.rel_op, relation.rhs
+
+
 def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, str]:
     """A name for each Dummy that clashes with no symbol, and with no variable of an enclosing scope."""
     nodes = list(subexpressions(expr))

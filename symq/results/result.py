@@ -1,11 +1,12 @@
 """A derived formula, with its definitions, conditions and steps."""
 
 import operator
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -56,15 +57,16 @@ class Record:
     """A model's own algorithm for `series`. It answers None where the general one should run."""
 
 
+def _from_above(name: str) -> Any:
+    return sys.modules["symq"]._built_on_results(name)
+
+
 class Result:
     """A formula that symq derived.
 
     `expr` may use the names in `definitions`; `unfolded()` is the same formula in the parameters alone, and is what
     SymPy sees when a result stands in an expression.
     """
-
-    _layers: ClassVar[Callable[[str], Any]]
-    """Finds a function that builds on results. The package sets it, since imports point the other way."""
 
     _op_priority = 20.0  # So that SymPy leaves `x * result` to us, and the conditions are kept.
 
@@ -112,7 +114,7 @@ class Result:
 
         Where a condition fails it raises an error, or gives nan if `invalid` is "nan".
         """
-        return Result._layers("lambdified")(self, arguments, log, invalid)
+        return _from_above("lambdified")(self, arguments, log, invalid)
 
     def subs(self, *pairs: Any, **named: Any) -> Any:
         """The result with values or expressions for some parameters: a mapping, `old, new`, or keywords."""
@@ -123,13 +125,13 @@ class Result:
 
     def diff(self, parameter: Any, order: int = 1) -> "Result":
         """A derivative with respect to a parameter, also through roots, eigenvalues and integrals."""
-        return Result._layers("derivative")(self, self._symbol(parameter), whole(order, "the order of a derivative"))
+        return _from_above("derivative")(self, self._symbol(parameter), whole(order, "the order of a derivative"))
 
     def series(self, parameter: Any, order: int) -> "Expansion":
         """The expansion around parameter = 0, through this order."""
         limits.within(order := whole(order, "the order of a series"), limits.SERIES_ORDER, "the order of a series")
         symbol, own = self._symbol(parameter), self._record.expand
-        return (own and own(self, symbol, order)) or Result._layers("expanded")(self, symbol, order)
+        return (own and own(self, symbol, order)) or _from_above("expanded")(self, symbol, order)
 
     def latex(self, definitions: bool = True, symbols: Mapping[Any, str] | None = None) -> str:
         """The formula, followed by its definitions. `symbols` gives your own LaTeX for some names."""
@@ -138,15 +140,15 @@ class Result:
 
     def check(self, claim: Any, **options: Any) -> Any:
         """A verdict on a formula derived by hand: LaTeX, plain text or a SymPy expression."""
-        return Result._layers("check")(self, claim, **options)
+        return _from_above("check")(self, claim, **options)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Draw the result against one parameter, with Matplotlib: `result.plot(a, 0, 5, at={"mu": 1})`."""
-        return Result._layers("plot")(self, *arguments, **options)
+        return _from_above("plot")(self, *arguments, **options)
 
     def evidence(self, *arguments: Any, **options: Any) -> Any:
         """Compare the result, at given values, with routes that do not share its derivation."""
-        return Result._layers("evidence")(self, *arguments, **options)
+        return _from_above("evidence")(self, *arguments, **options)
 
     def __str__(self) -> str:
         return views.as_text(self)
@@ -169,7 +171,7 @@ class Result:
                     other = (exact(other[0]),)
                 except InputError:
                     return NotImplemented
-            return Result._layers("combined")(function, *((*other, self) if reflected else (self, *other)))
+            return _from_above("combined")(function, *((*other, self) if reflected else (self, *other)))
 
         return method
 
@@ -207,7 +209,7 @@ class Result:
         return Result(replace(self._record, **changes))
 
     def _substituted(self, values: Mapping[str, sp.Expr]) -> "Result":
-        return Result._layers("substituted")(self, values)
+        return _from_above("substituted")(self, values)
 
     def _definitions_of(self, *exprs: sp.Basic) -> dict[sp.Symbol, sp.Expr]:
         return needed(exprs, self._record.definitions)

@@ -55,7 +55,10 @@ class _TextPrinter(StrPrinter):
             return self._print_Mul(total)
         first, *rest = layout.ordered_terms(total, self._ascending)
         signed = ((" - ", layout.negated(term)) if layout.is_negative(term) else (" + ", term) for term in rest)
-        return self._print(first) + "".join(sign + self.parenthesize(term, PRECEDENCE["Add"]) for sign, term in signed)
+        return self._print(first) + "".join(sign + self._term(term) for sign, term in signed)
+
+    def _term(self, term: sp.Expr) -> str:
+        return f"({self._print(term)})" if term.is_Add else self._print(term)
 
     def _print_Mul(self, product: sp.Expr) -> str:
         if layout.is_negative(product):
@@ -71,7 +74,8 @@ class _TextPrinter(StrPrinter):
         return self._print_Mul(power) if power.exp.is_Rational and power.exp.p < 0 else super()._print_Pow(power)
 
     def _print_Relational(self, relation: Any) -> str:
-        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+        left, operator, right = layout.without_minus_signs(relation)
+        return f"{self._print(left)} {operator} {self._print(right)}"
 
     def _print_And(self, condition: Any) -> str:
         parts = sorted(condition.args, key=sp.default_sort_key)

@@ -32,7 +32,7 @@ class DeviationIntegrals:
         self._ring = fmpq_mpoly_ctx.get(("x", len(found)), "lex")
         self._deviations = [[self._polynomial(term) for term in series] for series in monomials]
         self._product = cache(self._product_coefficient)
-        self._basic = cache(self._basic_integral)
+        self._basic, self._power = cache(self._basic_integral), cache(lambda index, k: self._generators[index] ** k)
         self._named: dict[tuple[Index, int], sp.Expr] = {}
 
     def __call__(self, powers: Index, order: int) -> sp.Expr:
@@ -74,7 +74,7 @@ class DeviationIntegrals:
         weights: dict[Index, list[sp.Expr]] = defaultdict(list)
         for exponents, weight in integrand.terms():
             exponents = tuple(map(int, exponents))
-            constant = (base**k for base, k in zip(self._generators, exponents[: self._fixed], strict=False) if k)
+            constant = (self._power(index, k) for index, k in enumerate(exponents[: self._fixed]) if k)
             weights[exponents[self._fixed :]].append(sp.Mul(sp.Rational(int(weight.p), int(weight.q)), *constant))
         if order <= _LAST_WRITTEN_OUT:
             whole = sp.Add(*(sp.Add(*terms) * self._moving(key) for key, terms in weights.items()))
@@ -82,7 +82,7 @@ class DeviationIntegrals:
         return sp.Add(*(sp.Add(*terms) * self._basic(key) for key, terms in weights.items()))
 
     def _moving(self, exponents: Index) -> sp.Expr:
-        return sp.Mul(*(base**k for base, k in zip(self._generators[self._fixed :], exponents, strict=True)))
+        return sp.Mul(*(self._power(index, k) for index, k in enumerate(exponents, self._fixed)))
 
     def _basic_integral(self, exponents: Index) -> sp.Expr:
         integrand = self._moving(exponents)
@@ -90,8 +90,10 @@ class DeviationIntegrals:
         growth = integrand / self._u**power
         rate = -growth.args[0] / self._u if isinstance(growth, sp.exp) else sp.S.Zero
         if power.is_Integer and power >= 0 and not rate.has(self._u) and self._facts.positive(rate):
-            value = lowergamma(power + 1, rate * self._t) / rate ** (power + 1)
-            name = f"J_{rate.as_coeff_Mul()[0]}_{power}" if rate.as_coeff_Mul()[0].is_Integer else None
+            multiple, unit = rate.as_coeff_Mul()
+            gamma = lowergamma(power + 1, rate * self._t, evaluate=self._t == sp.oo)
+            value = sp.Mul(multiple ** (-power - 1), unit ** (-power - 1), gamma)
+            name = f"J_{multiple}_{power}" if multiple.is_Integer else None
         else:
             value, name = integrate(integrand, self._u, 0, self._t, self._facts), None
         if value.is_Atom:
