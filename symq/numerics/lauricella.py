@@ -9,8 +9,10 @@ from symq.calculus.nodes import Implicit
 from symq.errors import HypothesisError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined
+from symq.numerics.ball_quadrature import integral
 
 _MOST_TERMS = 2**18
+_MOST_SUMMED = 3000
 
 
 class Lauricella(Implicit):
@@ -63,12 +65,42 @@ def lauricella(rows: list[list[Value]], z: Value) -> Value:
         if rest < goal or length >= _MOST_TERMS:
             return sum(terms) + arb(0, rest)
         needed = float((rest / goal).log() / -arb(ratio).log()) if ratio < 1 else length
+        if z == 1 and needed > _MOST_SUMMED:
+            return _near_critical(rows, mu, largest)
         length = min(length + min(int(needed) + 8, 7 * length), _MOST_TERMS)
 
 
-def _terms(rows: list[list[Value]], mu: arb, largest: arb, length: int) -> list[arb]:
-    members = sum(int(n) for _, _, n in rows)
-    head = (ctx.prec + members.bit_length() + length.bit_length()) // 2 + 1
+def _near_critical(rows: list[list[Value]], mu: arb, largest: arb) -> arb:
+    """Far out, one period has all but a few powers of each term, and those terms add up to one beta integral.
+
+    Any other part of a term can be split into two that both lie beyond `head`, in one of 2 ways per period.
+    """
+    head, members = _head(rows, 3 * ctx.prec), sum(int(n) for _, _, n in rows)
+    total = sum(_terms(rows, mu, largest, 3 * head)) + arb(0, 2 * members * arb(4) ** -head / (1 - largest))
+    for k, (alpha, q, n) in enumerate(rows):
+        others = _product([*rows[:k], [alpha, q, n - 1], *rows[k + 1 :]], head, head)
+        total += n * _far_terms(ball(alpha), mu - alpha, ball(q), others, 3 * head)
+    return total
+
+
+def _far_terms(alpha: arb, beta: arb, q: arb, others: arb_poly, start: int) -> arb:
+    """The terms from `start` on, as a mean over the share u of the other periods."""
+    weights = arb_poly([others[j] / beta.rising(j) for j in range(others.length())])
+
+    def integrand(u: arb) -> arb:
+        own = q * (1 - u)
+        if not own > 0:
+            return arb(0)
+        return u ** (beta - 1) * (1 - u) ** (alpha - 1) * own**start * weights(u / own) / (1 - own)
+
+    return integral(integrand, arb(0), arb(1)) * (alpha + beta).gamma() / (alpha.gamma() * beta.gamma())
+
+
+def _head(rows: list[list[Value]], length: int) -> int:
+    return (ctx.prec + sum(int(n) for _, _, n in rows).bit_length() + length.bit_length()) // 2 + 1
+
+
+def _product(rows: list[list[Value]], head: int, length: int) -> arb_poly:
     product = arb_poly([1])
     for alpha, q, n in rows:
         coefficients, shape, ratio = [arb(1)], ball(alpha), ball(q)
@@ -80,6 +112,12 @@ def _terms(rows: list[list[Value]], mu: arb, largest: arb, length: int) -> list[
                 product = _times(product, base, head, length)
             if power := power // 2:
                 base = _times(base, base, head, length)
+    return product
+
+
+def _terms(rows: list[list[Value]], mu: arb, largest: arb, length: int) -> list[arb]:
+    members, head = sum(int(n) for _, _, n in rows), _head(rows, length)
+    product = _product(rows, head, length)
     terms, rising, dropped = [], arb(1), arb(0, members * arb(4) ** -head)
     for m in range(length):
         terms.append(product[m] / rising + dropped)

@@ -43,8 +43,15 @@ def test_two_periods(alphas):
     assert abs(value(Lauricella(rows), 40) - closed) < 1e-38
 
 
-def test_close_to_a_critical_drift():
-    rows = [(sp.S.Half, R(99, 100), 2)]
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(sp.S.Half, R(99, 100), 2)],
+        [(sp.S.One, 1 - R(1, 10**12), 2)],
+        [(R(1, 10), 1 - R(1, 10**6), 1), (R(3, 2), R(1, 2), 1)],
+    ],
+)
+def test_close_to_a_critical_drift(rows):
     assert float(value(Lauricella(rows))) == pytest.approx(float(value(prefactor(rows, Facts()))), rel=1e-14)
 
 
