@@ -17,7 +17,7 @@ from symq.laws.on_off import OnOff
 from symq.laws.phase_type import PhaseType
 from symq.laws.process import Process
 from symq.limits import STATES
-from symq.models.fluid.sources import Group
+from symq.models.fluid.sources import Group, is_constant
 from symq.models.fluid.system import System
 from symq.results.assumptions import assuming
 
@@ -52,7 +52,7 @@ def parts_of(system: System) -> Parts:
     capacity, modulated, levy = system.capacity, [], []
     for group in system.groups:
         source = group.source
-        if isinstance(source, Deterministic) or (isinstance(source, MarkovFluid) and len(set(source._rates)) == 1):
+        if is_constant(source):
             capacity -= group.mean
         elif isinstance(source, CompoundPoisson | Brownian):
             levy.append(group)

@@ -13,10 +13,13 @@ from symq.models.fluid.chains import Parts, chain_of, exponential_rate, parts_of
 from symq.models.fluid.dam import Dam, dam_of
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.light import Light
+from symq.models.fluid.silence import silence_of
 from symq.models.fluid.sources import ON_OFF, Heavy
 from symq.models.fluid.system import System
 from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
+
+_ON_OFF = "one on-off source with exponential off periods, alone or heavy-tailed among a few exponential ones"
 
 
 def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
@@ -99,8 +102,8 @@ def exact_loss(system: System, buffer: sp.Expr) -> sp.Expr:
     d, parts = system.d, parts_of(system)
     d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
     if not (dam := dam_of(system, parts)):
-        beyond = _levy_tail(system, parts, buffer)
-        d.step("The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for the workload V of an infinite buffer.")
+        beyond = _draining_tail(system, parts, buffer)
+        d.step("The loss rate is the spare capacity times P(W > K)/P(W ≤ K).")
         return d.tidy(system.spare / system.mean) * beyond / (1 - beyond)
     lost, share = _from_dam(system, dam, buffer, "loss_fraction"), d.tidy(dam.pace * dam.load / system.mean)
     d.step(
@@ -112,12 +115,14 @@ def exact_loss(system: System, buffer: sp.Expr) -> sp.Expr:
 
 
 def exact_mean(system: System, buffer: sp.Expr) -> sp.Expr:
-    d = system.d
-    if not (dam := dam_of(system, parts_of(system))):
-        raise HypothesisError(
-            "with a finite buffer, the exact mean is known for Poisson bursts, and for one on-off source with "
-            "exponential off periods"
-        )
+    d, parts = system.d, parts_of(system)
+    if silence := silence_of(system, parts):
+        beyond = _draining_tail(system, parts, buffer)
+        d.step("Integrate the tail of the content up to K.", source=ZWART.at("Theorem 4.5.4"))
+        area = d.define("I", silence.tail(buffer, 1), "the integral of P(V > x) up to K")
+        return (area - buffer * beyond) / (1 - beyond)
+    if not (dam := dam_of(system, parts)):
+        raise HypothesisError(f"with a finite buffer, the exact mean is known for Poisson bursts, and for {_ON_OFF}")
     content = dam.scale * _from_dam(system, dam, buffer, "mean_content")
     if dam.on == 0:
         return content
@@ -135,7 +140,7 @@ def exact_tail(system: System, buffer: sp.Expr, x: sp.Expr) -> sp.Expr:
             beyond = d.use(dam.queue(system, sp.oo).waiting_tail(buffer / dam.scale, "exact"), steps=False)
         beyond = d.name_if_long("w", beyond, "the tail of the infinite dam at the size of the buffer")
     else:
-        beyond = _levy_tail(system, parts, buffer)
+        beyond = _draining_tail(system, parts, buffer)
     tail = workload.exact_tail(system, x)
     d.step(
         "Below K the distribution function is that with an infinite buffer, divided by P(W ≤ K) for the content W of "
@@ -150,15 +155,19 @@ def _from_dam(system: System, dam: Dam, buffer: sp.Expr, quantity: str) -> sp.Ex
         return system.d.use(getattr(dam.queue(system, buffer), quantity)("exact"))
 
 
-def _levy_tail(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
-    if parts.modulated:
+def _draining_tail(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
+    """P(W > K), for the content W of an infinite buffer while it drains."""
+    if silence := silence_of(system, parts):
+        beyond = silence.silent_tail(buffer)
+    elif parts.modulated:
         raise HypothesisError(
-            "with a finite buffer, exact values are known for input with independent increments, and for one on-off "
-            "source with exponential off periods"
+            f"with a finite buffer, exact values are known for input with independent increments, and for {_ON_OFF}"
         )
-    system.require_stability()
-    beyond = workload.exact_tail(system, buffer)
-    return system.d.name_if_long("w", beyond, "the tail with an infinite buffer at the size of the buffer")
+    else:
+        system.require_stability()
+        beyond = workload.exact_tail(system, buffer)
+    system.d.step("Let W be the content of an infinite buffer while it drains.")
+    return system.d.name_if_long("w", beyond, "P(W > K)")
 
 
 def _regime(system: System) -> int:

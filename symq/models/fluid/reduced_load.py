@@ -11,7 +11,7 @@ from symq.errors import HypothesisError
 from symq.laws.tails import compare_tails, record
 from symq.models.fluid.dominance import Configuration, critical, dominant, is_positive, least_cost
 from symq.models.fluid.prefactor import Row, prefactor
-from symq.models.fluid.sources import BURSTS, SESSIONS, Heavy
+from symq.models.fluid.sources import BURSTS, SESSIONS, Heavy, is_constant
 from symq.models.fluid.system import System
 from symq.results.derivation import Derivation
 from symq.results.notation import letter
@@ -177,7 +177,7 @@ def _moderately_heavy(system: System) -> list[Configuration]:
         is_positive(alone.drift, d.facts),
         f"{name} must overload the queue while it is on, since its periods are not regularly varying",
     )
-    if len(system.groups) > 1:
+    if any(group != heavy.group and not is_constant(group.source) for group in system.groups):
         d.require(
             heavy.residual.weibull_exponent < sp.Rational(1, 3),
             "beside other sources, Weibull periods need a shape below 1/3: the reduced load is wrong from 1/2 on, and "

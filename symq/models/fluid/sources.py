@@ -8,6 +8,7 @@ import sympy as sp
 
 from symq.calculus.facts import Facts
 from symq.errors import HypothesisError
+from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
 from symq.laws.markov import MarkovChain, MarkovFluid
@@ -72,6 +73,10 @@ def grouped(sources: Sequence[Process]) -> list[Group]:
 
 def heavy_classes(groups: Sequence[Group], facts: Facts) -> list[Heavy]:
     return [heavy for group in groups if (heavy := _as_heavy(group, facts))]
+
+
+def is_constant(source: Process) -> bool:
+    return isinstance(source, Deterministic) or (isinstance(source, MarkovFluid) and len(set(source._rates)) == 1)
 
 
 def peak_of(source: Process, facts: Facts) -> sp.Expr:

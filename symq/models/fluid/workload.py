@@ -14,6 +14,7 @@ from symq.models.fluid.dam import by_single_server, dam_of, single_on_off
 from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.light import Light
+from symq.models.fluid.silence import silence_of
 from symq.models.fluid.sources import peak_of
 from symq.models.fluid.system import System
 from symq.models.heavy_queues.transforms import tail_transform
@@ -81,9 +82,12 @@ def exact_tail(system: System, x: sp.Expr) -> sp.Expr:
         return levy_tail(system, parts, x, decay)
     if source := single_on_off(parts):
         return by_single_server(system, source, parts.capacity, x, "exact")
+    if silence := silence_of(system, parts):
+        d.require(x > 0, "the inversion needs a positive level")
+        return silence.tail(x)
     raise HypothesisError(
         "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off "
-        "source"
+        "source, alone or heavy-tailed among a few exponential ones"
     )
 
 

@@ -7,11 +7,10 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, substitute
-from symq.calculus.rational import expanded
-from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, factored
+from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.tails import Tail, record, tail_of
+from symq.models.heavy_queues.phases import phases_of
 from symq.models.heavy_queues.server import OVERLOAD, UNDERLOAD, Server
 from symq.numerics.spitzer import SpitzerSeries
 from symq.results.notation import exceeds, expectation, letter
@@ -107,13 +106,15 @@ def _customers(server: Server) -> sp.Expr:
     if server.poisson_rate is not None:
         d.step("With Poisson arrivals,", Equation(_CUSTOMERS, 1 / (1 - server.rho)), source=ZWART.at("Section 5.2"))
         return 1 / (1 - server.rho)
-    value = _two_phases(server)
-    if value is None:
+    if phases := phases_of(server):
+        value = phases.customers
+        d.step("That gives the probability of not waiting, whose inverse is", Equation(_CUSTOMERS, value))
+    else:
         transform = substitute(server.service._mgf, {THETA: -THETA}) * server.arrivals._mgf
         if transform.has(sp.Integral, sp.Sum, Implicit):
             raise HypothesisError(
-                "the mean number of customers in a busy period needs Poisson arrivals, two phases between arrivals, "
-                "or transforms in closed form"
+                "the mean number of customers in a busy period needs interarrival times with a rational transform, "
+                "or both transforms in closed form"
             )
         own = sp.Dummy("theta")
         if all(law._density(sp.Dummy(real=True)) is None for law in (server.service, server.arrivals)):
@@ -128,27 +129,3 @@ def _customers(server: Server) -> sp.Expr:
             source=ZWART.at("Chapter 5, (2.1)"),
         )
     return d.define("m", value, "the mean number of customers in a busy period")
-
-
-def _two_phases(server: Server) -> sp.Expr | None:
-    """If the interarrival transform has two poles, the Wiener–Hopf factorisation needs one real root."""
-    d, transform = server.d, server.arrivals._mgf
-    if transform.has(sp.Integral, sp.Sum, Implicit) or not transform.is_rational_function(THETA):
-        return None
-    top, bottom = (part.as_poly(THETA) for part in expanded(factored(transform, d.facts)))
-    if bottom.degree() != 2 or top.degree() > 1:
-        return None
-    z, scale = sp.Dummy("z", real=True), bottom.nth(2)
-    top_at, bottom_at = (factored(part.as_expr().xreplace({THETA: z}) / scale, d.facts) for part in (top, bottom))
-    function = (bottom_at - top_at * substitute(server.service._mgf, {THETA: -z})) / z
-    root = d.define(
-        "delta", upcrossing(function, z, sp.S.Zero, sp.oo, d.facts), "the positive root of E exp(z(T - B)) = 1"
-    )
-    value = root * d.tidy(server.rate * scale / bottom.nth(0)) / (1 - server.rho)
-    d.step(
-        "The interarrival time T has two phases, so the Wiener–Hopf factorisation has the one root {root}, and gives "
-        "the probability of not waiting. Its inverse is",
-        Equation(_CUSTOMERS, value),
-        root=root,
-    )
-    return value

@@ -1,18 +1,19 @@
-"""The true tails of the M/G/1 queue, from their transforms."""
+"""The true tails of the single-server queue, from their transforms."""
 
 from collections.abc import Callable
 
 import sympy as sp
 
-from symq.calculus.nodes import Implicit
+from symq.calculus.nodes import Implicit, Notation
 from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.tails import tail_of
 from symq.models.heavy_queues.fcfs import TITLES
+from symq.models.heavy_queues.phases import phases_of
 from symq.models.heavy_queues.server import Server
 from symq.models.heavy_queues.transforms import S, decay, inverse, is_rational, service_tail
 from symq.numerics.laplace import FixedPoint
-from symq.results.notation import applied, exceeds
+from symq.results.notation import applied, exceeds, letter
 from symq.results.result import Result
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
@@ -23,7 +24,8 @@ _SHARP_KINKS = 12
 def tail(server: Server, quantity: str) -> Result:
     """P(W > x) under first come, first served. The workload V has the same law, and the sojourn time is W + B."""
     server.require_stationary()
-    server.require_poisson("the exact tail")
+    if server.poisson_rate is None:
+        return _tail_with_phases(server, quantity)
     d, x = server.d, server.d.argument("x")
     d.require(x >= 0 if x == 0 else x > 0, "x must be positive")
     d.step(
@@ -39,6 +41,28 @@ def tail(server: Server, quantity: str) -> Result:
     )
     value = _sojourn(server, x) if quantity == "S" else waiting(server, x)
     return d.result(exceeds(quantity, x), value, title=TITLES[quantity])
+
+
+def _tail_with_phases(server: Server, quantity: str) -> Result:
+    d, x = server.d, server.level()
+    if (phases := phases_of(server)) is None:
+        raise HypothesisError("the exact tail needs interarrival times with a rational transform, such as Erlang's")
+    wait, own = phases.waiting_lst, service_tail(server)
+    d.step("That gives the transform of the waiting time.", Equation(applied("w", S), wait))
+    transform = (1 - wait) / S
+    if quantity == "V":
+        later = Notation("P(W + B_r > #1)", r"\mathbb{P}\left(W + B_r > #1\right)", x)
+        d.step(
+            "While the server is busy, the workload is a wait plus an independent residual service time.",
+            Equation(exceeds("V", x), server.rho * later),
+            source=ZWART.at("Theorem 2.2.2"),
+        )
+        transform = (server.rho - server.rate * own * wait) / S
+    elif quantity == "S":
+        _require_density(server, "the exact sojourn tail")
+        d.step("The sojourn time is the wait plus an independent service time.")
+        transform += own * wait
+    return d.result(exceeds(quantity, x), inverse(server, transform, x), title=TITLES[quantity])
 
 
 def waiting(server: Server, x: sp.Expr) -> sp.Expr:
@@ -87,11 +111,7 @@ def busy_period(server: Server, quantity: str, title: str) -> Result:
     server.require_poisson("the exact tail")
     d, x, service = server.d, server.level(), server.service
     d.require(server.load <= 1, "the load must not exceed 1, or else a busy period may never end")
-    if service._mgf.has(sp.Integral, sp.Sum, Implicit):
-        raise HypothesisError("the exact busy period needs service times whose transform has a closed form")
     _require_density(server, "the exact busy period")
-    z = sp.Dummy("z")
-    root = FixedPoint(S + server.rate * z * service_tail(server, z), z, S + server.rate)
     d.step(
         "A busy period is one service time and the busy periods of those who arrive in it. With {b} the transform of "
         "the service time, its own transform solves this equation. Invert {tail}.",
@@ -100,7 +120,16 @@ def busy_period(server: Server, quantity: str, title: str) -> Result:
         tail=(1 - applied("pi", S)) / S,
         source=ZWART.at("Section 5.4"),
     )
-    return d.result(exceeds(quantity, x), inverse(server, (root - S) / (server.rate * S), x), title=title)
+    if service._mgf.has(sp.Integral, sp.Sum, Implicit):
+        d.step("Integrate over the argument of {b} instead, which removes the equation.", b=letter("b"))
+        own = service_tail(server)
+        share = server.rate * own
+        transform = sp.exp(-x * S * share) * own * (1 - share - S * share.diff(S)) / (1 - share)
+    else:
+        z = sp.Dummy("z")
+        root = FixedPoint(S + server.rate * z * service_tail(server, z), z, S + server.rate)
+        transform = (root - S) / (server.rate * S)
+    return d.result(exceeds(quantity, x), inverse(server, transform, x), title=title)
 
 
 def cycle_maximum(server: Server) -> Result:

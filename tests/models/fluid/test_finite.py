@@ -41,6 +41,25 @@ def test_exact_values(level, expected):
     assert [float(result.evaluate(digits=12)) for result in results] == pytest.approx(expected, rel=1e-10)
 
 
+def test_exact_values_for_two_sources():
+    sources = [source(R(1, 9)), MARKOV]
+    queue = sq.FluidQueue(1, sources, 10)
+    results = (
+        sq.FluidQueue(1, sources).workload_tail(10, "exact"),
+        queue.loss_fraction("exact"),
+        queue.mean_content("exact"),
+    )
+    assert list(map(float, results)) == pytest.approx([0.156225688283, 0.145838104575, 1.05295678739], rel=1e-10)
+
+
+def test_exact_values_for_more_sources_against_the_markov_solution():
+    others = [*2 * [sq.OnOff(1, sq.Exponential(4), sq.Exponential(R(1, 3)))], MARKOV]
+    nearly = sq.Mixture([R(1, 10**12), 1 - R(1, 10**12)], [G, sq.Exponential(1)])
+    heavy, light = (sq.FluidQueue(1, [source(R(1, 9), on), *others]) for on in (nearly, sq.Exponential(1)))
+    found = heavy.workload_tail(2, "exact").evaluate(digits=9)
+    assert float(found) == pytest.approx(float(light.workload_tail(2, "exact")), rel=1e-8)
+
+
 def test_two_sources():
     queue = sq.FluidQueue(1, [source(R(1, 9)), MARKOV], K)
     assert float(queue.loss_fraction().evaluate(K=100)) == pytest.approx(0.0461475893195, rel=1e-11)

@@ -219,6 +219,11 @@ def test_dimensioning():
 WEIBULL = sq.OnOff(2, sq.Weibull(R(2, 5), 1), sq.Exponential(R(1, 20)))
 
 
+def test_constant_input_only_lowers_the_capacity():
+    beside = sq.FluidQueue(R(3, 2), [WEIBULL, sq.Deterministic(R(1, 2))]).workload_tail(100)
+    assert float(beside) == pytest.approx(float(sq.FluidQueue(1, [WEIBULL]).workload_tail(100)))
+
+
 @pytest.mark.parametrize(
     ("sources", "message"),
     [

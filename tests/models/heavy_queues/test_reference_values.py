@@ -55,6 +55,14 @@ EXACT = {
         lambda: sq.Queue(M(0.8), G).waiting_tail(x, "exact"),
         [0.297248168847, 0.0108004383304, 7.37336021505e-6],
     ),
+    "Erlang waiting": (
+        lambda: sq.Queue(E2, G).waiting_tail(x, "exact"),
+        [0.0540400730439, 0.00191370623958, 1.83797020706e-6],
+    ),
+    "Erlang workload": (
+        lambda: sq.Queue(E2, G).workload_tail(x, "exact"),
+        [0.0572045592164, 0.00192838707087, 1.83810809744e-6],
+    ),
     "PS variance": (
         lambda: sq.Queue(M(0.5), H, "ps").conditional_sojourn_variance(x),
         [122.497356797, 5874.54927132, 7341334.43463],
@@ -106,6 +114,22 @@ def test_exact_values(name):
     derive, values = EXACT[name]
     result = derive()
     assert [float(result.evaluate(x=level, digits=12)) for level in (10, 100, 10000)] == close(values)
+
+
+def test_a_superfluous_phase_changes_nothing():
+    three = sq.PhaseType([0.5, 0.5, 0], [[-1, 0, 1], [0, -1, 1], [0, 0, -1]])
+    nearly = sq.Mixture([1 - 1e-12, 1e-12], [E2, M(3)])
+    for arrivals in (three, nearly):
+        assert float(sq.Queue(arrivals, G).waiting_tail(10, "exact")) == close(0.0540400730439)
+        assert float(sq.Queue(arrivals, G).busy_period_tail(1)) == close(26.0929680032)
+
+
+def test_the_busy_period_without_a_closed_transform():
+    nearly = sq.Burr(1 + 1e-12, 1.5, 0.5)
+    assert not nearly.cgf(-1).closed_form
+    assert float(sq.Queue(M(0.5), nearly).busy_period_tail(10, "exact").evaluate(digits=10)) == close(
+        0.0282567909361, 8
+    )
 
 
 def test_the_overloaded_dam():
