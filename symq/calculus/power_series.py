@@ -4,7 +4,16 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from symq.errors import HypothesisError
+
 Shorten = Callable[[sp.Expr], sp.Expr]
+
+DEEPEST_ZERO = 24
+"""A series with this many zero coefficients in front is taken to be zero."""
+
+
+class NotAnalytic(HypothesisError):
+    """The expression has no expansion in whole powers."""
 
 
 class Series:

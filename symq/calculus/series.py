@@ -17,13 +17,12 @@ from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
 from symq.calculus.names import Names
 from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, is_closed_form, substitute
-from symq.calculus.power_series import Series
-from symq.calculus.rational import factor_list, is_zero
-from symq.calculus.solve import upcrossing
+from symq.calculus.power_series import NotAnalytic, Series
+from symq.calculus.rational import is_zero
+from symq.calculus.root_series import RootSeries
 from symq.calculus.tidy import cases, factored, prune, size, tidy
 from symq.errors import HypothesisError, SymqError
 
-_DEEPEST_ZERO = 24
 _SHORT = 16
 _STEPS = (sp.floor, sp.ceiling)
 _SINGULAR_POINTS = {
@@ -35,10 +34,6 @@ _SINGULAR_POINTS = {
     sp.besselk: 0,
     sp.Ei: 0,
 }
-
-
-class NotAnalytic(HypothesisError):
-    """The expression has no expansion in whole powers."""
 
 
 class Expander:
@@ -77,12 +72,12 @@ class Expander:
 
     def given(self, series: dict[sp.Basic, Series]) -> "Expander":
         """An expander to which some symbols are these series."""
-        return self._child(self.facts, series)
+        return self.child(self.facts, series)
 
     def shorten(self, expr: sp.Expr) -> sp.Expr:
         if expr not in self._shortened:
             if expr.has(sp.nan, sp.zoo):
-                raise self._not_analytic("the result")
+                raise self.not_analytic("the result")
             shortener = self.names.shorten if self.names else factored if self._quick else tidy
             self._shortened[expr] = shortener(expr, self.facts)
         return self._shortened[expr]
@@ -90,7 +85,7 @@ class Expander:
     def leading(self, series: Series) -> int | None:
         """The power of the first non-zero term; None if the series seems to be zero."""
         return next(
-            (k for k in range(series.start, series.start + _DEEPEST_ZERO) if not self.vanishes(series[k])), None
+            (k for k in range(series.start, series.start + ps.DEEPEST_ZERO) if not self.vanishes(series[k])), None
         )
 
     def vanishes(self, expr: sp.Expr) -> bool:
@@ -113,14 +108,14 @@ class Expander:
         if isinstance(condition, sp.And | sp.Or | sp.Not):
             return condition.func(*map(self.in_the_limit, condition.args))
         if not isinstance(condition, Relational):
-            raise self._not_analytic(f"the condition {condition}")
+            raise self.not_analytic(f"the condition {condition}")
         if {sp.oo, -sp.oo} & set(condition.args):
             return condition.func(*(side if side.is_infinite else self(side)[0] for side in condition.args))
         difference = self(condition.lhs - condition.rhs)
         if (power := self.leading(difference)) is None:
             return condition.func(0, 0)
         if power % 2 and not self.side and condition.rel_op not in ("==", "!="):
-            raise self._needs_side(f"whether {condition}")
+            raise self.needs_side(f"whether {condition}")
         sign = difference[power] * (self.side or 1) ** (power % 2)
         self._rely_on(sp.Ne(sign, 0))
         if condition.rel_op in ("==", "!="):
@@ -134,16 +129,16 @@ class Expander:
             return 0
         difference = self(condition.gts - condition.lts)
         power = self.leading(difference)
-        return (self._sign(difference[power]) or 0) if power and power % 2 else 0
+        return (self.sign(difference[power]) or 0) if power and power % 2 else 0
 
     def _rely_on(self, condition: Boolean) -> None:
         if any(isinstance(symbol, sp.Dummy) for symbol in condition.free_symbols):
             if not self.facts.decide(condition):
-                raise self._not_analytic("an integrand whose kink moves")
+                raise self.not_analytic("an integrand whose kink moves")
         elif (condition := prune(condition, self.facts)) != sp.true:
             self.conditions.append(condition)
 
-    def _child(self, facts: Facts, bindings: dict[sp.Basic, Series]) -> "Expander":
+    def child(self, facts: Facts, bindings: dict[sp.Basic, Series]) -> "Expander":
         child = Expander(self.parameter, facts, None, self.side)
         child.names, child.conditions, child._defined = self.names, self.conditions, self._defined
         child._known = {key: value for key, value in self._known.items() if key.is_Symbol} | bindings
@@ -174,13 +169,13 @@ class Expander:
         if isinstance(expr, sp.log):
             argument = self(expr.args[0])
             if self.leading(argument) != 0:
-                raise self._not_analytic(expr)
+                raise self.not_analytic(expr)
             return ps.logarithm(argument, self.shorten)
         if isinstance(expr, sp.Piecewise | sp.Min | sp.Max | sp.Abs | sp.sign | sp.Heaviside):
             return self._branches(expr)
         rules: dict[type, Callable[[Any], Series]] = {
             Abbreviation: lambda node: self(node.args[1]),
-            Root: self._root,
+            Root: RootSeries(self),
             sp.LambertW: self._lambert,
             Perron: self._perron,
             sp.Integral: self._integral,
@@ -191,7 +186,7 @@ class Expander:
     def _regular(self, argument: sp.Expr, whole: sp.Expr) -> Series:
         series = self(argument)
         if not all(self.vanishes(series[k]) for k in range(series.start, 0)):
-            raise self._not_analytic(whole)
+            raise self.not_analytic(whole)
         return series.starting_at(0)
 
     def _power(self, expr: sp.Expr) -> Series:
@@ -203,12 +198,12 @@ class Expander:
             return ps.whole_power(series, int(exponent), self.shorten)
         power = self.leading(series)
         if power is None or not (shift := power * exponent).is_Integer:
-            raise self._not_analytic(expr)
+            raise self.not_analytic(expr)
         unit = series.starting_at(power).shifted(-power)
         if exponent.is_Integer or not (power % 2 or shift % 2):
             return ps.real_power(unit, exponent, self.shorten).shifted(int(shift))
         if not self.side:
-            raise self._needs_side(f"the expansion of {expr}")
+            raise self.needs_side(f"the expansion of {expr}")
         root = ps.real_power(Series(0, lambda k: self.side ** (power % 2) * unit[k]), exponent, self.shorten)
         return Series(0, lambda k: sp.S(self.side) ** shift * root[k]).shifted(int(shift))
 
@@ -229,7 +224,7 @@ class Expander:
                 condition = plain
             if (condition := prune(condition, self.facts)) == sp.false:
                 continue
-            here = self if condition == sp.true else self._child(self.facts.given(condition), {})
+            here = self if condition == sp.true else self.child(self.facts.given(condition), {})
             branches.append((None if value.is_infinite else here(value), condition))
             if condition == sp.true:
                 break
@@ -249,82 +244,9 @@ class Expander:
         argument, principal = expr.args[0], len(expr.args) == 1
         equation = w * sp.exp(w) - argument
         root = Root(equation, w, -1, sp.oo) if principal else Root(-equation, w, -sp.oo, -1)
-        return self._root(root, expr.func(self._regular(argument, expr)[0], *expr.args[1:]))
+        return RootSeries(self)(root, expr.func(self._regular(argument, expr)[0], *expr.args[1:]))
 
-    def _root(self, root: Root, base: sp.Expr | None = None) -> Series:
-        x = root.variable
-        root = Root(root.function, x, self._end(root.low), self._end(root.high))
-        coefficients = [self._root_in_the_limit(root) if base is None else base]
-        if self.names and not any(isinstance(symbol, sp.Dummy) for symbol in coefficients[0].free_symbols):
-            is_implicit = isinstance(coefficients[0], Root)
-            coefficients[0] = (
-                self.names.numbered("r", coefficients[0]) if is_implicit else self.shorten(coefficients[0])
-            )
-
-        def residual(function: sp.Expr, *more: sp.Expr) -> Series:
-            return self._child(self.facts, {x: Series.polynomial([*coefficients, *more])})(function)
-
-        slope: list[sp.Expr] = []
-        if not any(
-            self.vanishes(coefficients[0] - self(end)[0]) for end in (root.low, root.high) if not end.is_infinite
-        ):
-            try:
-                derivative = residual(root.function.diff(x))
-                slope = [derivative[0]] if self.leading(derivative) == 0 else []
-            except NotAnalytic:  # The equation reads 0/0 at the root itself.
-                pass
-
-        def rule(k: int) -> sp.Expr:
-            if k > 0 and slope:
-                coefficients.append(self.shorten(-residual(root.function)[k] / slope[0]))
-            elif k > 0:
-                unknown = sp.Dummy("c", real=True)
-                equations = residual(root.function, unknown)
-                coefficients.append(self._degenerate_step(root, equations, unknown, coefficients))
-            return coefficients[k]
-
-        return Series(0, rule)
-
-    def _end(self, end: sp.Expr) -> sp.Expr:
-        """An end of an interval. Of several cases, it may be the infinite one near the limit."""
-        if not isinstance(end, sp.Piecewise):
-            return end
-        return cases([(value, self.in_the_limit(when)) for value, when in end.args], self.facts, simplify=False)
-
-    def _root_in_the_limit(self, root: Root) -> sp.Expr:
-        low, high = (end if end.is_infinite else self(end)[0] for end in (root.low, root.high))
-        within = self.facts.on_interval(root.variable, low, high)
-        equation = self._child(within, {})(root.function)
-        if (power := self.leading(equation)) is None or (power % 2 and not self.side):
-            raise self._not_analytic(root)
-        function = equation[power] * (self.side or 1) ** (power % 2)
-        unfolded = self.names.unfold(function) if self.names else function
-        if self._crosses_at_zero(unfolded, root.variable, low, high):
-            return sp.S.Zero
-        # In the limit the root may reach an end of its interval, as it does at the edge of stability.
-        for end, side in ((low, 1), (high, -1)):
-            if not end.is_infinite and self._keeps_sign(unfolded, root.variable, end, side):
-                return end
-        return upcrossing(function, root.variable, low, high, self.facts)
-
-    def _crosses_at_zero(self, function: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> bool:
-        """Transforms often read 0/0 at the origin, so a root there must be seen exactly."""
-        return bool(self.facts.decide(sp.And(*inside(sp.S.Zero, low, high)))) and self._keeps_sign(
-            function, x, sp.S.Zero, 1
-        )
-
-    def _keeps_sign(self, function: sp.Expr, x: sp.Symbol, end: sp.Expr, side: int) -> bool:
-        """Whether the function has, just inside this end, the sign that belongs to the other end."""
-        step = sp.Dummy("h", positive=True)
-        near = Expander(step, self.facts, None, 1)
-        try:
-            series = near(substitute(function, {x: end + side * step}))
-            power = near.leading(series)
-        except SymqError:
-            return False
-        return power is not None and power > 0 and self._sign(series[power]) == side
-
-    def _sign(self, expr: sp.Expr) -> int | None:
+    def sign(self, expr: sp.Expr) -> int | None:
         expr = self.names.unfold(expr) if self.names else expr
         if (sign := self.facts.sign(expr)) is not None:
             return sign
@@ -337,27 +259,6 @@ class Expander:
             return None
         self._rely_on(sp.Gt(expr, 0) if 1 in signs else sp.Lt(expr, 0))
         return int(signs.pop())
-
-    def _degenerate_step(self, root: Root, equations: Series, unknown: sp.Symbol, known: list[sp.Expr]) -> sp.Expr:
-        """The next coefficient of a multiple root, or of one that starts at an end of its interval."""
-        for k in range(equations.start, equations.start + len(known) + _DEEPEST_ZERO):
-            if self.vanishes(equations[k]):
-                continue
-            factors = [f for f, power in factor_list(equations[k])[1] if power > 0 and f.has(unknown)]
-            roots = [candidate for factor in factors for candidate in _low_degree_roots(factor, unknown, self.facts)]
-            if len(roots) > 1:
-                roots = [candidate for candidate in roots if self._stays_inside(root, [*known, candidate])]
-            if len(roots) == 1:
-                return self.shorten(roots[0])
-            break
-        raise self._not_analytic(root) if self.side else self._needs_side("the expansion of a root at an edge")
-
-    def _stays_inside(self, root: Root, coefficients: list[sp.Expr]) -> bool:
-        order = len(coefficients) - 1
-        for end, inward in ((root.low, 1), (root.high, -1)):
-            if not end.is_infinite and all(self.vanishes(coefficients[k] - self(end)[k]) for k in range(order)):
-                return self._sign((coefficients[order] - self(end)[order]) * self.side ** (order % 2)) == inward
-        return False
 
     def _perron(self, node: Perron) -> Series:
         if len(node.args) > 1 and any(map(self.moves, node.args[1:])):
@@ -395,17 +296,17 @@ class Expander:
             else:
                 point, scale, ends = low + (high - low) * x, high - low, (0, 1)
             integrand, (low, high) = scale * substitute(integrand, {x: point}), map(sp.S, ends)
-        series = self._child(self.facts.on_interval(x, low, high), {})(integrand)
+        series = self.child(self.facts.on_interval(x, low, high), {})(integrand)
         if not self.facts.decide(sp.Le(low, high)):
             return Series(series.start, lambda k: special.Integral(series[k], (x, low, high)))
         return Series(series.start, lambda k: self.shorten(integrate(series[k], x, low, high, self.facts)))
 
     def _sum(self, total: sp.Sum) -> Series:
         if len(total.limits) > 1 or any(map(self.moves, total.limits[0][1:])):
-            raise self._not_analytic(total)
+            raise self.not_analytic(total)
         old, low, high = total.limits[0]
         n = sp.Dummy(old.name, integer=True)
-        series = self._child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
+        series = self.child(self.facts.given(*inside(n, low - 1, high + 1)), {})(total.function.xreplace({old: n}))
         return Series(series.start, lambda k: special.Sum(series[k], (n, low, high)) if series[k] != 0 else sp.S.Zero)
 
     def _function(self, expr: sp.Expr) -> Series:
@@ -417,7 +318,7 @@ class Expander:
             return Series.polynomial([expr.func(base)])
         singular = next((point for kind, point in _SINGULAR_POINTS.items() if isinstance(expr, kind)), None)
         if singular is not None and self.vanishes(self._regular(expr.args[-1], expr)[0] - singular):
-            raise self._not_analytic(expr)
+            raise self.not_analytic(expr)
         if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):
             variable, inner = sp.Dummy(real=True), self._regular(moving[0], expr)
             derivatives = [expr.func(*(variable if arg == moving[0] else arg for arg in expr.args))]
@@ -429,19 +330,19 @@ class Expander:
             if k:
                 derivatives.append(derivatives[-1].diff(variable))
             if derivatives[k].has(sp.Derivative):
-                raise self._not_analytic(expr)
+                raise self.not_analytic(expr)
             value = substitute(derivatives[k], {variable: inner[0]}) / math.factorial(k)
             if value.is_infinite:
-                raise self._not_analytic(expr)
+                raise self.not_analytic(expr)
             return self.shorten(value)
 
         return ps.composition(Series(0, taylor), inner, self.shorten)
 
-    def _not_analytic(self, what: object) -> NotAnalytic:
+    def not_analytic(self, what: object) -> NotAnalytic:
         what = "an implicit root" if isinstance(what, Root) else what
         return NotAnalytic(f"{what} has no expansion in whole powers of {self.parameter.name} around 0")
 
-    def _needs_side(self, what: str) -> NotAnalytic:
+    def needs_side(self, what: str) -> NotAnalytic:
         name = self.parameter.name
         return NotAnalytic(f"{what} depends on the sign of {name}: assume {name} > 0 or {name} < 0")
 
@@ -462,15 +363,3 @@ def _perron_coefficient(matrices: Callable[[int], sp.Matrix], k: int, fixed: tup
         directions = [matrices(order) for order, count in parts.items() for _ in range(count)]
         terms.append(Perron(matrices(0), *fixed, *directions) / math.prod(map(math.factorial, parts.values())))
     return sp.Add(*terms)
-
-
-def _low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr]:
-    polynomial = factor.as_poly(unknown)
-    if polynomial is None or polynomial.degree() > 2:
-        return []
-    if polynomial.degree() == 1:
-        return [-polynomial.nth(0) / polynomial.nth(1)]
-    a, b, c = polynomial.all_coeffs()
-    if not facts.nonnegative(b**2 - 4 * a * c):
-        return []
-    return [tidy((-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for sign in (1, -1)]

@@ -26,7 +26,8 @@ class Gamma(Law):
 
     @cached_property
     def _cumulant(self) -> Convex:
-        return Convex(self._shape * sp.log(self._rate / (self._rate - THETA)), _FROM_ZERO, Edge.pole(self._rate))
+        top, bottom = sp.fraction(self._rate) if self._rate.is_Rational else (self._rate, 1)
+        return Convex(self._shape * sp.log(top / (top - bottom * THETA)), _FROM_ZERO, Edge.pole(self._rate))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._rate**self._shape * x ** (self._shape - 1) * sp.exp(-self._rate * x) / sp.gamma(self._shape)

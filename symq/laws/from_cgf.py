@@ -10,7 +10,8 @@ from symq.calculus.convexity import as_convex
 from symq.calculus.limit import limit
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import switches
-from symq.calculus.series import NotAnalytic, leading_value
+from symq.calculus.power_series import NotAnalytic
+from symq.calculus.series import leading_value
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.custom import FromFormula

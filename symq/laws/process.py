@@ -1,7 +1,7 @@
 """What every law and process offers, from its cumulant function alone."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -14,6 +14,7 @@ from symq.calculus.power_series import Series
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
+from symq.laws.conjugate_series import expanded_conjugate
 from symq.laws.conjugates import conjugate_of
 from symq.results.declared import Declared
 from symq.results.derivation import Derivation
@@ -73,7 +74,7 @@ class Process(Declared):
             source=DEMBO_ZEITOUNI.at("Sections 2.2 and 2.3"),
         )
         value = conjugate_of(d, self._cumulant, a, applied("I", a), zero_at=self._finite_mean)
-        return d.result(applied("I", a), value)
+        return d.result(applied("I", a), value, expand=partial(expanded_conjugate, self._cumulant, a))
 
     def effective_bandwidth(self, theta: Any) -> Result:
         """cgf(theta)/theta: the capacity at which a queue fed by this input has decay rate theta."""

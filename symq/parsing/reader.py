@@ -188,12 +188,17 @@ class _Reader:
         function = self._member(callee) if callee.kind == "attribute" else self._function(callee)
         if not callable(function):
             raise self._error(callee, f"{name} is no method: leave out the brackets")
-        arguments, keywords = [], {}
+        arguments: list[Any] = []
+        keywords = {}
         for part in parts:
             if part.kind == "keyword" and part.text not in keywords:
                 keywords[part.text] = self.value(part.parts[0])
             elif keywords:
                 raise self._error(part, "an argument is repeated, or follows a keyword argument without a name")
+            elif part.kind == "unpacked":
+                if not isinstance(entries := self.value(part.parts[0]), list | tuple):
+                    raise self._error(part, f"* unpacks a list, not {_described(entries)}")
+                arguments = self._sized([*arguments, *entries])
             else:
                 arguments.append(self.value(part))
         if callee.kind == "name" and function in functions.FUNCTIONS.values():

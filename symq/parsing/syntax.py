@@ -144,6 +144,8 @@ class _Parser:
 
     def _argument(self) -> Node:
         name = self._next
+        if self._take("*"):
+            return Node("unpacked", "", name.position, (self._expression(),))
         if name.kind == "name" and self._tokens[self._index + 1].text == "=":
             self._index += 2
             return Node("keyword", name.text, name.position, (self._expression(),))

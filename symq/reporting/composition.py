@@ -1,7 +1,7 @@
 """The order in which a report tells a result: model, hypotheses, steps, result, numbers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,7 +37,7 @@ class Composer:
         self._set = Typesetter(document, symbols)
         self._in_section = False
         self._told: set[str] = set()
-        self._notation: dict[tuple[int, str], str] = {}
+        self._notation: dict[tuple[str, str], set[int]] = {}
 
     def add(self, block: Any) -> None:
         if isinstance(block, Entry | Result):
@@ -51,8 +51,8 @@ class Composer:
     def finish(self) -> None:
         """The table of notation."""
         if rows := [
-            [[Span("math", name)], self._set.prose(Step(_with_letters(meaning))), [Span("equation", str(number))]]
-            for (number, name), meaning in sorted(self._notation.items())
+            [[Span("math", name)], self._set.prose(Step(_with_letters(meaning))), _references(numbers)]
+            for (name, meaning), numbers in sorted(self._notation.items(), key=lambda entry: min(entry[1]))
         ]:
             self._set.add(items.Heading([Span("text", "Notation")], 1))
             self._set.table([[Span("text", word)] for word in ("Symbol", "Meaning", "Equation")], rows, [])
@@ -98,7 +98,7 @@ class Composer:
         self._values(entry)
         for name, meaning in record.meanings.items():
             if name in record.definitions and (number := typeset.number_of(definition(name, record.definitions[name]))):
-                self._notation[number, typeset.math(name)] = meaning
+                self._notation.setdefault((typeset.math(name), meaning), set()).add(number)
 
     def _hypotheses(self, result: Result) -> None:
         """Plain ranges and what was explained before stand in one sentence; the rest come with their reasons."""
@@ -197,7 +197,7 @@ class Composer:
         return _joined([Span("math", self._set.math(formula)) for formula in formulas])
 
 
-def _references(numbers: Sequence[int]) -> Prose:
+def _references(numbers: Iterable[int]) -> Prose:
     return _joined([Span("equation", str(number)) for number in sorted(set(numbers))])
 
 

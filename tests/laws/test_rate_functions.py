@@ -50,6 +50,8 @@ def test_heavy_tails_give_zero_beyond_the_mean_only():
         (-sp.sqrt(1 - x**2), -1, 1, (-2, 0.3)),
         (x**4, -sp.oo, sp.oo, (-3, 0, 2)),
         (x**2, -1, 2, (-5, 1, 6)),
+        (sp.Max(x, x**2), -sp.oo, sp.oo, (-1, 0.5, 1.5, 3)),
+        (sp.Max(sp.exp(x), 1), -sp.oo, sp.oo, (0.5, 3)),
         (sp.exp(x) + sp.cosh(x) + x**2, -sp.oo, sp.oo, (-3, 4)),
     ],
     ids=str,
@@ -173,3 +175,38 @@ def test_a_chain_reaches_the_mean_of_its_best_cycle_only():
     # The cycle 0 -> 2 -> 0 gains 5 in two steps, with probability 1/2.
     assert float(rate.evaluate(a=2.5)) == pytest.approx(np.log(2) / 2)
     assert rate.evaluate(a=2.51) == sp.oo
+
+
+@pytest.mark.parametrize(
+    ("law", "level"),
+    [
+        (lambda e: sq.Uniform(0, 1), lambda e: sp.Rational(4, 5) + e),
+        (lambda e: sq.HyperExponential([0.5, 0.5], [1 + e, 3]), lambda e: 2 - e**2),
+        (lambda e: sq.Lomax(3, 1), lambda e: sp.Rational(1, 4) + e),
+        (lambda e: sq.MMPP([[-1 - e, 1 + e], [2, -2]], [3, 1]), lambda e: 5 + e),
+    ],
+)
+def test_an_implicit_rate_function_expands_with_an_error_of_the_next_order(law, level):
+    e = sq.parameters("e")
+    rate = law(e).rate_function(level(e))
+    expansion = rate.series(e, 6)
+    errors = [expansion.evaluate(e=size, digits=45) - rate.evaluate(e=size, digits=45) for size in (2e-4, 1e-4)]
+    assert float(errors[0] / errors[1]) == pytest.approx(2**7, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        sq.MarkovChain([[0.5, 0.5], [0.25, 0.75]], [0, 1]),
+        sq.CompoundPoisson(2, sq.Normal(0, 3)),
+        sq.Exponential(1) - sq.Exponential(1),
+        sq.Discrete({0: 0.2, 1: 0.5, 2: 0.3}),
+    ],
+    ids=repr,
+)
+def test_closed_forms_against_direct_optimisation(source):
+    rate, cgf = source.rate_function(a), source.cgf(theta).lambdify(theta)
+    assert rate.closed_form
+    for level in (0.1, 0.55, 0.9):
+        best = optimize.minimize_scalar(lambda t, level=level: min(cgf(t), 1e9) - level * t, bracket=(0, 0.1))
+        assert float(rate.evaluate(a=level)) == pytest.approx(-best.fun, rel=1e-8)

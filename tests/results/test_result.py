@@ -127,3 +127,10 @@ def test_latex_is_written_as_an_author_would(expr, expected):
 def test_text_and_own_symbols():
     assert text(-sp.log(a * mu) - 1 + a * mu) == "mu*a - 1 - log(mu*a)"
     assert sq.Exponential(mu).mean().latex(symbols={mu: r"\ell"}) == r"\frac{1}{\ell}"
+
+
+def test_a_root_that_escapes_in_the_limit_has_no_expansion():
+    e = sq.parameters("e")
+    rate = 2 * sq.Queue(sq.Deterministic(1), sq.Uniform(1 - 3 * e, 1 + e)).waiting_decay()
+    with pytest.raises(sq.HypothesisError, match="no expansion"):
+        rate.series(e, 1)

@@ -4,7 +4,6 @@ Once the cumulant function is a double series, each order of its Legendre transf
 quantities.
 """
 
-from functools import cache
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -14,6 +13,7 @@ from symq.calculus.piecewise import switches
 from symq.calculus.power_series import Series
 from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
+from symq.calculus.supremum_series import SupremumSeries
 from symq.errors import HypothesisError
 from symq.models.modulated.alike import Alike
 from symq.models.modulated.setting import Setting
@@ -33,7 +33,7 @@ def decay_rate(model: "ModulatedInfiniteServer", exact: Result, parameter: sp.Sy
     if (setting := _setting(model, exact, parameter)) is None:
         return None
     system = _system(setting, order)
-    written, named = _Optimiser(system, None), _Optimiser(system, setting.d)
+    written, named = SupremumSeries(system.objective, None), SupremumSeries(system.objective, setting.d.names)
     last_written = _LAST_WRITTEN_OUT if isinstance(system, Alike) else 0
     terms = {n: (written if n <= last_written else named).value(n) for n in range(1, order + 1)}
     system.record_steps()
@@ -50,7 +50,8 @@ def optimal_path(model: "ModulatedInfiniteServer", exact: Result, parameter: sp.
     if (setting := _setting(model, exact, parameter)) is None:
         return None
     system, arguments = _system(setting, order), exact._arguments
-    optimiser = _Optimiser(system, None if isinstance(system, Alike) and order < _LAST_WRITTEN_OUT else setting.d)
+    is_short = isinstance(system, Alike) and order < _LAST_WRITTEN_OUT
+    optimiser = SupremumSeries(system.objective, None if is_short else setting.d.names)
     age = setting.t - arguments["s"]
     share = system.share(int(arguments["state"]), age, Series(0, lambda m: optimiser.shift(m) if m else system.z))
     terms = {n: share[n] for n in range(order + 1)}
@@ -101,51 +102,3 @@ def _with_conditions(setting: Setting) -> Derivation:
     for condition in (*setting.ages.conditions, *setting.expander.conditions):
         setting.d.require(condition, "the expansion must stay on one smooth branch")
     return setting.d
-
-
-class _Optimiser:
-    """The supremum over w of a double series in ε and w whose linear term in w starts at ε.
-
-    With a derivation, each intermediate quantity gets a name in it; without, the formulas are multiplied out.
-    """
-
-    def __init__(self, system: Alike | Unlike, d: Derivation | None) -> None:
-        self._system, self._d = system, d
-        self._objective, self._power = cache(self._objective_term), cache(self._power_term)
-
-    def value(self, order: int) -> sp.Expr:
-        terms = (
-            sp.Rational(n, order) * factor * self._objective(n, r)
-            for n in range(1, order + 1)
-            for r in range(order - n + 1)
-            if self._occurs(n, r) and (factor := self._power(r, order - n)) != 0
-        )
-        return self._kept(None, sp.Add(*terms))
-
-    def shift(self, order: int) -> sp.Expr:
-        return self._power(1, order)
-
-    def _occurs(self, order: int, power: int) -> bool:
-        return order == 0 or power <= order or isinstance(self._system, Unlike)
-
-    def _objective_term(self, order: int, power: int) -> sp.Expr:
-        term = self._system.objective(order, power)
-        return -self._kept(f"L_{order}_{power}", -term) if order else term
-
-    def _power_term(self, power: int, order: int) -> sp.Expr:
-        """The coefficient of ε**order in w**power."""
-        if power == 0 or order < power:
-            return sp.S(int(order == power))
-        if power > 1:
-            terms = (self._power(1, m) * self._power(power - 1, order - m) for m in range(1, order - power + 2))
-            return self._kept(f"w_{order}_{power}", sp.Add(*terms))
-        pairs = [(n, r) for n in range(order + 1) for r in range(1 if n else 3, order - n + 2) if self._occurs(n, r)]
-        slope = sp.Add(
-            *(r * factor * self._objective(n, r) for n, r in pairs if (factor := self._power(r - 1, order - n)) != 0)
-        )
-        return self._kept(f"w_{order}", -slope / (2 * self._objective(0, 2)))
-
-    def _kept(self, name: str | None, value: sp.Expr) -> sp.Expr:
-        if self._d is None:
-            return sp.expand(value, power_exp=False, power_base=False, log=False)
-        return value if name is None or value.is_Atom else self._d.names.define(name, value)
