@@ -6,6 +6,7 @@ Run: python benchmarks/networks.py
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import sympy as sp
 
@@ -38,24 +39,26 @@ def network(size: int, following: Callable[[int], int]) -> sq.Network:
 
 
 SHAPES: dict[str, tuple[Callable[[int], int], list[int]]] = {
-    "tandem": (lambda k: k - 1, [25, 50, 100]),
+    "tandem": (lambda k: k - 1, [50, 100, 200]),
     "binary in-tree": (lambda k: (k - 1) // 2, [50, 100, 200]),
     # A spine with one leaf at each node: the deepest tree that merges everywhere.
     "comb": (lambda k: (k - 1) // 2 * 2, [50, 100, 200]),
 }
 
 
-def seconds(size: int, following: Callable[[int], int]) -> float:
+def seconds(shape: str, size: int) -> float:
+    """With the loading of the modules that it needs."""
     start = time.process_time()
-    for result in network(size, following).waiting_decays().values():
+    for result in network(size, SHAPES[shape][0]).waiting_decays().values():
         result.evaluate(digits=10)
     return time.process_time() - start
 
 
 if __name__ == "__main__":
-    seconds(3, SHAPES["tandem"][0])  # Loads the modules.
-    for name, (following, sizes) in SHAPES.items():
-        times = [seconds(size, following) for size in sizes]
-        exponent = math.log(times[-1] / times[0]) / math.log(sizes[-1] / sizes[0])
-        shown = ", ".join(f"{size} nodes {t:.1f} s" for size, t in zip(sizes, times, strict=True))
-        print(f"{name}: {shown}; grows as n^{exponent:.1f}", flush=True)
+    # A new process for each network, so that none profits from the caches of another.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name, (_, sizes) in SHAPES.items():
+            times = [pool.submit(seconds, name, size).result() for size in sizes]
+            exponent = math.log(times[-1] / times[-2]) / math.log(sizes[-1] / sizes[-2])
+            shown = ", ".join(f"{size} nodes {t:.1f} s" for size, t in zip(sizes, times, strict=True))
+            print(f"{name}: {shown}; at the last doubling it grows as n^{exponent:.1f}", flush=True)

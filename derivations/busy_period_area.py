@@ -17,6 +17,10 @@ report = sq.Report(
 gaussian = sq.RandomWalk(sq.Normal(-delta, sigma))
 report.section("Gaussian increments").add(gaussian)
 report.add(gaussian.area_constant(), at={delta: 0.1, sigma: 1}, evidence=True)
+report.text(
+    "The simulation measures the slope at the areas that it can reach. The factor in front of the exponential still "
+    "matters there, so the slope is not expected to equal its limit."
+)
 report.add(gaussian.area_path(t, b)).add(gaussian.height_path(t, h))
 
 chain = sq.RandomWalk(sq.MarkovChain([[1 - alpha, alpha], [beta, 1 - beta]], [-1, 1]))
@@ -24,12 +28,14 @@ report.section("Markov increments").add(chain)
 report.add(chain.area_constant(), at={alpha: 0.2, beta: 0.3}, evidence=True)
 
 report.section("Further closed forms")
-report.text("The paper integrates numerically for steps with two values. With the dilogarithm there is a closed form.")
+report.text(
+    "The paper integrates numerically for steps with two values. With the dilogarithm there is a closed form. "
+    "The waiting times of the M/M/1 queue are a random walk too, and their constant is elementary."
+)
 steps_of_one = sq.RandomWalk(sq.Discrete({-1: mu, 1: 1 - mu}))
-report.add(steps_of_one).add(steps_of_one.area_constant(), at={mu: 0.6}, steps=False, title="Steps of one")
-report.text("The waiting times of the M/M/1 queue are a random walk too, and their constant is elementary.")
+report.add(steps_of_one.area_constant(), at={mu: 0.6}, steps=False, title="Steps of one")
 waiting = sq.RandomWalk(sq.Exponential(mu) - sq.Exponential(lam))
-report.add(waiting).add(waiting.area_constant(), steps=False, title="Waiting times of the M/M/1 queue")
+report.add(waiting.area_constant(), steps=False, title="Waiting times of the M/M/1 queue")
 
 # The increments, the printed K, and the largest area and height in the paper's simulations, by its figure.
 EXAMPLES = {

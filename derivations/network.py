@@ -12,15 +12,32 @@ report = sq.Report(
 )
 
 report.section("One queue")
-report.add(sq.Queue(sq.Exponential(lam), sq.Deterministic(c)).waiting_tail(x), title="Constant service")
+constant, point = sq.Queue(sq.Exponential(lam), sq.Deterministic(c)), {lam: 0.7, c: 1}
+report.add(constant.waiting_tail(x), at=point | {x: 30}, evidence=True, title="Constant service")
+report.plot(
+    {method: constant.waiting_tail(x, method) for method in ("exact", "asymptotic")}
+    | {"Kingman's bound": constant.waiting_tail(x, "kingman")},
+    x,
+    0,
+    4,
+    at=point,
+    caption="The tail of the wait at load 0.7, with a service time of 1. The asymptote is close after one service.",
+    ylog=True,
+)
 near_critical = sq.Queue(sq.Exponential(1 - eps), sq.Deterministic(1))
 report.add(near_critical.waiting_decay().series(eps, 4), title="Heavy traffic", steps=False)
 
 report.section("Departures")
-report.text("The general rule gives Burke's theorem by simplification.")
-report.add(sq.Queue(sq.Exponential(lam), sq.Exponential(mu)).departures().rate_function(a), steps=False)
-report.text("For other laws a burst of departures has several regimes. In the fastest, the queue first builds up.")
-report.add(sq.Queue(sq.Exponential(lam), sq.Erlang(2, mu)).departures().rate_function(a))
+report.text(
+    "The rate function of a stream is the cost per customer of a burst with mean interarrival time {a}. Under "
+    "exponential service the departures have that of the Poisson arrivals, as Burke's theorem says. Under other laws a "
+    "burst has several regimes, and in the fastest the queue first builds up.",
+    a=a,
+)
+leaving = sq.Queue(sq.Exponential(lam), sq.Exponential(mu)).departures()
+report.add(leaving.rate_function(a), steps=False, title="Exponential service")
+leaving = sq.Queue(sq.Exponential(lam), sq.Erlang(2, mu)).departures()
+report.add(leaving.rate_function(a), at={lam: 1, mu: 3, a: 0.3}, evidence=True, title="Erlang service")
 
 report.section("The tandem of the paper")
 arrivals = sq.MarkovChain([[0.8, 0.2], [0.3, 0.7]], [0.2, 0.1])
@@ -47,16 +64,23 @@ report.figure(
 
 report.section("All three operations")
 report.text("Two access queues feed a core queue, one of them in part. The core's output is split over two exits.")
-report.add(
-    sq.Network(
-        arrivals={"east": sq.Erlang(2, 2), "west": sq.Exponential(0.5)},
-        services={
-            "east": sq.Exponential(1.25),
-            "west": sq.Erlang(2, 2),
-            "core": sq.Uniform(0.2, 1.4),
-            "disk": sq.Erlang(3, 2),
-            "link": sq.Deterministic(1.2),
-        },
-        routing={"east": {"core": 0.5}, "west": "core", "core": {"disk": 0.4, "link": 0.6}},
-    )
+network = sq.Network(
+    arrivals={"east": sq.Erlang(2, 2), "west": sq.Exponential(0.5)},
+    services={
+        "east": sq.Exponential(1.25),
+        "west": sq.Erlang(2, 2),
+        "core": sq.Uniform(0.2, 1.4),
+        "disk": sq.Erlang(3, 2),
+        "link": sq.Deterministic(1.2),
+    },
+    routing={"east": {"core": 0.5}, "west": "core", "core": {"disk": 0.4, "link": 0.6}},
 )
+report.add(network)
+
+report.section("Evidence for the networks")
+report.text(
+    "Direct optimisation takes each infimum on a grid, node after node. The simulation follows the customers through "
+    "the network, and measures the slope of the tail at a finite level, where it need not have reached its limit."
+)
+report.add(tandem["1"].waiting_decay().evidence(), title="The first queue of the tandem")
+report.add(network["disk"].waiting_decay().evidence(), title="The node disk, behind all three operations")

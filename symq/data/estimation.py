@@ -91,7 +91,12 @@ class Estimate:
         method = "The estimates come from the empirical cumulant function, and the intervals from the delta method."
         return [
             step(method, source=DUFFY_MEYN.at("Section 6")),
-            Table(["Quantity", "Estimate", "From", "To"], rows, f"{self._summary}.", digits=4),
+            Table(
+                ["Quantity", "Estimate", "From", "To"],
+                rows,
+                f"{self._summary}.".replace("drift -", "drift −"),
+                digits=4,
+            ),
             *(step("Warning: {warning}.", warning=warning) for warning in self.warnings),
         ]
 

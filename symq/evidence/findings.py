@@ -21,8 +21,8 @@ _INTERVAL = f"{CONFIDENCE:.0%} interval"
 _COLUMNS = ("Route", "Value", _INTERVAL, "Ratio", "Verdict")
 _PREFACES = {
     "exact": "The derived value is {value}{at}.",
-    "asymptote": "The derived value is {value}{at}. It is an asymptote: the ratios show its gap at a finite level.",
-    "approximation": "The derived value is {value}{at}. It is an approximation: the ratios show its error.",
+    "asymptote": "The derived value is {value}{at}. It is an asymptote, so a gap at a finite level is expected.",
+    "approximation": "The derived value is {value}{at}. It is an approximation, so a gap is expected.",
     "upper bound": "The derived upper bound is {value}{at}.",
     "lower bound": "The derived lower bound is {value}{at}.",
 }
@@ -94,10 +94,11 @@ class Evidence:
         return "\n\n".join(filter(None, [preface, "\n".join(table), *map(markdown, self._remarks())]))
 
     def _report_blocks(self) -> list[Block]:
-        remarks = " ".join(self._remarks())
-        blocks: list[Block] = [self._preface(_rounded(self.value, 7), "Evidence. ")]
+        preface = self._preface(_rounded(self.value, 7), "Evidence. ")
+        remarks = ["A ratio is the derived value over the route's."] * bool(self.comparisons) + self._remarks()
+        caption = Step((*preface.parts, " " + " ".join(remarks)))
         if not self.comparisons:
-            return [*blocks, step("{remarks}", remarks=remarks)]
+            return [caption]
         rows = [
             [
                 c.route,
@@ -111,7 +112,7 @@ class Evidence:
             for c in self.comparisons
         ]
         columns, *rows = _without_empty_columns([list(_COLUMNS), *rows])
-        return [*blocks, Table(columns, rows, f"{self.title}: the derived value over each route's. {remarks}", 7)]
+        return [Table(columns, rows, caption, 7)]
 
     def _preface(self, value: Any, lead: str = "") -> Step:
         parts = step(lead + _PREFACES[self.kind], value=value, at="\0").parts

@@ -26,9 +26,9 @@ _ON_A_GRID = 1e-4
 _SHARING_WORK = 4
 
 
-def _decay(q: Question) -> tuple[Callable[[float], float], Callable[[float], float], float]:
+def _decay(queue: Any) -> tuple[Callable[[float], float], Callable[[float], float], float]:
     """The cumulant functions of the arrivals and of the service, and the decay rate of the wait."""
-    arrivals, service = q.subject._arguments["arrivals"], cgf_of(q.subject._arguments["service"])
+    arrivals, service = queue._arguments["arrivals"], cgf_of(queue._arguments["service"])
     for reach in stream_of(arrivals).rate * 4.0 ** np.arange(8):
         coming = burst_cgf(arrivals, reach)
         if (rate := waiting_rate(coming, service, reach)) < np.inf:
@@ -42,7 +42,7 @@ def _tolerance(stream: Any) -> float:
 
 @route(OPTIMISATION, "Queue", "waiting_decay queue_length_decay")
 def decay(q: Question) -> Finding:
-    coming, _, rate = _decay(q)
+    coming, _, rate = _decay(q.subject)
     if rate == np.inf and q.quantity != "waiting_decay":
         raise Unsupported("no long wait can build up, so there is no root to find")
     value = rate if q.quantity == "waiting_decay" else -coming(-rate)
@@ -51,11 +51,16 @@ def decay(q: Question) -> Finding:
 
 @route(OPTIMISATION, "Queue", "build_up_interarrival build_up_service build_up_customers")
 def build_up(q: Question, x: float = 0) -> Finding:
-    coming, service, rate = _decay(q)
+    coming, service, rate = _decay(q.subject)
     step = 1e-5 * rate
     spacing, work = ((f(at + step) - f(at - step)) / (2 * step) for f, at in ((coming, -rate), (service, rate)))
     value = {"build_up_interarrival": spacing, "build_up_service": work}.get(q.quantity, x / (work - spacing))
     return Finding(value, 10 * _tolerance(q.subject._arguments["arrivals"]))
+
+
+@route(OPTIMISATION, "Departures", "build_up_threshold")
+def build_up_threshold(q: Question) -> Finding:
+    return build_up(replace(q, subject=q.subject._arguments["queue"], quantity="build_up_interarrival"))
 
 
 @route(DIRECT, "Queue", "load")

@@ -17,7 +17,7 @@ _POINTS, _CANDIDATES = 200, 400
 def burst_cgf(stream: Any, reach: float) -> Convex:
     """Valid on [-reach, 0], and nan beyond that."""
     if type(stream).__name__ not in ("Merge", "Split", "Departures"):
-        return cgf_of(stream)
+        return _external(stream)
     spline = _tabulated(stream, -reach * np.linspace(1, 0, _POINTS) ** 2)
     return lambda theta: float(spline(theta, extrapolate=False))
 
@@ -31,6 +31,14 @@ def waiting_rate(arrivals: Convex, service: Convex, reach: float) -> float:
     return np.inf if total(1) <= 0 else reach * last_zero(total)
 
 
+def _external(stream: Any) -> Convex:
+    """An MMPP states the cumulant function of its counts, whose inverse gives that of the times between them."""
+    cgf = cgf_of(stream)
+    if type(stream).__name__ != "MMPP":
+        return cgf
+    return lambda theta: -brentq(lambda y: cgf(y) + theta, 0, 100, xtol=1e-15) if theta < -1e-14 else 0.0
+
+
 def _tabulated(stream: Any, grid: Array) -> CubicSpline:
     kind, own = type(stream).__name__, arguments_of(stream)
     if kind == "Merge":
@@ -41,7 +49,7 @@ def _tabulated(stream: Any, grid: Array) -> CubicSpline:
     elif kind == "Departures":
         values = _departed(own["queue"]._arguments["arrivals"], own["queue"]._arguments["service"], grid)
     else:
-        values = np.array(list(map(cgf_of(stream), grid)))
+        values = np.array(list(map(_external(stream), grid)))
     if not np.isfinite(values).all():
         raise Unsupported("a stream's transform left the range of floating point")
     return CubicSpline(grid, values)

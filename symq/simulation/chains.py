@@ -77,3 +77,14 @@ def jumps_of(generator: Array) -> tuple[Array, Array]:
         return np.ones(1), np.ones((1, 1))
     leaving = -np.diag(generator)
     return leaving, generator / leaving[:, None] + np.eye(len(generator))
+
+
+def sojourns(generator: Array, rng: Generator, horizon: float) -> tuple[States, Array]:
+    """The states of a stationary chain in continuous time, and the stays in them, up to the horizon at least."""
+    shares, (leaving, jumps) = stationary(generator), jumps_of(generator)
+    states = path(jumps, shares, rng, count := int(1.05 * horizon * (shares @ leaving)) + 10)
+    stays = rng.exponential(1 / leaving[states])
+    while stays.sum() < horizon:
+        more = path(jumps, jumps[states[-1]], rng, count // 4)
+        states, stays = np.append(states, more), np.append(stays, rng.exponential(1 / leaving[more]))
+    return states, stays

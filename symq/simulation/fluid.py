@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from symq.simulation.chains import jumps_of, path, stationary
+from symq.simulation.chains import jumps_of, sojourns, stationary
 from symq.simulation.combinations import Sum
 from symq.simulation.declared import arguments_of, built, sampler_of
 from symq.simulation.densities import residual
@@ -96,15 +96,11 @@ def _on_off(peak: float, on: Any, off: Any) -> Source:
 
 
 def _modulated(generator: list[list[float]], rates: list[float]) -> Source:
-    shares, (leaving, jumps) = stationary(np.array(generator)), jumps_of(np.array(generator))
-    frequency = float(shares @ leaving)
+    matrix = np.array(generator)
+    frequency = float(stationary(matrix) @ jumps_of(matrix)[0])
 
     def events(rng: Generator, horizon: float) -> Events:
-        states = path(jumps, shares, rng, count := int(1.05 * horizon * frequency) + 10)
-        stays = rng.exponential(1 / leaving[states])
-        while stays.sum() < horizon:
-            more = path(jumps, jumps[states[-1]], rng, count // 4)
-            states, stays = np.append(states, more), np.append(stays, rng.exponential(1 / leaving[more]))
+        states, stays = sojourns(matrix, rng, horizon)
         return np.append(0, np.cumsum(stays[:-1])), np.diff(np.array(rates)[states], prepend=0), np.zeros(len(stays))
 
     return Source(events, frequency)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from symq.simulation.chains import Chain, sequence_of
+from symq.simulation.chains import Chain, jumps_of, sequence_of, sojourns, stationary
 from symq.simulation.declared import arguments_of
 from symq.simulation.sampler import Array, Sampler, Unsupported
 
@@ -44,6 +44,8 @@ def stream_of(declared: Any) -> Stream:
             queue.arrivals.rate,
             queue.arrivals.rate + queue.arrivals.total_rate,
         )
+    if kind == "MMPP":
+        return _modulated(np.array(own["generator"]), np.array(own["rates"]))
     return renewals(sequence_of(declared))
 
 
@@ -55,6 +57,17 @@ def renewals(gaps: Sampler | Chain) -> Stream:
         return found[found < horizon]
 
     return Stream(times, 1 / gaps.mean, 1 / gaps.mean)
+
+
+def _modulated(generator: Array, rates: Array) -> Stream:
+    def times(rng: Generator, horizon: float) -> Array:
+        states, stays = sojourns(generator, rng, horizon)
+        owners = np.repeat(np.arange(len(stays)), rng.poisson(rates[states] * stays))
+        found = np.sort(np.cumsum(stays)[owners] - stays[owners] * rng.random(len(owners)))
+        return found[found < horizon]
+
+    shares = stationary(generator)
+    return Stream(times, float(shares @ rates), float(shares @ (rates + jumps_of(generator)[0])))
 
 
 def _split(whole: Stream, p: float, is_random: bool) -> Stream:
@@ -123,25 +136,25 @@ class Path:
 
     def shared_sojourns(self) -> Array:
         """Under processor sharing. A job leaves when the service per job has grown by its size."""
-        sojourns, waiting, clock, served = np.empty(len(self.times)), list[tuple[float, int]](), 0.0, 0.0
+        stays, waiting, clock, served = np.empty(len(self.times)), list[tuple[float, int]](), 0.0, 0.0
         for job, (time, size) in enumerate(zip([*self.times.tolist(), np.inf], [*self.work.tolist(), 0], strict=True)):
             while waiting and (done := clock + (waiting[0][0] - served) * len(waiting)) <= time:
                 served, leaving = heapq.heappop(waiting)
-                sojourns[leaving] = clock = done
+                stays[leaving] = clock = done
             served, clock = served + (time - clock) / len(waiting) if waiting else 0.0, time
             heapq.heappush(waiting, (served + size, job))
-        return sojourns - self.times
+        return stays - self.times
 
     def preempted_sojourns(self) -> Array:
         """Under last come, first served. A job leaves when the content is back where the job found it."""
-        sojourns, waiting = np.empty(len(self.times)), list[tuple[float, int]]()
+        stays, waiting = np.empty(len(self.times)), list[tuple[float, int]]()
         empties = self.departures.tolist()
         for job, found in enumerate([*self.found.tolist(), 0.0]):
             while waiting and waiting[-1][0] >= found:
                 level, leaving = waiting.pop()
-                sojourns[leaving] = empties[job - 1] - level
+                stays[leaving] = empties[job - 1] - level
             waiting.append((found, job))
-        return sojourns - self.times
+        return stays - self.times
 
 
 def reflected(changes: Array, ceiling: float = np.inf) -> Array:

@@ -47,6 +47,8 @@ def verdicts(evidence):
         "Queue(Exponential(1), Exponential(2)).busy_period_tail(3, 'exact')",
         "Queue(Exponential(1), Exponential(2), buffer=2).loss_fraction('exact')",
         "merge(Erlang(2, 2), split(Deterministic(1), 1/2, 'random')).cgf(-3)",
+        "merge(MMPP([[-1, 1], [2, -2]], [1, 3]), Exponential(1)).cgf(-1)",
+        "Queue(Erlang(2, 2), Exponential(5/4)).departures().build_up_threshold()",
         "FluidQueue(1, [MarkovFluid([[-1, 1], [2, -2]], [0, 2])]).workload_tail(2, 'exact')",
         "FluidQueue(1, [OnOff(2, Exponential(2), Exponential(1))], 2).loss_fraction('exact')",
         "FluidQueue(2, [MGInfinity(1/2, Uniform(0, 2), 2)]).load()",

@@ -54,8 +54,11 @@ def service_tree(service: Any) -> nodes.Tree:
 def state_supremum(d: Derivation, arrivals: Stream, service: Any) -> None:
     d.add_steps(arrivals._rules)
     if arrivals._formula is not None:
-        d.step("The interarrival times have", Equation(applied("Lambda_A", THETA), arrivals._formula))
-    service._state_cumulant(d, "Lambda_B")
+        spacing = Equation(applied("Lambda_A", THETA), arrivals._formula)
+        d.step("The interarrival times have the cumulant function", spacing)
+    edge, work = service._cumulant.upper.point, Equation(applied("Lambda_B", THETA), service._cumulant.formula)
+    domain = "" if edge == sp.oo else ", for {domain},"
+    d.step(f"The service times have{domain} the cumulant function", work, domain=sp.Lt(THETA, edge, evaluate=False))
     d.step(
         "The wait is the largest excess of past service times over past interarrival times. It decays at the rate",
         Equation(WAITING, _SUPREMUM),
@@ -80,10 +83,13 @@ def waiting_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
             ("The" if decay.interior == sp.true else "For {interior} the")
             + " sum is convex, falls at 0 by stability, and crosses 0 once. A long wait most likely builds up over "
             "many customers, whose service times are tilted by {s} and whose interarrival times by its negative.",
-            *([] if decay.root.has(nodes.WaitingDecay) else [Equation(WAITING, decay.root)]),
             interior=decay.interior,
             s=WAITING,
         )
+        if decay.root.has(nodes.WaitingDecay):
+            d.step("The root is found numerically, with the rules for the streams upstream.")
+        else:
+            d.step("Solve for the root.", Equation(WAITING, decay.root))
     if decay.interior != sp.true:
         d.step(_beyond(decay, "" if decay.interior == sp.false else "Otherwise "), Equation(WAITING, decay.beyond))
     return decay
@@ -111,7 +117,7 @@ def solve_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
         followed = _root_of_piece(Piece(arrivals._formula), service, facts)
     elif arrivals._counting is not None:
         followed = crossing(substitute(arrivals._counting, {FLOW: cumulant.formula}) - THETA, edge.point, facts)
-    elif (pieces := arrivals._pieces(d)) is not None:
+    elif arrivals._has_short_pieces and (pieces := arrivals._pieces(d)) is not None:
         followed = _root_of_pieces(d, pieces, service)
     if followed is None:
         followed = nodes.WaitingDecay(arrivals._tree, service_tree(service))
@@ -134,7 +140,7 @@ def length_decay(d: Derivation, arrivals: Stream, service: Any) -> sp.Expr:
 
 def flow_at_root(d: Derivation, arrivals: Stream, service: Any, root: sp.Expr) -> sp.Expr:
     """-Λ_A(-s), which equals Λ_B(s), in the shorter form."""
-    s = named(d, "s", root, MEANING)
+    s = named(d, "s_W", root, MEANING)
     forms = [service._cumulant.derivative(s)]
     if arrivals._formula is not None:
         forms.append(-at_tilt(arrivals._formula, s))
@@ -171,7 +177,7 @@ def named_root(d: Derivation, decay: Decay) -> sp.Expr:
             "from one long service"
         )
     d.require(decay.interior, reason)
-    s = named(d, "s", decay.root, MEANING)
+    s = named(d, "s_W", decay.root, MEANING)
     if s in d.names.definitions:
         d.know(sp.Gt(s, 0), *([] if decay.beyond == sp.oo else [sp.Lt(s, decay.beyond)]))
     return s

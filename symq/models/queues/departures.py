@@ -16,8 +16,9 @@ from symq.laws.conjugates import at_maximiser
 from symq.laws.law import Law
 from symq.models.queues import decay
 from symq.models.queues import stream_nodes as nodes
-from symq.models.queues.stream import Piece, Stream, at_tilt, decided, decided_cases, named, rule
+from symq.models.queues.stream import Piece, Stream, at_tilt, decided, decided_cases, is_short, named, rule
 from symq.numerics.evaluate import evaluate_expression
+from symq.results.blocks import Block
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.result import Result
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
     from symq.models.queues.queue import Queue
 
 _SUM_OF_COSTS = Notation(
-    "I_B(a) + sup{theta*a - Lambda_A(theta): -s <= theta <= 0}",
-    r"I_B(a) + \sup_{-s \le \theta \le 0} \left(\theta a - \Lambda_A(\theta)\right)",
+    "I_B(a) + sup{theta*a - Lambda_A(theta): -s_0 <= theta <= 0}",
+    r"I_B(a) + \sup_{-s_0 \le \theta \le 0} \left(\theta a - \Lambda_A(\theta)\right)",
 )
 
 
@@ -43,10 +44,10 @@ class Departures(Stream):
         rule(
             "Lambda_D",
             letter("theta"),
-            "inf{Lambda_A(y) + Lambda_B(theta - y): max(-s, theta) <= y <= 0}",
-            r"\inf_{\max(-s, \theta) \le y \le 0} \left(\Lambda_A(y) + \Lambda_B(\theta - y)\right)",
+            "inf{Lambda_A(y) + Lambda_B(theta - y): max(-s_0, theta) <= y <= 0}",
+            r"\inf_{\max(-s_0, \theta) \le y \le 0} \left(\Lambda_A(y) + \Lambda_B(\theta - y)\right)",
         ),
-        s=letter("s"),
+        s=letter("s_0"),
         source=BERTSIMAS.at("Corollary 5.5"),
     )
 
@@ -66,7 +67,7 @@ class Departures(Stream):
         d = self._derive("build_up_threshold")
         rate = decay.waiting_decay(d, self._arrivals, self._service)
         d.require(self._builds_up, "the queue must be able to build up")
-        s = named(d, "s", rate.root if rate.beyond == sp.oo else rate.value, decay.MEANING)
+        s = named(d, "s_W", rate.root if rate.beyond == sp.oo else rate.value, decay.MEANING)
         label, value = letter("a_star"), decay.slope_at_tilt(d, self._arrivals, s)
         d.step(
             "Arrivals that are faster than under the tilt {s} cost more than a backlog does.",
@@ -76,9 +77,12 @@ class Departures(Stream):
         )
         return d.result(label, value, title="Threshold for a build-up")
 
+    def _description(self) -> list[Block]:
+        return [*self._queue._description(), step("We consider the stream that leaves.")]
+
     def _notation(self) -> sp.Basic:
         if self._name is not None:
-            return Notation("departures(#1)", r"D\left(#1\right)", self._name)
+            return Notation("departures(#1)", r"\operatorname{departures}\left(#1\right)", self._name)
         return self._declaration
 
     @cached_property
@@ -142,6 +146,10 @@ class Departures(Stream):
     @cached_property
     def _tree(self) -> nodes.Tree:
         return nodes.DeparturesTree(self._notation(), self._arrivals._tree, decay.service_tree(self._service))
+
+    @cached_property
+    def _has_short_pieces(self) -> bool:
+        return self._arrivals._has_short_pieces and (self._is_unchanged or is_short(self._service._cumulant.formula))
 
     def _pieces(self, d: Derivation) -> list[Piece] | None:
         if self._is_unchanged:
@@ -226,13 +234,16 @@ class Departures(Stream):
             return sp.S.Zero
         s, threshold = self._backlog(d)
         d.step(
-            "The cost of fast service adds to that of the supply: fast arrivals or, below {threshold}, a backlog.",
+            "The cost {fast} of faster service than usual adds to that of the supply: fast arrivals or, below "
+            "{threshold}, a backlog.",
             Equation(applied("I_D", letter("a")), _SUM_OF_COSTS),
+            fast=applied("I_B", letter("a")),
             threshold=threshold,
             source=BERTSIMAS.at("Theorem 5.4"),
         )
         arrivals = Convex(self._arrivals._formula)
-        backlog = d.tidy(-arrivals.derivative(-s)) - s * level
+        backlog = d.name_if_long("y_0", d.tidy(-arrivals.derivative(-s)), "the decay rate of the queue length")
+        backlog -= s * level
 
         def supply(_: Facts | None = None) -> sp.Expr:
             return _conjugate(d, arrivals, self._arrivals._least, self._mean, level, "A")

@@ -163,7 +163,7 @@ class Network(Declared):
         blocks: list[Any] = self._description()
         loads, waits, lengths = self.loads(), self.waiting_decays(), self.queue_length_decays()
         blocks += waits.values()
-        caption = "Loads and decay rates." + ("" if self._symbols else f" The bottleneck is {self.bottleneck()}.")
+        caption = "Loads and decay rates." + ("" if self._symbols else f" The bottleneck is node {self.bottleneck()}.")
         rows = [[node, loads[node], waits[node], lengths[node]] for node in self]
         return [
             *blocks,

@@ -202,6 +202,9 @@ class Queue(Declared):
         ]
 
     def _description(self) -> list[Block]:
+        if self._name is not None:  # The network has said the rest.
+            parts = {"arrivals": self._arrivals._notation(), "service": self._service._notation()}
+            return [step("Arrivals: {arrivals}. Service: {service}.", **parts)]
         buffer = "" if self._buffer == sp.oo else " The buffer holds an amount {buffer} of work."
         return [
             step(
@@ -221,7 +224,7 @@ class Queue(Declared):
         return Notation("Queue(#1, #2)", latex, self._arrivals._notation(), self._service._notation())
 
     def _titled(self, title: str) -> str:
-        return title if self._name is None else f"{title} at {self._name}"
+        return title if self._name is None else f"{title} at node {self._name}"
 
     @property
     def _called(self) -> str:

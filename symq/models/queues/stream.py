@@ -30,6 +30,7 @@ FLOW = sp.Dummy("y", positive=True)
 """The variable of the cumulant function of the number of arrivals."""
 
 _NEEDS_NO_NAME = 5
+_LONGEST_IN_PIECES = 28
 
 
 class Piece(NamedTuple):
@@ -101,6 +102,13 @@ class Stream(Declared):
 
     def _pieces(self, d: Derivation) -> list[Piece] | None:
         return None if self._formula is None else [Piece(self._formula)]
+
+    @cached_property
+    def _has_short_pieces(self) -> bool:
+        """Whether a root on its pieces is worth deriving. Long ones are slow, and read worse than the supremum."""
+        if self._formula is not None:
+            return is_short(self._formula)
+        return len(self._parts) == 1 and self._parts[0]._has_short_pieces
 
     def _cumulant_at(self, d: Derivation, theta: sp.Expr) -> sp.Expr:
         if (pieces := self._pieces(d)) is None:
@@ -241,6 +249,10 @@ def decided(d: Derivation, condition: Any) -> Boolean:
 def named(d: Derivation, name: str, value: sp.Expr, meaning: str = "") -> sp.Expr:
     """A name for a quantity that recurs, unless it is as short as mu - lambda."""
     return value if size(value) <= _NEEDS_NO_NAME else d.define(name, value, meaning)
+
+
+def is_short(formula: sp.Expr) -> bool:
+    return size(formula) <= _LONGEST_IN_PIECES
 
 
 def rule(name: str, argument: Any, text: str, latex: str) -> Equation:

@@ -24,10 +24,12 @@ from symq.results.steps import Equation, step
 _SAME_FLOW = ("Lambda_i(theta_i), the same for every i", r"\Lambda_i(\theta_i), \quad \text{the same for every } i")
 _SCALED = Notation("I_A(p*a)/p", r"I_A(p\,a)/p")
 _DETERMINISTIC = step(
-    "Deterministic splitting passes on a fraction {p} of the customers, evenly spread. A burst of n of them is a burst "
-    "of n/p customers of the whole stream.",
+    "Deterministic splitting passes on a fraction {p} of the customers, evenly spread. A burst of {n} of them is a "
+    "burst of {whole} customers of the whole stream.",
     rule("Lambda_S", letter("theta"), "Lambda_A(theta)/p", r"\Lambda_A(\theta)/p"),
     p=letter("p"),
+    n=letter("n"),
+    whole=Notation("n/p", "n/p"),
     source=BERTSIMAS.at("Theorem 7.1"),
 )
 _RANDOM = step(

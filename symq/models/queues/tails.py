@@ -79,7 +79,7 @@ def kingman_bound(d: Derivation, arrivals: Stream, service: Any) -> Result:
     x = d.argument("x")
     d.require(x >= 0, "the level must not be negative")
     rate = decay.waiting_decay(d, arrivals, service)
-    inside = sp.nan if rate.interior == sp.false else sp.exp(-(named(d, "s", rate.root, decay.MEANING) * x))
+    inside = sp.nan if rate.interior == sp.false else sp.exp(-(named(d, "s_W", rate.root, decay.MEANING) * x))
     value = rate.choose(inside, sp.S.Zero if rate.beyond == sp.oo else sp.exp(-rate.beyond * x))
     d.step(
         "The exponential of {s} times the walk of service less interarrival times is a supermartingale.",
@@ -194,7 +194,7 @@ def _inverted_tail(d: Derivation, arrivals: Stream, service: Law, quantity: str)
             raise HypothesisError("the exact sojourn tail needs service times with a density or finitely many values")
         shifts = service._atoms
     rate = decay.waiting_decay(d, arrivals, service)
-    s = named(d, "s", rate.value, decay.MEANING)
+    s = named(d, "s_W", rate.value, decay.MEANING)
     _state_factorisation(d, "interarrival")
     slack = arrivals._mean - service._mean
     if spaced.degree > 2:

@@ -100,7 +100,7 @@ class Exponents:
         name = self.name
         area = sp.Integral(applied("Lambda", THETA), (THETA, 0, name if name.is_Symbol else LAMBDA_STAR))
         self.d.step(
-            "The area {B} that the walk sweeps before it first returns to zero satisfies {decay} as {b} grows, with",
+            "The area {B} that the walk sweeps before it first returns to zero satisfies {decay} as {b} grows.",
             Equation(K, Notation("2*sqrt(-#1)", r"2\sqrt{-#1}", area)),
             B=letter("B"),
             b=letter("b"),

@@ -12,6 +12,18 @@ from symq.calculus.tidy import size, tidy
 _LONGEST = 150
 
 
+class polylog(sp.polylog):  # noqa: N801
+    """SymPy's constructor asks `simplify` whether the argument is 1, at every substitution."""
+
+    @classmethod
+    def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        return sp.polylog(order, z) if z in (0, 1, -1) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        order, z = self.args
+        return -sp.log(1 - z) / z if (argindex, order) == (2, 2) else super().fdiff(argindex)
+
+
 def split_logarithms(formula: sp.Expr, facts: Facts) -> sp.Expr | None:
     """The same function, with each logarithm cut into factors that are 1 at 0. None if that cannot be done.
 
@@ -157,4 +169,4 @@ def _is_outermost(rate: sp.Expr, weights: dict[sp.Expr, sp.Expr], facts: Facts) 
 
 
 def _dilogarithm(argument: sp.Expr, facts: Facts) -> sp.Expr:
-    return sp.polylog(2, tidy(argument, facts), evaluate=False)
+    return polylog(2, tidy(argument, facts))
