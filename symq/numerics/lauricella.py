@@ -13,6 +13,7 @@ from symq.numerics.ball_quadrature import integral
 
 _MOST_TERMS = 2**18
 _MOST_SUMMED = 3000
+_MOST_LISTED = 4
 
 
 class Lauricella(Implicit):
@@ -40,6 +41,8 @@ class Lauricella(Implicit):
 
         def listed(column: int) -> str:
             shown = [(printer._print(row[column]), row[2]) for row in rows]
+            if sum(n for _, n in shown) <= _MOST_LISTED:
+                return ", ".join(entry for entry, n in shown for _ in range(n))
             entries = [entry if n == 1 else rf"\left[{entry}\right]_{{{n}}}" for entry, n in shown]
             return ", ".join(entries if len(entries) <= 6 else [*entries[:2], r"\dots", entries[-1]])
 

@@ -1,6 +1,7 @@
 """Tails inside a derivation: their steps, their order, and the cases where that order is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import sympy as sp
 
@@ -9,14 +10,20 @@ from symq.calculus.nodes import piecewise, substitute
 from symq.laws.tails.orders import OpenOrderError, X, compare
 from symq.laws.tails.tail import Tail
 from symq.results.derivation import Derivation
+from symq.results.steps import Step
 
 _DEEPEST = 3
 
 
-def record(d: Derivation, tail: Tail, level: sp.Expr) -> None:
-    """Add the steps that led to a tail."""
+def record(d: Derivation, tails: Tail | Iterable[Tail], level: sp.Expr) -> None:
+    """Add the steps that led to these tails. Where they take the same way, they share their steps."""
     shown = level if level.is_Symbol else X
-    d.add_steps(step.mapped(lambda part: substitute(part, {X: shown})) for step in tail.steps)
+    ways: dict[tuple[str, ...], list[tuple[Step, ...]]] = {}
+    for tail in [tails] if isinstance(tails, Tail) else tails:
+        ways.setdefault(tuple(step.reason for step in tail.steps), []).append(tail.steps)
+    for alike in (steps for way in ways.values() for steps in zip(*way, strict=True)):
+        shared = replace(alike[0], equations=tuple(dict.fromkeys(line for step in alike for line in step.equations)))
+        d.add_steps([shared.mapped(lambda part: substitute(part, {X: shown}))])
 
 
 def compare_tails(first: Tail, second: Tail, facts: Facts) -> int:

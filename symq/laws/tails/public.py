@@ -99,5 +99,7 @@ def tail_asymptote(law: Law, x: Any) -> Result:
     except UndecidedError:
         steps = ()
     if not steps:
-        d.step("Keep the leading term of the tail.", Equation(exceeds("X", x), value, "~"))
+        reason = "The heaviest tails add up, and which they are depends on the order of the indices."
+        reason = reason if isinstance(value, sp.Piecewise) else "Keep the leading term of the tail."
+        d.step(reason, Equation(exceeds("X", x), value, "~"))
     return d.result(exceeds("X", x), value, relation="~", limit=x)

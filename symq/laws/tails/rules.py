@@ -33,10 +33,10 @@ def residual_tail_of(law: Law, facts: Facts) -> Tail:
     if tail.is_light:
         return Tail(LIGHT)
     residual = tail.integrated(facts).times(1 / law._mean)
-    label = Notation("P((#1).residual() > #2)", r"\mathbb{P}\left(#1^{\,r} > #2\right)", _bracketed(law), X)
+    label = Notation("P((#1).residual() > #2)", r"\mathbb{P}\left(#1_{r} > #2\right)", _bracketed(law), X)
     line = Equation(label, residual.elementary_at(X, facts), "~")
     if tail.is_regularly_varying:
-        reason = "Integrate the tail by Karamata's theorem, and divide by the mean, for the tail of the residual law."
+        reason = "For the tail of the residual law, integrate by Karamata's theorem and divide by the mean."
         return residual.after(step(reason, line, source=ZWART.at("Lemmas 2.1.7 and 2.1.8")))
     reason = "By l'Hôpital's rule the integrated tail is the tail over its hazard rate. Divide by the mean."
     return residual.after(step(reason, line))

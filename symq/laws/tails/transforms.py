@@ -96,8 +96,9 @@ def _from_derivative(d: Derivation, order: Order, k: int, x: sp.Expr) -> Result:
     if k == 0:
         value = neat(substitute(order.expr, {X: x}) / sp.gamma(1 + power), d.facts)
         d.step(
-            "The transform is unbounded at 0. If it is that of a non-decreasing function U, then",
+            "The transform is unbounded at 0. If it is that of a non-decreasing function {U}, then",
             Equation(applied("U", x), value, "~"),
+            U=applied("U", x),
             source=ZWART.at("Theorem 2.1.1"),
         )
         return d.result(applied("U", x), value, title="Growth of the measure", relation="~", limit=x)

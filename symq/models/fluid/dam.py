@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symq.calculus.convex import THETA
-from symq.calculus.nodes import substitute
 from symq.laws.continuous import Exponential
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
@@ -29,16 +27,12 @@ class Dam:
 
     @property
     def load(self) -> sp.Expr:
-        return self.rate * self.moment(1)
+        return self.rate * self.scale * self.period._mean
 
     @property
     def pace(self) -> sp.Expr:
         """What can drain in a unit of time."""
         return self.capacity * (1 - self.on)
-
-    @property
-    def mgf(self) -> sp.Expr:
-        return substitute(self.period._mgf, {THETA: self.scale * THETA})
 
     def moment(self, order: int) -> sp.Expr:
         return self.scale**order * self.period._moment(order)

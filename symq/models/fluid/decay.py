@@ -50,9 +50,9 @@ def decay_of(system: System, parts: Parts) -> Decay:
         equation = (
             substitute(source._on._mgf, {THETA: rise * THETA}) * substitute(source._off._mgf, {THETA: fall * THETA}) - 1
         )
-        reason = (
-            "Each source has the share {share} of the capacity. The decay rate is the largest θ at which the net input "
-            "of one on period and one off period has a moment generating function of at most 1:"
+        reason = "Each source has the share {share} of the capacity. " * (only.count > 1) + (
+            "The decay rate is the largest θ at which the net input of one on period and one off period has a moment "
+            "generating function of at most 1."
         )
         d.step(
             reason,

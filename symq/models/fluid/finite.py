@@ -2,9 +2,6 @@
 
 import sympy as sp
 
-from symq.calculus.convex import THETA
-from symq.calculus.nodes import substitute
-from symq.calculus.solve import upcrossing
 from symq.errors import HypothesisError
 from symq.laws.on_off import OnOff
 from symq.laws.tails import record, tail_of
@@ -17,6 +14,7 @@ from symq.models.fluid.silence import silence_of
 from symq.models.fluid.sources import ON_OFF, Heavy
 from symq.models.fluid.system import System
 from symq.results.assumptions import assuming
+from symq.results.notation import exceeds, letter
 from symq.results.sources import ZWART
 
 _ON_OFF = "one on-off source with exponential off periods, alone or heavy-tailed among a few exponential ones"
@@ -35,8 +33,8 @@ def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
     if not parts.modulated:
         require_upward_jumps(system, parts)
         d.step(
-            "One large burst overflows the buffer. The loss rate is the spare capacity times P(V > K)/P(V ≤ K), for "
-            "the workload V with an infinite buffer.",
+            "One large burst overflows the buffer. The loss rate is the spare capacity times the odds that the "
+            "workload with an infinite buffer exceeds its size.",
             source=ZWART.at("Theorem 4.4.1"),
         )
         return _times(system, system.named_spare / system.named_mean, workload.asymptote(system, buffer), buffer)
@@ -45,7 +43,7 @@ def loss_fraction(system: System, buffer: sp.Expr) -> sp.Expr:
     drift = reduced_load.named_drift(d, Configuration(((heavy, 1),), system.spare))
     d.step(
         "Fluid is lost in one long on period of {name}, at the rate {drift}, once that has lasted long enough to "
-        "fill the buffer.",
+        "fill the buffer. The fraction lost is that rate over the mean input rate, times the probability of this.",
         name=heavy.group.name,
         drift=drift,
         source=ZWART.at("Proposition 4.6.1" if len(parts.modulated) == 1 else "Theorem 4.6.2"),
@@ -63,9 +61,9 @@ def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
     if regime == 0:
         power = _critical_power(system, parts)
         d.step(
-            "At critical load the content has the distribution function (x/K)^{power} in the limit, since it is a "
+            "At critical load the content has the distribution function {limit} in the limit, since it is a "
             "ratio of two values of one regularly varying function.",
-            power=power,
+            limit=(sp.Dummy("v") / buffer) ** power,
             source=ZWART.at("Section 4.7"),
         )
         return d.tidy(power / (power + 1)) * buffer
@@ -86,12 +84,13 @@ def mean_content(system: System, buffer: sp.Expr) -> sp.Expr:
         full = sp.S.One
     tail = workload.asymptote(system, buffer)
     d.step(
-        "The mean content is the integral of the tail with an infinite buffer up to K, less K times that tail during "
-        "silences, over a probability that tends to 1. Karamata's theorem gives the integral.",
+        "The mean content is the integral of the tail with an infinite buffer up to {K}, less {K} times that tail "
+        "during silences, over a probability that tends to 1. Karamata's theorem gives the integral.",
+        K=buffer,
         source=ZWART.at("Theorem 4.5.4 and " + ("Theorem 4.6.2" if len(parts.modulated) > 1 else "Proposition 4.6.2")),
     )
     if d.facts.sign(index - 1) != 0:
-        return _times(system, 1 / (1 - index) - full, buffer * tail, buffer)
+        return (1 / d.tidy(1 - index) - d.tidy(full)) * _times(system, sp.S.One, buffer * tail, buffer)
     orders = [heavy.residual.order(d.facts) for heavy in classes if d.facts.sign(heavy.cost - 1) == 0]
     if any(order.exponent != 0 or any(order.powers[1:]) for order in orders):
         raise HypothesisError("at the tail index 2, the mean content needs a pure power tail")
@@ -103,23 +102,19 @@ def exact_loss(system: System, buffer: sp.Expr) -> sp.Expr:
     d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
     if not (dam := dam_of(system, parts)):
         beyond = _draining_tail(system, parts, buffer)
-        d.step("The loss rate is the spare capacity times P(W > K)/P(W ≤ K).")
+        d.step(
+            "The loss rate is the spare capacity times {odds}.", odds=exceeds("W", buffer) / (1 - exceeds("W", buffer))
+        )
         return d.tidy(system.spare / system.mean) * beyond / (1 - beyond)
-    lost, share = _from_dam(system, dam, buffer, "loss_fraction"), d.tidy(dam.pace * dam.load / system.mean)
-    d.step(
-        "Both lose the same fluid, and the dam is offered the fraction {share} of the input.",
-        share=share,
-        source=ZWART.at("Theorem 4.5.3"),
-    )
-    return share * lost
+    return _dam_loss(system, dam, buffer, "exact")
 
 
 def exact_mean(system: System, buffer: sp.Expr) -> sp.Expr:
     d, parts = system.d, parts_of(system)
     if silence := silence_of(system, parts):
         beyond = _draining_tail(system, parts, buffer)
-        d.step("Integrate the tail of the content up to K.", source=ZWART.at("Theorem 4.5.4"))
-        area = d.define("I", silence.tail(buffer, 1), "the integral of P(V > x) up to K")
+        d.step("Integrate the tail of the content up to {K}.", K=buffer, source=ZWART.at("Theorem 4.5.4"))
+        area = d.define("I", silence.tail(buffer, 1), "the integrated tail with an infinite buffer")
         return (area - buffer * beyond) / (1 - beyond)
     if not (dam := dam_of(system, parts)):
         raise HypothesisError(f"with a finite buffer, the exact mean is known for Poisson bursts, and for {_ON_OFF}")
@@ -143,16 +138,29 @@ def exact_tail(system: System, buffer: sp.Expr, x: sp.Expr) -> sp.Expr:
         beyond = _draining_tail(system, parts, buffer)
     tail = workload.exact_tail(system, x)
     d.step(
-        "Below K the distribution function is that with an infinite buffer, divided by P(W ≤ K) for the content W of "
+        "Below {K} the distribution function is that with an infinite buffer, divided by {fits} for the content of "
         "the infinite dam.",
+        K=buffer,
+        fits=1 - exceeds("W", buffer),
         source=ZWART.at("Theorem 4.5.2"),
     )
     return (tail - beyond) / (1 - beyond)
 
 
-def _from_dam(system: System, dam: Dam, buffer: sp.Expr, quantity: str) -> sp.Expr:
+def _from_dam(system: System, dam: Dam, buffer: sp.Expr, quantity: str, method: str = "exact") -> sp.Expr:
     with assuming(*system.d.facts.conditions):
-        return system.d.use(getattr(dam.queue(system, buffer), quantity)("exact"))
+        return system.d.use(getattr(dam.queue(system, buffer), quantity)(method))
+
+
+def _dam_loss(system: System, dam: Dam, buffer: sp.Expr, method: str) -> sp.Expr:
+    d = system.d
+    lost, share = _from_dam(system, dam, buffer, "loss_fraction", method), d.tidy(dam.pace * dam.load / system.mean)
+    d.step(
+        "Both lose the same fluid, and the dam is offered the fraction {share} of the input.",
+        share=share,
+        source=ZWART.at("Theorem 4.5.3"),
+    )
+    return share * lost
 
 
 def _draining_tail(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
@@ -166,8 +174,8 @@ def _draining_tail(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
     else:
         system.require_stability()
         beyond = workload.exact_tail(system, buffer)
-    system.d.step("Let W be the content of an infinite buffer while it drains.")
-    return system.d.name_if_long("w", beyond, "P(W > K)")
+    system.d.step("Let {W} be the content of an infinite buffer while it drains.", W=letter("W"))
+    return system.d.name_if_long("w", beyond, "the tail of the draining content at the size of the buffer")
 
 
 def _regime(system: System) -> int:
@@ -215,18 +223,8 @@ def _overloaded_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
     )
     if not d.facts.positive(parts.capacity) or not (dam := dam_of(system, parts)):
         return excess
-    exponent = THETA + d.tidy(dam.rate) * (substitute(dam.mgf, {THETA: -THETA}) - 1)
-    root = upcrossing(exponent, THETA, sp.S.Zero, sp.oo, d.facts)
-    delta = d.define("delta", root, "the decay rate of the probability of an empty buffer")
-    d.know(sp.Gt(delta, 0))
-    slope = substitute(exponent.diff(THETA), {THETA: delta})
-    d.step(
-        "The rest is the unused capacity. It falls exponentially, at the positive root {delta} of the dam's exponent.",
-        delta=delta,
-        source=ZWART.at("Proposition 4.7.2 and Theorem 4.5.3"),
-    )
-    constant = d.name_if_long("C", d.tidy(dam.pace / system.mean * slope), "the constant of the unused capacity")
-    return excess + constant * sp.exp(-delta * buffer)
+    d.know(dam.load > 1)
+    return _dam_loss(system, dam, buffer, "asymptotic")
 
 
 def _critical_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
@@ -241,14 +239,8 @@ def _critical_loss(system: System, parts: Parts, buffer: sp.Expr) -> sp.Expr:
         return d.tidy(variance / (2 * system.mean)) / buffer
     dam = dam_of(system, parts)
     assert isinstance(dam, Dam)
-    record(d, tail := tail_of(dam.period, d.facts), buffer)
-    d.step(
-        "At critical load the lost fraction of the dam is its probability of being empty. The Tauberian theorem "
-        "gives that from the tail of the jumps.",
-        source=ZWART.at("Proposition 4.7.1 and Theorem 4.5.3"),
-    )
-    factor = dam.pace * dam.rate / system.mean * sp.pi / sp.sin(sp.pi * power)
-    return _times(system, factor, buffer * tail.at(buffer / dam.scale, d.facts), buffer)
+    d.know(sp.Eq(dam.load, 1))
+    return _times(system, sp.S.One, _dam_loss(system, dam, buffer, "asymptotic"), buffer)
 
 
 def _critical_power(system: System, parts: Parts) -> sp.Expr:

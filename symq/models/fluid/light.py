@@ -61,6 +61,8 @@ class Light:
             )
         self.theta = self.d.define("theta", decay.rate, "the decay rate")
         self.d.know(sp.Gt(self.theta, 0))
+        if self.theta.is_Number:
+            self.d.step("The positive root is {theta}.", theta=sp.Eq(letter("theta"), self.theta, evaluate=False))
         for group in self.parts.modulated if not self.parts.only else ():
             if (edge := group.source._cumulant.upper).ray is not None and not edge.unbounded:
                 reason = f"the decay rate must lie where the cumulant function of {group.name} is strictly convex"
@@ -90,7 +92,7 @@ class Light:
         self.d.know(*[sp.Gt(drift, 0)] * drift.is_Symbol)
         self.d.step(
             "Most likely the light-tailed sources all run faster together, as under the change of measure at θ, so "
-            "that the buffer fills at the rate",
+            "that the buffer fills at a constant rate: the slope of their cumulant function, less the capacity.",
             Equation(Notation("Lambda'(theta) - c", r"\Lambda'(\theta) - c"), value),
             source=ZWART.at("Proposition 6.3.1"),
         )
@@ -147,7 +149,7 @@ class Light:
             value = self.spare / self.drift * self._product(factors)
             reason = (
                 "The buffer drains in one state only. Watched in that state it is a dam, whose loss rate is the spare "
-                "capacity times P(W > K)/P(W ≤ K), for the content W of the infinite dam."
+                "capacity times the odds that the infinite dam exceeds the size of the buffer."
             )
         elif fluid_chains(self.parts):
             value = self.d.define("g", self._node("loss"), "the ratio of the mean of h at 0 to that at the full buffer")

@@ -161,15 +161,16 @@ class FluidQueue(Declared):
 
     def _description(self) -> list[Block]:
         buffer = "an infinite buffer" if self._buffer == sp.oo else "a buffer of size {buffer}"
+        target = buffer + ", which drains at the rate {c}. Its content is {V}."
+        slots: dict[str, Any] = {"buffer": self._buffer, "c": self._capacity, "V": letter("V")}
         rows = [[ranges(group.numbers), group.source._notation(), group.source._mean] for group in self._groups]
+        if len(rows) == 1:
+            (group,), many = self._groups, len(self._sources) > 1
+            subject = f"Each of {group.count} independent stationary sources" if many else "A stationary source"
+            return [step(f"{subject} {{input}} feeds {target}", input=group.source._notation(), **slots)]
         caption = "The sources." if len(rows) <= _MOST_DESCRIBED else f"The first of {len(rows)} classes of sources."
         return [
-            step(
-                f"Independent stationary sources feed {buffer}, which drains at the rate {{c}}. Its content is {{V}}.",
-                buffer=self._buffer,
-                c=self._capacity,
-                V=letter("V"),
-            ),
+            step(f"Independent stationary sources feed {target}", **slots),
             Table(["Sources", "Input", "Mean rate of each"], rows[:_MOST_DESCRIBED], caption),
         ]
 

@@ -1,6 +1,7 @@
 """Overflow by heavy-tailed sources alone, while all others send at their mean rates (Zwart, Chapters 7 and 8)."""
 
 import math
+from typing import Any
 
 import sympy as sp
 
@@ -14,7 +15,7 @@ from symq.models.fluid.prefactor import Row, prefactor
 from symq.models.fluid.sources import BURSTS, SESSIONS, Heavy, is_constant
 from symq.models.fluid.system import System
 from symq.results.derivation import Derivation
-from symq.results.notation import letter
+from symq.results.notation import applied, letter
 from symq.results.sources import ZWART
 from symq.results.steps import Equation
 
@@ -56,7 +57,7 @@ def tail(system: System, found: list[Configuration], x: sp.Expr) -> sp.Expr:
             kappa = d.tidy(system.excess(configuration.members[0][0]) / system.named_spare)
         if len(found) <= _MOST_EXPLAINED:
             d.step(
-                "With {cause} the buffer fills at the rate {drift}.",
+                "With {cause} the buffer fills at the rate {drift}, and the pre-factor is",
                 Equation(letter("kappa" + mark), kappa),
                 cause=str(configuration),
                 drift=drift,
@@ -118,7 +119,7 @@ def exponent(system: System) -> sp.Expr:
     """The power at which the tail falls: the least cost."""
     cost = least_cost(system.d, regularly_varying(system), system.spare)
     system.d.step(
-        "A long period of a source with tail index ν costs ν − 1 and adds its peak rate less its mean rate. The "
+        "A long period costs its tail index less 1, and adds the peak rate of its source less the mean rate. The "
         "exponent is the least cost at which the drift becomes positive; it is infinite if no set of sources "
         "achieves that.",
         source=ZWART.at("Sections 7.3.2 and 8.3.1"),
@@ -133,9 +134,8 @@ def index_rule(system: System) -> sp.Expr:
     if any(heavy.kind == BURSTS for heavy in classes):
         raise HypothesisError("the index rule is for fluid sources; a burst has no peak rate")
     d.step(
-        "Order the classes by their cost per unit of added rate, (ν − 1)/(peak − mean), and switch them on in that "
-        "order until the drift is 0, the last class in part. With many sources this is the exponent, to leading "
-        "order.",
+        "Order the classes by their cost per unit of added rate, and switch them on in that order until the drift "
+        "is 0, the last class in part. With many sources this is the exponent, to leading order.",
         source=ZWART.at("Section 7.3.4 and Theorem 7.3.3"),
     )
     while classes:
@@ -194,49 +194,51 @@ def _explain(system: System, found: list[Configuration], x: sp.Expr) -> None:
             "no theorem covers regularly varying M/G/∞ sessions together with regularly varying on-off sources or "
             "bursts"
         )
-    for heavy in members if len(members) <= _MOST_EXPLAINED else ():
-        record(d, heavy.residual, x)
-    shown = "; or ".join(map(str, found)) if len(found) <= _MOST_EXPLAINED else f"one of {len(found)} tied sets"
+    record(d, [heavy.residual for heavy in members] if len(members) <= _MOST_EXPLAINED else [], x)
+    shown = ", or with ".join(map(str, found)) if len(found) <= _MOST_EXPLAINED else f"one of {len(found)} tied sets"
     d.step(
         "The workload most likely grows large with {causes}, while all other input stays at its mean rate.",
         causes=shown,
         source=ZWART.at(_theorem(system, found)),
     )
-    level = Notation("P(V > #1)", r"\mathbb{P}\left(V > #1\right)", x)
+    term = applied("T", x)
+    letters = ("d", "kappa", "b_k", "n_k", "B_k_r", "p_i", "A_i_r", "q_i", "D")
+    slots: dict[str, Any] = {"term": term} | {name: letter(name) for name in letters}
     if any(c.is_burst for c in found):
-        term = Notation("rho_i/(c - rho) P(B_i^r > #1)", r"\frac{\rho_i}{c - \rho}\, \mathbb{P}(B_i^r > #1)", x)
-        d.step(
-            "A source of bursts contributes its load over the spare capacity, times their residual tail: {term}.",
-            term=term,
-            source=ZWART.at("Theorem 2.2.2"),
-        )
+        burst = Notation("rho_i/(c - rho) P(B_i_r > #1)", r"\frac{\rho_i}{c - \rho}\, \mathbb{P}(B_{i,r} > #1)", x)
+        reason = "A source of bursts contributes its load over the spare capacity, times their residual tail: {term}."
+        d.step(reason, term=burst, source=ZWART.at("Theorem 2.2.2"))
     if SESSIONS in kinds:
-        term = Notation(
-            "kappa prod_k (b_k P(B_k^r > #1/d))**n_k/n_k!",
-            r"\kappa \prod_k \frac{\left(b_k\, \mathbb{P}(B_k^r > #1 / d)\right)^{n_k}}{n_k!}",
+        product = Notation(
+            "kappa prod_k (b_k P(B_k_r > #1/d))**n_k/n_k!",
+            r"\kappa \prod_k \frac{\left(b_k\, \mathbb{P}(B_{k,r} > #1 / d)\right)^{n_k}}{n_k!}",
             x,
         )
         d.step(
-            "A configuration of drift d contributes {term} to {level}. Here b is the mean number of sessions of a "
-            "class. The thesis omits a factorial for the sessions that start late.",
-            term=term,
-            level=level,
+            "The tail has one term {term} for each dominant configuration. That has the drift {d}, and {n_k} long "
+            "sessions of a class with {b_k} sessions on average and the residual length {B_k_r}. The thesis omits a "
+            "factorial for those that start late.",
+            Equation(term, product),
+            **slots,
         )
     elif not all(c.is_burst for c in found):
-        term = Notation("kappa prod_i p_i P(A_i^r > #1/d)", r"\kappa \prod_i p_i\, \mathbb{P}(A_i^r > #1 / d)", x)
+        product = Notation("kappa prod_i p_i P(A_i_r > #1/d)", r"\kappa \prod_i p_i\, \mathbb{P}(A_{i,r} > #1 / d)", x)
         d.step(
-            "A set of drift d contributes {term} to {level}. Here p is a source's fraction of time on.",
-            term=term,
-            level=level,
+            "The tail has one term {term} for each dominant set, whose drift is {d}. Each of its sources is on with "
+            "probability {p_i}, and its residual on period {A_i_r} must be long enough. The pre-factor {kappa} adds "
+            "the periods that start late.",
+            Equation(term, product),
             source=ZWART.at("Theorem 7.6.4" if any(c.size > 1 for c in found) else "Theorem 2.2.3"),
+            **slots,
         )
     if any(c.size > 1 for c in found):
         mean = Notation("E prod_i 1/(1 - q_i D_i)", r"\mathbb{E} \prod_i \frac{1}{1 - q_i D_i}")
         d.step(
-            "The pre-factor integrates over the times at which the long periods start. It is a Lauricella function: "
-            "with q the drift over the rate that a period adds, and D a Dirichlet vector with the parameters ν − 1,",
+            "The pre-factor is the integral over the starting times in Theorem 7.6.1 of the thesis, which we sum to "
+            "a Lauricella function. Here {q_i} is the drift over the rate that a period adds, and {D} is a Dirichlet "
+            "vector whose parameters are the indices of the residual periods.",
             Equation(letter("kappa"), mean),
-            source=ZWART.at("Theorem 7.6.1"),
+            **slots,
         )
 
 

@@ -50,7 +50,7 @@ class System:
         mark = "" if len(self.heavy) == 1 else f"_{heavy.group.numbers[0]}"
         if heavy.kind == SESSIONS:
             return self.named("b" + mark, heavy.presence, f"the mean number of sessions of {heavy.group.name}")
-        return self.named("p" + mark, heavy.presence, f"the fraction of time on of {heavy.group.name}")
+        return self.named("p" + mark, heavy.presence, f"the fraction of time with {heavy.group.name} on")
 
     def excess(self, heavy: Heavy) -> sp.Expr:
         """What one long period adds, in terms of the named fraction of time on."""

@@ -44,12 +44,11 @@ def transient_tail(system: System, x: sp.Expr, a: sp.Expr, bound: str | None) ->
             f"some sessions give the positive drift {text(shortfall)}, too small to reach the level in time; the "
             'constant is then an open problem: ask for bound="lower" or bound="upper"'
         )
-    for heavy in dict.fromkeys(heavy for configuration in found for heavy, _ in configuration.members):
-        record(d, heavy.residual, x)
+    record(d, (heavy.residual for configuration in found for heavy, _ in configuration.members), x)
     d.step(
         "Only a drift above {least} reaches the level in time. The cheapest such cause is {causes}. Its pre-factor "
-        "counts only the starting times with which it does: term m of the series is weighted by an incomplete beta "
-        "function.",
+        "counts only the starting times with which it does: each term of the Lauricella series is weighted by an "
+        "incomplete beta function, whose argument stands in brackets.",
         least=1 / a,
         causes="; or ".join(map(str, found)),
         source=ZWART.at("Lemma 8.4.4 and Theorem 8.4.2" if not shortfall else "Theorem 8.4.3"),
@@ -81,9 +80,9 @@ def time_to_overflow(system: System, a: sp.Expr) -> sp.Expr:
     _sessions(system)
     found = reduced_load.causes(system)
     d.step(
-        "Given an overflow, it comes from {causes}. A configuration of drift d needs at least the time x/d, where "
-        "the law has an atom; sessions that start late take longer. Each has the weight of its term in the "
-        "stationary tail.",
+        "Given an overflow, it comes from {causes}. A configuration needs at least the level over its drift, "
+        "where the law has an atom; sessions that start late take longer. Each configuration has the weight of its "
+        "term in the stationary tail.",
         causes="; or ".join(map(str, found)),
         source=ZWART.at("Theorem 8.6.1"),
     )

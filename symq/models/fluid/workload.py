@@ -31,8 +31,7 @@ def asymptote(system: System, x: sp.Expr) -> sp.Expr:
         return reduced_load.tail(system, found, x)
     light = Light(reduced_peak(system))
     constant, d = light.constant(), system.d
-    for heavy in system.heavy:
-        record(d, heavy.residual, x)
+    record(d, (heavy.residual for heavy in system.heavy), x)
     d.step(
         "Most likely all heavy-tailed sources stay on while the light-tailed ones fill the buffer, which takes the "
         "time {time}. Multiply the light tail by the probability of that.",

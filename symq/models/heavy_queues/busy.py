@@ -6,10 +6,11 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Implicit, substitute
+from symq.calculus.nodes import Implicit, Notation, substitute
 from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.tails import Tail, record, tail_of
+from symq.laws.tails.tail import neat
 from symq.models.heavy_queues.phases import phases_of
 from symq.models.heavy_queues.server import OVERLOAD, UNDERLOAD, Server
 from symq.numerics.spitzer import SpitzerSeries
@@ -37,8 +38,9 @@ def cycle_maximum(server: Server) -> Result:
     d, x = server.d, server.level()
     tail, customers = server.heavy_tail(x), _customers(server)
     d.step(
-        "The workload of a busy period reaches a high level when one of its N customers brings that much work.",
+        "The workload of a busy period reaches a high level when one of its {N} customers brings that much work.",
         Equation(exceeds("C_max", x), _CUSTOMERS * exceeds("B", x), "~"),
+        N=letter("N"),
         source=ZWART.at("Chapter 5, (2.2)"),
     )
     return server.asymptote("C_max", x, server.neat(customers * tail.at(x, d.facts)), "Cycle-maximum tail")
@@ -53,8 +55,8 @@ def _underloaded(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
         )
     customers, level = _customers(server), (1 - server.rho) * x
     d.step(
-        "Most likely one of the N customers of the busy period brings a very long service time, which then drains at "
-        "the rate {spare}.",
+        "A busy period is most likely long because one of its customers brings a very long service time, which then "
+        "drains at the rate {spare}.",
         Equation(exceeds(quantity, x), _CUSTOMERS * exceeds("B", level), "~"),
         spare=1 - server.rho,
         source=ZWART.at("Theorem 5.3.1"),
@@ -66,25 +68,30 @@ def _critical(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
     server.require_poisson("the busy period at load 1")
     d, mean = server.d, server.mean
 
+    b1, b2 = letter("b_1"), letter("b_2")
+    d.step(
+        "At load 1 the workload has no drift, and a long busy period is one long excursion. Expand the equation of "
+        "its transform at 0 and apply the Tauberian theorem. The constant differs from the printed one.",
+        source=ZWART.at("Theorem 5.4.1, corrected"),
+    )
+
     def finite_variance(facts: Facts) -> sp.Expr:
-        return server.neat(mean * sp.sqrt(2 * mean / (sp.pi * server.service._moment(2) * x)))
+        general = Notation("#1*sqrt(2*#1/(pi*#2*#3))", r"#1 \sqrt{\frac{2 #1}{\pi #2 #3}}", b1, b2, x)
+        reason = "If the service time has the finite moments {b1} and {b2}, this gives"
+        d.step(reason, Equation(exceeds(quantity, x), general, "~"), b1=b1, b2=b2)
+        return neat(mean * sp.sqrt(2 * mean / (sp.pi * server.service._moment(2) * x)), facts)
 
     def infinite_variance(facts: Facts) -> sp.Expr:
         tail = critical_tail(server, x, facts)
         if tail.order(facts).exponent != 0:
             raise HypothesisError("at load 1, the slowly varying part of the tail must be a power of logarithms")
-        nu = tail.index
-        slow = tail.slowly_varying(x ** (1 / nu), facts)
-        return server.neat(mean * ((nu - 1) * mean / (sp.gamma(2 - nu) * slow * x)) ** (1 / nu) / sp.gamma(1 - 1 / nu))
+        d.step("Without a variance, the first singular term of the transform comes from the tail of the service time.")
+        nu, slow = tail.index, tail.slowly_varying(x ** (1 / tail.index), facts)
+        scale = neat((nu - 1) * mean / (sp.gamma(2 - nu) * slow * x), facts)
+        value = neat(mean / sp.gamma(1 - 1 / nu), facts) * scale ** (1 / nu)
+        return value if nu.free_symbols else neat(value, facts)
 
-    value = by_variance(server, finite_variance, infinite_variance)
-    d.step(
-        "At load 1 the workload has no drift, and a long busy period is one long excursion. Expand the equation of "
-        "its transform at 0 and apply the Tauberian theorem. The constant differs from the printed one.",
-        Equation(exceeds(quantity, x), value, "~"),
-        source=ZWART.at("Theorem 5.4.1, corrected"),
-    )
-    return value
+    return by_variance(server, finite_variance, infinite_variance)
 
 
 def critical_tail(server: Server, level: sp.Expr, facts: Facts) -> Tail:
@@ -104,7 +111,12 @@ def _customers(server: Server) -> sp.Expr:
     """E N, the mean number of customers in a busy period."""
     d = server.d
     if server.poisson_rate is not None:
-        d.step("With Poisson arrivals,", Equation(_CUSTOMERS, 1 / (1 - server.rho)), source=ZWART.at("Section 5.2"))
+        d.step(
+            "Let a busy period have {N} customers. With Poisson arrivals their mean number depends on the load alone.",
+            Equation(_CUSTOMERS, 1 / (1 - server.rho)),
+            N=letter("N"),
+            source=ZWART.at("Section 5.2"),
+        )
         return 1 / (1 - server.rho)
     if phases := phases_of(server):
         value = phases.customers

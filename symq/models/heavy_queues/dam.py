@@ -32,8 +32,9 @@ def mean_content(server: Server, method: str) -> Result:
     d, size = server.d, _buffer(server)
     server.require_poisson("the mean content")
     d.step(
-        "With {g} the function whose transform is {transform}, where {b} is that of the service time, the content V "
-        "has the distribution function {ratio}.",
+        "With {g} the function whose transform is {transform}, where {b} is that of the service time, the content "
+        "{V} has the distribution function {ratio}.",
+        V=letter("V"),
         g=letter("g"),
         transform=1 / (S - server.rate * (1 - applied("b", S))),
         b=letter("b"),
@@ -49,7 +50,7 @@ def mean_content(server: Server, method: str) -> Result:
 def _buffer(server: Server) -> sp.Expr:
     if (size := server.queue._buffer) == sp.oo:
         raise HypothesisError("this needs a finite buffer: declare the queue with buffer=K")
-    server.d.step("The buffer holds work up to {size}. The part of a job that does not fit is lost.", size=size)
+    server.d.step("The part of a job that does not fit is lost. Let {L} be the fraction of work lost.", L=_LOSS)
     return size
 
 
@@ -186,8 +187,9 @@ def _overloaded_content(server: Server, size: sp.Expr) -> sp.Expr:
 def _state_underload(server: Server, size: sp.Expr) -> None:
     waits = exceeds("W", size)
     server.d.step(
-        "With W the waiting time of the unbounded queue,",
+        "The loss follows from the waiting time {W} of the unbounded queue.",
         Equation(_LOSS, (1 - server.rho) / server.rho * waits / (1 - waits)),
+        W=letter("W"),
         source=ZWART.at("Chapter 4, (3.9)"),
     )
 

@@ -26,9 +26,12 @@ def asymptote(server: Server, quantity: str) -> Result:
     d, x, rho = server.d, server.level(), server.rho
     value = _first_order(server, x)
     d.step(
-        "The service time B has a subexponential residual {residual}, and the load {rho} is below 1. So",
+        "The service time {B} has a subexponential residual {residual}, and the load {rho} is below 1. So {name} has "
+        "a multiple of its tail.",
         Equation(exceeds("V" if quantity == "V" else "W", x), rho / (1 - rho) * exceeds("B_r", x), "~"),
+        B=letter("B"),
         residual=letter("B_r"),
+        name="the workload" if quantity == "V" else "the waiting time",
         rho=rho,
         source=ZWART.at("Theorem 2.2.2" if quantity == "V" else "Theorem 2.2.1"),
     )
@@ -65,9 +68,12 @@ def second_order(server: Server, quantity: str) -> Result:
         d.facts,
         simplify=False,
     )
+    if isinstance(second, sp.Piecewise):
+        second = d.define("R", second, "the second term")
     d.step(
-        "By the Pollaczek–Khinchine formula W is a geometric sum of residual service times. The first term counts "
-        "one large residual; the second counts what another adds to it, and depends on whether B has a variance.",
+        "By the Pollaczek–Khinchine formula the wait is a geometric sum of residual service times. The first term "
+        "counts one large residual. The second counts what another adds to it, and depends on whether the service "
+        "time has a variance.",
         Equation(exceeds(quantity, x) - odds * exceeds("B_r", x), second, "~"),
         source=ZWART.at("Theorem 2.2.1, for the first term"),
     )

@@ -45,8 +45,9 @@ def phases_of(server: Server) -> Phases | None:
     if arrivals is None or sp.degree(arrivals.top, THETA) >= arrivals.degree:
         return None
     d.step(
-        "The interarrival time T has a rational transform. So one Wiener–Hopf factor is a polynomial, whose zeros "
+        "The interarrival time {T} has a rational transform. So one Wiener–Hopf factor is a polynomial, whose zeros "
         "solve {equation} in the right half-plane.",
+        T=letter("T"),
         equation=sp.Eq(expectation(sp.exp(letter("z") * (letter("T") - letter("B")))), 1, evaluate=False),
         source=ASMUSSEN.at("Chapter VIII"),
     )

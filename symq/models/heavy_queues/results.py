@@ -48,7 +48,8 @@ def sojourn_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
     if queue._discipline == "fcfs":
         return _first_come(server, "S", method)
     if queue._discipline == "ps":
-        choice("under processor sharing, the method", method, _METHODS[:1])
+        if choice("the method", method, _WITH_SECOND_ORDER) != "asymptotic":
+            raise HypothesisError("under processor sharing only the asymptote of the sojourn tail is available")
         return sharing.sojourn_tail(server)
     server.d.step("Under preemptive last come, first served, a customer stays for the busy period that it starts.")
     return _busy(server, "S", "Sojourn-time tail", method)

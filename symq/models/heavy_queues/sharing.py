@@ -12,6 +12,7 @@ from symq.errors import HypothesisError
 from symq.laws.continuous import Exponential
 from symq.laws.products import Product
 from symq.laws.tails import Tail, record, tail_of
+from symq.laws.tails.tail import neat
 from symq.models.heavy_queues import exact
 from symq.models.heavy_queues.busy import by_variance, critical_tail
 from symq.models.heavy_queues.server import Server
@@ -39,8 +40,9 @@ def sojourn_tail(server: Server) -> Result:
     )
     in_thesis = tail.is_regularly_varying and not tail.index.is_Integer
     d.step(
-        "A long stay is most likely that of a large job, which is served at the spare rate {spare}.",
+        "A long sojourn time {S} is most likely that of a large job, which is served at the spare rate {spare}.",
         Equation(exceeds("S", x), exceeds("B", spare * x), "~"),
+        S=letter("S"),
         spare=spare,
         source=ZWART.at("Theorem 3.4.1") if in_thesis else JELENKOVIC_MOMCILOVIC,
     )
@@ -56,8 +58,9 @@ def delay_tail(server: Server) -> Result:
     if not tail.is_regularly_varying:
         raise HypothesisError("the delay tail needs regularly varying service times")
     d.step(
-        "The delay D is the sojourn time minus the job's size. A large job is delayed by {odds} times its size.",
+        "The delay {D} is the sojourn time minus the job's size. A large job is delayed by {odds} times its size.",
         Equation(exceeds("D", x), exceeds("B", (1 - rho) * x / rho), "~"),
+        D=letter("D"),
         odds=rho / (1 - rho),
         source=ZWART.at("Remark 3.4.1"),
     )
@@ -84,7 +87,8 @@ def conditional_transform(server: Server) -> Result:
     d.require(s > 0, "the argument of the transform must be positive")
     psi = net_exponent(server)
     transform = (1 + s * psi / ((1 - server.load) * S * (psi - s))) / S
-    y, named = letter("y"), applied("psi", letter("y"))
+    y = sp.Dummy("y")
+    named = applied("psi", y)
     d.step(
         "Let {b} be the transform of the service time. As a function of the job's size, one over {label} has the "
         "Laplace transform {F}. Invert it.",
@@ -140,12 +144,17 @@ def conditional_variance(server: Server, method: str) -> Result:
     def infinite_variance(facts: Facts) -> sp.Expr:
         tail = critical_tail(server, tau, facts)
         nu = tail.index
-        return server.neat(2 * server.rate * tau**3 * tail.at(tau, facts) / ((nu - 1) * (2 - nu) * (3 - nu) * spare**3))
+        return neat(2 * server.rate * tau**3 * tail.at(tau, facts) / ((nu - 1) * (2 - nu) * (3 - nu) * spare**3), facts)
 
     value = by_variance(
         server, lambda _: server.neat(server.rate * server.service._moment(2) * tau / spare**3), infinite_variance
     )
-    d.step("For a large job,", Equation(label, value, "~"), source=ZWART.at("Remark 3.3.2"))
+    d.step(
+        "For a large job the inner integral tends to the mean wait if that is finite, and else grows by Karamata's "
+        "theorem.",
+        Equation(label, value, "~"),
+        source=ZWART.at("Remark 3.3.2"),
+    )
     return d.result(label, value, relation="~", limit=tau)
 
 
