@@ -1,6 +1,5 @@
 """Printed formulas on fluid queues in Zwart (2001) that do not hold, each with a computation that shows it."""
 
-import mpmath
 import numpy as np
 import sympy as sp
 from scipy.integrate import dblquad, quad
@@ -9,7 +8,7 @@ from scipy.optimize import linprog
 import symq as sq
 
 R = sp.Rational
-c, lam, mu, x, r_1, r_2 = sq.parameters("c lambda mu x r_1 r_2")
+a, c, j, n, p, delta, lam, mu, rho, x, r_1, r_2 = sq.parameters("a c j n p delta lambda mu rho x r_1 r_2")
 
 report = sq.Report(
     "Errata: fluid queues with heavy tails",
@@ -65,10 +64,15 @@ report.table(
 report.section("The weight of late sessions (Theorems 8.3.1, 8.3.3 and 8.6.1)")
 unit = (1 / 5) ** 2 / 2
 report.text(
-    "Of n long sessions, let j be under way at time 0. The printed weight has j! below the line; it needs j!(n − "
-    "j)!, since the starting times of the others are integrated in every order. Sessions are the limit of many "
-    "on-off sources, for which Corollary 7.3.1 counts the sets. Take sessions of rate 2/5 and Lomax(2, 1) length, "
-    "one per unit of time, at capacity 1."
+    "Of {n} long sessions, let {j} be under way at time 0. The printed weight divides by {printed}. It must divide by "
+    "{right}, since the starting times of the others are integrated in every order. Sessions are the limit of many "
+    "on-off sources, for which Corollary 7.3.1 counts the sets. Take sessions of rate 2/5 and length {length}, one "
+    "per unit of time, at capacity 1.",
+    n=n,
+    j=j,
+    printed=sp.factorial(j),
+    right=sp.factorial(j) * sp.factorial(n - j),
+    length=sq.Lomax(2, 1),
 )
 many = sq.FluidQueue(1, 10_000 * [lomax_source(R(2, 5), R(1, 10_000), 2)])
 report.table(
@@ -91,10 +95,10 @@ report.section("The rate of M/M/1 input during an overflow (Example 6.4.2)")
 jobs = sq.CompoundPoisson(lam, sq.Exponential(mu))
 decay = sq.FluidQueue(c, [jobs]).workload_decay()
 report.text(
-    "The printed rate {printed} lacks a factor c. By Proposition 6.3.2 the rate is c plus the decay rate over its "
-    "derivative in c, which gives {derived}.",
+    "The printed rate {printed} lacks a factor of the capacity {c}. By Proposition 6.3.2 the rate is {c} plus the "
+    "decay rate over its derivative in {c}.",
+    c=c,
     printed=c * mu / lam,
-    derived=sp.factor(c + decay.unfolded() / decay.diff(c).unfolded()),
 )
 report.add((c + decay / decay.diff(c)).check(r"\frac{c \mu}{\lambda}"))
 
@@ -103,9 +107,9 @@ classes = sq.FluidQueue(2, [lomax_source(3, R(1, 6), R(3, 2)), lomax_source(2, R
 sigma_1, sigma_2 = (R(1, 2) + R(1, 2)) / 2, (3 + R(1, 2)) / 2
 assert sigma_1 < 1 <= sigma_2
 report.text(
-    "The printed partial sums count class k at its mean rate, where their use needs its peak rate. Take equal shares "
-    "of two classes with the peak rates 3 and 2, the mean rate 1/2 and the tail indices 3/2 and 2, at capacity 1 a "
-    "source."
+    "The printed partial sums count the last class at its mean rate, where their use needs its peak rate. Take equal "
+    "shares of two classes with the peak rates 3 and 2, the mean rate 1/2 and the tail indices 3/2 and 2, at "
+    "capacity 1 a source."
 )
 report.table(
     ["Route", "Exponent per source"],
@@ -128,60 +132,52 @@ report.text(
 report.section("The transient upper bound (Theorem 8.4.3)")
 lower = sq.FluidQueue(1, [sq.MGInfinity(R(1, 2), sq.Lomax(2, 1), R(1, 2))]).transient_tail(x, 8, "lower")
 report.text(
-    "The bound multiplies the level by 1 − aδ, where δ is the largest drift below 1/a. That needs δ to be cut off at "
-    "0. For sessions of rate 1/2, load 1/4 and a = 8, δ is −1/4. At the level 100 the printed upper bound is then "
-    "{upper}, below the lower bound {lower}.",
+    "The bound multiplies the level by {factor}, where {delta} is the largest drift below {least}. A negative {delta} "
+    "must count as 0. Take sessions of rate 1/2 and load 1/4, with {point}. At the level 100 the printed upper bound "
+    "is then {upper}, below the lower bound {lower}.",
+    factor=1 - a * delta,
+    delta=delta,
+    least=1 / a,
+    point={a: 8, delta: R(-1, 4)},
     upper=lower.evaluate(x=300, digits=4),
     lower=lower.evaluate(x=100, digits=4),
 )
-
-
-def integrated_tail(s):
-    """The transform of the integral of P(V > x), exactly, for the two sources below."""
-    root = mpmath.sqrt((10 + 2 * s) ** 2 - 8 * s)
-    eigenvalues, total = [(10 + 2 * s + root) / 2, (10 + 2 * s - root) / 2], 0
-    for own, other in (eigenvalues, eigenvalues[::-1]):
-        z = own + 2 * s
-        on_tail = mpmath.exp(z / 2) * mpmath.expint(1.5, z / 2) / 2
-        total += other / (own - other) * (9 + on_tail) / (9 * (own - s) + z * on_tail)
-    return (1 - s * total / 2) / s**2
-
 
 report.section("The mean content of a finite buffer (Theorem 4.6.2)")
 sources = [
     sq.OnOff(3, sq.Lomax(R(3, 2), R(1, 2)), sq.Exponential(R(1, 9))),
     sq.OnOff(2, sq.Exponential(9), sq.Exponential(1)),
 ]
-size, rho_1, rho, left, M = 10**8, 0.3, 0.5, 0.8, 0.44
-scale = (3 - left) ** 0.5 / 0.5 * 0.5**1.5
-with mpmath.workdps(40):
-    integral = float(mpmath.invertlaplace(integrated_tail, size, method="stehfest")) / size**0.5
+size, rho_1, left, loss = 10**10, 0.3, 0.8, 0.44
+scale, queue = (3 - left) ** 0.5 / 0.5 * 0.5**1.5, sq.FluidQueue(1, sources, size)
 report.text(
     "Equation (6.12) divides by {printed}, where (6.10), which it integrates, divides by {right}. Take {first} and "
-    "{second} at capacity 1. The third row inverts the exact transform of the workload for the integral in Theorem "
-    "4.5.4, at a buffer of {size}, and takes the other term from (6.9).",
+    "{second} at capacity 1. The last row inverts the exact transforms of Theorem 4.5.4, at a buffer of {size}.",
     printed=1 - sq.parameters("rho_1"),
     right=c - sq.parameters("rho_1"),
     first=sources[0],
     second=sources[1],
-    size=sp.Pow(10, 8, evaluate=False),
+    size=sp.Pow(10, 10, evaluate=False),
 )
 report.table(
-    ["Route", "Mean content over the square root of the buffer"],
+    ["Route", "Constant"],
     [
-        ["As printed", scale * (0.9 * rho_1 / (1 - rho_1) / 0.5 - rho / (1 - rho) * M)],
-        ["symq", float(sq.FluidQueue(1, sources, 1).mean_content())],
-        ["Inversion (mpmath)", integral - scale * rho / (1 - rho) * M],
+        ["As printed", scale * (0.9 * rho_1 / (1 - rho_1) / 0.5 - loss)],
+        ["Corrected", float(queue.mean_content()) / size**0.5],
+        ["Exact, by inversion", float(queue.mean_content("exact")) / size**0.5],
     ],
-    "The constant of the mean content.",
+    "The mean content over the square root of the buffer.",
 )
 
 report.section("Awater's approximation (Remark 4.6.1)")
 source = [lomax_source(R(3, 2), R(1, 3), R(3, 2))]
 beyond = sq.FluidQueue(1, source).workload_tail(1000, "exact").evaluate(digits=10)
 report.text(
-    "The remark says that the loss fraction over this approximation never tends to 1. It does where the load equals "
-    "the peak rate less 1. For {source} and a buffer of 1000, the exact ratio is {ratio}.",
+    "The approximation of the loss fraction is {formula}, where {p} is the probability that an infinite buffer holds "
+    "more than the finite one can. The remark says that the true loss over it never tends to 1. It does where the "
+    "load equals the peak rate less 1. For {source} and a buffer of 1000, the exact ratio is {ratio}.",
+    formula=(1 - rho) * p / (1 - rho * p),
+    p=p,
     source=source[0],
     ratio=sq.FluidQueue(1, source, 1000).loss_fraction("exact").evaluate(digits=10) * (2 - beyond) / beyond,
 )

@@ -17,11 +17,13 @@ report = sq.Report(
 report.section("Theorem 5.4.1, (4.1): the critical busy period with a variance")
 critical = sq.Queue(M(lam), M(lam)).busy_period_tail(x)
 printed = 1 / sp.sqrt(4 * sp.pi * lam * x)
-b1, b2, nu, C = sp.symbols("beta_1 beta_2 nu C", positive=True)
+b1, b2, nu, C = sp.symbols("b_1 b_2 nu C", positive=True)
 report.text(
-    "The printed constant is {printed}. The right one is twice as large, {right}. For the M/M/1 queue this gives:",
+    "Let the service time have the moments {b1} and {b2}. The printed constant is {printed}, and the right one is "
+    "twice as large. We check it on the M/M/1 queue.",
+    b1=b1,
+    b2=b2,
     printed=sp.sqrt(b1 / (2 * sp.pi * b2)) / lam,
-    right=sp.sqrt(2 * b1 / (sp.pi * b2)) / lam,
 )
 report.add(critical).add(critical.check(r"\frac{1}{2\sqrt{\pi \lambda x}}", limit="x -> oo"))
 bessel = sp.exp(-2 * x) * (sp.besseli(0, 2 * x) + sp.besseli(1, 2 * x))
@@ -35,11 +37,14 @@ report.table([x, "True tail", "Corrected", "Printed"], rows, "The critical M/M/1
 report.section("Theorem 5.4.1, (4.2): the critical busy period without a variance")
 common = (b1 / -sp.gamma(1 - nu)) ** (1 / nu) / sp.gamma(1 - 1 / nu)
 report.text(
-    "For a service tail {tail}, the printed constant is {printed}. Its first factor should be {right}. The two agree "
-    "when the mean and C are both 1. The exact values below come from a numerical inversion of the transform.",
+    "For a service tail {tail}, the printed constant is {printed} times {common}. The first factor should be {right}. "
+    "The two agree when {b1} and {C} are both 1. The exact values come from an inversion of the transform.",
     tail=C * x**-nu,
-    printed=common / C,
+    printed=1 / C,
+    common=common,
     right=b1 * C ** (-1 / nu),
+    b1=b1,
+    C=C,
 )
 rows, level = [], 10**8
 for scale in (R(1, 2), R(2)):
@@ -66,13 +71,11 @@ as_printed, as_corrected = reciprocal(1, -2 * rho / (1 - rho)), reciprocal(-1, s
 gap = sp.sqrt((s + lam - mu) ** 2 + 4 * mu * s)
 names = {x0: gap, x1: (s + lam - mu + gap) / 2, x2: (s + lam - mu - gap) / 2, rho: lam / mu}
 report.text(
-    "Let {x0} be {gap}, and let {x1} and {x2} be half of {centre} plus and minus half of it. The remark gives one over "
-    "the transform of the sojourn time as {printed}. It should be {corrected}.",
-    x0=x0,
-    gap=gap,
-    x1=x1,
-    x2=x2,
-    centre=s + lam - mu,
+    "Let {x0}, {x1} and {x2}. The remark gives one over the transform of the sojourn time as {printed}. It should be "
+    "{corrected}.",
+    x0=sp.Eq(x0, gap),
+    x1=sp.Eq(2 * x1, s + lam - mu + x0),
+    x2=sp.Eq(2 * x2, s + lam - mu - x0),
     printed=as_printed,
     corrected=as_corrected,
 )

@@ -1,5 +1,6 @@
 """Fluid queues with light-tailed and heavy-tailed sources, after Zwart (2001), Chapters 4 and 6 to 8."""
 
+import numpy as np
 import sympy as sp
 
 import symq as sq
@@ -21,7 +22,8 @@ def lomax_source(peak, on, shape, scale=1):
 
 
 markov = sq.FluidQueue(c, [sq.OnOff(r, sq.Exponential(mu), sq.Exponential(lam))])
-report.section("Markov sources").add(markov).add(markov.workload_tail(x))
+report.section("Markov sources").add(markov)
+report.add(markov.workload_tail(x), {c: 0.6, r: 1.2, lam: 1, mu: 3, x: 1}, evidence=True)
 report.add(markov.required_buffer(eps), steps=False, title="The buffer that meets a target")
 
 voice = sq.OnOff(1, sq.Exponential(1), sq.Exponential(R(2, 5)))
@@ -36,25 +38,40 @@ report.text(
     source=voice,
 )
 report.table(
-    ["Sources", "Buffer at capacity 1/2 each", "Capacity at buffer 10", "The same by effective bandwidth"],
+    ["Sources", "Buffer", "Capacity", "Effective bandwidth"],
     rows,
-    "Dimensions for an overflow probability of one in a billion.",
+    "For an overflow probability of one in a billion: the buffer at a capacity of 1/2 a source, and the capacity at "
+    "a buffer of 10.",
     digits=4,
 )
 
 heavy = [sq.OnOff(r, sq.Lomax(nu, s), sq.Exponential(lam))]
-report.section("One heavy-tailed source").add(sq.FluidQueue(c, heavy)).add(sq.FluidQueue(c, heavy).workload_tail(x))
+one, point = sq.FluidQueue(c, heavy), {c: 1, r: 3, nu: 2.5, s: 1.5, lam: 0.25}
+report.section("One heavy-tailed source").add(one).add(one.workload_tail(x), point | {x: 100}, evidence=True)
+asymptote, exact = one.workload_tail(x).subs(point), one.workload_tail(x, "exact").subs(point)
+grid, levels = np.geomspace(1, 10**4, 25), [1, 3, 10, 30, 100]
+runs = [one.workload_tail(x, "exact").evidence(point | {x: level}, precision=0.1).comparisons[-1] for level in levels]
+simulated, errors = [float(run.value) for run in runs], [float(run.interval[1] - run.value) for run in runs]
+curves = [
+    sq.Curve("Exact", grid, exact.lambdify(x)(grid)),
+    sq.Curve("Asymptote", grid, asymptote.lambdify(x)(grid), "dashed"),
+    sq.Curve("Simulated", levels, simulated, "points", errors),
+]
+caption = "The workload tail for the same values. The simulated values have 99% intervals."
+report.figure(curves, caption, x, "Probability", xlog=True, ylog=True)
+
 finite = sq.FluidQueue(c, heavy, buffer=K)
-report.add(finite.loss_fraction(), steps=False).add(finite.mean_content(), steps=False)
+report.section("A finite buffer").add(finite)
+report.add(finite.loss_fraction(), point | {K: 30}, evidence=True).add(finite.mean_content())
 rows = []
 for name, off_rate in (("Underload", R(1, 4)), ("Critical load", R(1, 2)), ("Overload", 1)):
     queue = sq.FluidQueue(1, [sq.OnOff(3, sq.Lomax(R(3, 2), R(1, 2)), sq.Exponential(off_rate))], buffer=K)
     losses = [queue.loss_fraction(method).evaluate(K=100, digits=6) for method in ("asymptotic", "exact")]
     rows.append([name, queue.load(), *losses, queue.mean_content()])
 report.table(
-    ["Regime", "Load", "Loss at K = 100", "Exact loss", "Mean content"],
+    ["Regime", "Load", "Loss, asymptote", "Loss, exact", "Mean content"],
     rows,
-    "A finite buffer, for the peak rate 3 and Lomax on periods of shape 3/2 and mean 1.",
+    "The peak rate is 3, and on periods are Lomax with shape 3/2 and mean 1. The losses are for a buffer of 100.",
 )
 
 sources = [
@@ -73,12 +90,14 @@ peak = sq.FluidQueue(
 report.section("Reduced peak").add(peak).add(peak.workload_tail(x))
 
 sessions = sq.FluidQueue(1, [sq.MGInfinity(1, sq.Lomax(2, 1), R(2, 5))])
-report.section("Sessions").add(sessions).add(sessions.workload_tail(x))
-report.add(sessions.transient_tail(x, a), at={x: 100, a: 10}, steps=False).add(sessions.time_to_overflow(a))
-report.plot(
-    {"G": sessions.time_to_overflow(a)},
-    a,
-    0,
-    40,
-    caption="The time to overflow, in units of the level. The atom is the case of two sessions under way at time 0.",
+report.section("Sessions").add(sessions).add(sessions.workload_tail(x), {x: 5}, evidence=True)
+report.text(
+    "At a level that plain simulation can reach, the tail is still well above its asymptote. The errata on fluid "
+    "queues check the constant by quadrature and by sampling the long periods alone."
 )
+overflow = sessions.time_to_overflow(a)
+report.add(sessions.transient_tail(x, a), {x: 100, a: 10}).add(overflow)
+times = np.geomspace(5, 40, 30)
+shares = [float(overflow.evaluate(a=float(time))) for time in times]
+caption = "The time to overflow, in units of the level. The atom is the case of two sessions under way at the start."
+report.figure([sq.Curve("Limit law", [0, 5, *times], [0, 0, *shares])], caption, a, "Distribution function")

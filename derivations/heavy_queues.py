@@ -8,6 +8,7 @@ import symq as sq
 lam, mu, nu, a, s, x, tau, K = sq.parameters("lambda mu nu a s x tau K")
 poisson, lomax = sq.Exponential(lam), sq.Lomax(nu, a)
 FINITE_VARIANCE = {lam: 0.8, nu: 2.5, a: 1.5}
+INFINITE_VARIANCE = {lam: 0.5, nu: 1.5, a: 0.5}
 
 report = sq.Report(
     "Queues with heavy-tailed service times",
@@ -24,41 +25,61 @@ report.add(sq.tauberian(lomax.tail_asymptote(x), x, s, given="tail"), title="The
 fcfs = sq.Queue(poisson, lomax)
 report.section("First come, first served").add(fcfs)
 tails = {method: fcfs.waiting_tail(x, method) for method in ("asymptotic", "second_order", "exact")}
-report.add(tails["asymptotic"]).add(tails["second_order"]).add(tails["exact"], title="The exact tail")
-levels = [10, 100, 1000, 10_000, 100_000]
-rows = [[level, *(float(tail.evaluate(FINITE_VARIANCE | {x: level})) for tail in tails.values())] for level in levels]
-report.table([x, "One term", "Two terms", "Exact"], rows, "The waiting-time tail at load 0.8, index 2.5 and scale 1.5.")
-grid = np.geomspace(3, 10**5, 19)
+report.add(tails["asymptotic"]).add(tails["second_order"])
+report.add(tails["exact"], FINITE_VARIANCE | {x: 100}, title="The exact tail", evidence=True)
+
+report.section("How slowly the asymptote converges")
+report.text(
+    "The exact tail inverts a transform that holds the exponential integral {E}. Take {point}, so that the mean "
+    "service time is 1. Near the level 30 the asymptote is too small by half.",
+    E=sp.expint(nu, a * s),
+    point=FINITE_VARIANCE,
+)
+grid, levels = np.geomspace(3, 10**5, 37), [10, 30, 100, 1000, 10_000, 100_000]
 values = {method: tail.subs(FINITE_VARIANCE).lambdify(x)(grid) for method, tail in tails.items()}
+runs = [tails["exact"].evidence(FINITE_VARIANCE | {x: level}).comparisons[-1] for level in levels]
+simulated, errors = [float(run.value) for run in runs], [float(run.interval[1] - run.value) for run in runs]
+curves = [
+    sq.Curve("Exact", grid, values["exact"]),
+    sq.Curve("Asymptote", grid, values["asymptotic"], "dashed"),
+    sq.Curve("Simulated", levels, simulated, "points", errors),
+]
+caption = "The waiting-time tail. The simulation is conditional Monte Carlo, with 99% intervals."
+report.figure(curves, caption, x, "Probability", xlog=True, ylog=True)
 curves = [
     sq.Curve("One term", grid, values["exact"] / values["asymptotic"]),
     sq.Curve("Two terms", grid, values["exact"] / values["second_order"], "dashed"),
 ]
-report.figure(curves, "The exact tail over its asymptotes, for the same queue.", x, "Ratio", xlog=True)
-report.text("The theorem covers every subexponential residual, and any renewal arrivals.")
-report.add(sq.Queue(sq.Erlang(2, lam), sq.Weibull(sp.Rational(1, 2), a)).waiting_tail(x), title="Weibull service times")
+report.figure(curves, "The exact tail over its asymptotes.", x, "Ratio", xlog=True)
+
+report.section("Other laws").text("The theorem covers every subexponential residual, and any renewal arrivals.")
+weibull = sq.Queue(sq.Erlang(2, lam), sq.Weibull(0.5, 1))
+report.add(weibull.waiting_tail(x), {lam: 0.5, x: 50}, title="Weibull service times", evidence=True)
 
 shared = sq.Queue(poisson, lomax, "ps")
 report.section("Processor sharing").add(shared)
-report.add(shared.sojourn_tail(x)).add(shared.delay_tail(x))
+report.add(shared.sojourn_tail(x), INFINITE_VARIANCE | {x: 100}, evidence=True).add(shared.delay_tail(x))
 report.add(shared.conditional_sojourn_variance(tau, "asymptotic"), title="The variance for a large job")
 report.add(shared.heavy_traffic_limit(x))
-report.text("Here U is Tricomi's function. The limits in the load and in the level do not commute:")
-report.add(shared.heavy_traffic_limit(x, "asymptotic"), steps=False)
+report.text("The last factor is Tricomi's function.")
+report.add(shared.heavy_traffic_limit(x, "asymptotic"))
 exponential = sq.Queue(poisson, sq.Exponential(mu), "ps")
 report.add(exponential.conditional_sojourn_transform(s, tau), title="The transform for exponential service times")
 classes = sq.MulticlassPS([lam, mu], [lomax, sq.Lomax(1.5, 0.5)])
 report.add(classes, title="Two classes").add(classes.sojourn_tail(x), title="The tail of class 0")
 
 report.section("The busy period")
-report.add(fcfs.busy_period_tail(x)).add(fcfs.cycle_maximum_tail(x))
-critical = sq.Exponential((nu - 1) / a)
-report.add(sq.Queue(critical, lomax).busy_period_tail(x), title="At load 1")
+report.add(fcfs.busy_period_tail(x), INFINITE_VARIANCE | {x: 100}, evidence=True).add(fcfs.cycle_maximum_tail(x))
+with sq.assuming(nu > 1):
+    critical = sq.Exponential((nu - 1) / a)
+    critical_busy = sq.Queue(critical, lomax).busy_period_tail(x)
+    critical_loss = sq.Queue(critical, lomax, buffer=K).loss_fraction()
+report.add(critical_busy, title="At load 1")
 
 report.section("A finite buffer")
 dam = sq.Queue(poisson, lomax, buffer=K)
-report.add(dam.loss_fraction()).add(dam.mean_content())
-report.add(sq.Queue(critical, lomax, buffer=K).loss_fraction(), title="The loss at load 1")
+report.add(dam.loss_fraction(), INFINITE_VARIANCE | {K: 100}, evidence=True).add(dam.mean_content())
+report.add(critical_loss, title="The loss at load 1")
 rows = []
 for load in (0.5, 1, 2):
     for size in (10, 100):
