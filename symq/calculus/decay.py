@@ -1,5 +1,6 @@
 """How fast a positive function falls as its variable grows."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import sympy as sp
@@ -36,8 +37,14 @@ def last_piece(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, facts: Facts) -> sp.Ex
 
 
 def leading_kernels(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> list[Kernel]:
-    """The function as kernels for large x; none if it is no sum of them."""
-    return list(kernels(expr, x, facts.given(x > 0)) or ())
+    """The function as kernels for large x; none if it is no sum of them, or if some of them may cancel there."""
+    found = kernels(expr, x, facts.given(x > 0)) or {}
+    signs: dict[tuple[sp.Expr, ...], list[int | None]] = defaultdict(list)
+    for kernel, weight in found.items():
+        bend = () if kernel.bend == 0 or facts.decide(kernel.degree < 0) else (kernel.bend, kernel.degree)
+        signs[kernel.rate, kernel.power, *bend].append(facts.sign(weight))
+    may_cancel = any(len(group) > 1 and set(group) not in ({1}, {-1}) for group in signs.values())
+    return [] if may_cancel else list(found)
 
 
 def decay(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, facts: Facts, what: str) -> Decay:

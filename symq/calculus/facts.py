@@ -214,7 +214,11 @@ class _Region:
             if alone and top.degrees()[index] == 1:
                 slope = top.derivative(index)
                 forms.append((symbol, field.express(slope), field.express(top - slope * field.ring.gen(index))))
-        return sorted(forms, key=lambda form: (bool(form[0].is_nonnegative), not form[1].is_Number))
+        return sorted(forms, key=lambda f: (bool(f[0].is_nonnegative), self._is_shared(f[0]), not f[1].is_Number))
+
+    def _is_shared(self, symbol: sp.Symbol) -> bool:
+        """Solving for a symbol that several images share would nest them all."""
+        return sum(symbol in image.free_symbols for image in self._images.values()) > 1
 
     def _bounded(self, symbol: sp.Symbol, slope: sp.Expr, constant: sp.Expr, signs: Signs) -> sp.Expr | None:
         """The symbol in terms of a new one, such that slope * symbol + constant has these signs."""

@@ -26,6 +26,9 @@ def upcrossing(function: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Ex
     if size(function) <= _LONGEST_EQUATION and not _hides(function, variable):
         x = sp.Dummy(variable.name, real=True)
         closed = _closed(substitute(function, {variable: x}), x, facts.on_interval(x, low, high))
+        if closed is None and high == 0 and any(p.base == -variable for p in function.atoms(sp.Pow)):
+            mirrored = _closed(-substitute(function, {variable: -x}), x, facts.on_interval(x, sp.S.Zero, -low))
+            closed = None if mirrored is None else -mirrored
     if closed is not None and size(closed := tidy(closed, facts)) <= _LONGEST_ANSWER:
         return closed
     return Root.of(function, variable, low, high)
@@ -79,7 +82,8 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
             if rest == side:
                 rest = sp.powsimp(side, combine="exp")
                 if rest.is_Add or rest.is_Mul:
-                    return _gaussian_slope(rest, target, x, facts)
+                    found = _linear_fraction(rest, target, x)
+                    return _gaussian_slope(rest, target, x, facts) if found is None else found
             side, target = rest, target - constant if side.is_Add else target / constant
         elif isinstance(side, sp.exp) or (side.is_Pow and not side.base.has(x)):
             base, exponent = side.as_base_exp()
@@ -100,6 +104,14 @@ def _isolate(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.E
         else:
             return None
     return None if target.has(sp.zoo, sp.nan, sp.I) else target
+
+
+def _linear_fraction(side: sp.Expr, target: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Solve (a x + b)/(c x + d) = target."""
+    above, below = sp.fraction(side)
+    if any(part.diff(x).has(x) for part in (above, below)):
+        return None
+    return -substitute(above - target * below, {x: 0}) / (above - target * below).diff(x)
 
 
 def _gaussian_slope(side: sp.Expr, target: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:

@@ -6,6 +6,8 @@ import sympy as sp
 
 from symq.calculus.nodes import Implicit
 
+_LARGEST_WRITTEN_OUT = 30
+
 
 class expint(sp.expint):  # noqa: N801
     """SymPy writes half-integer orders as long sums with an error function, which cancel."""
@@ -16,6 +18,19 @@ class expint(sp.expint):  # noqa: N801
 
     def fdiff(self, argindex: int) -> sp.Expr:
         return -expint(self.args[0] - 1, self.args[1]) if argindex == 2 else super().fdiff(argindex)
+
+
+class gamma(sp.gamma):  # noqa: N801
+    """SymPy writes the value out at every whole number, however many digits that takes."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return None if x.is_Rational and x > _LARGEST_WRITTEN_OUT else sp.gamma.eval(x)
+
+
+def large_gamma(x: sp.Expr) -> sp.Expr:
+    """SymPy's own class for a symbol, so that it cancels against the user's."""
+    return gamma(x) if x.is_Rational else sp.gamma(x)
 
 
 class lowergamma(sp.lowergamma):  # noqa: N801

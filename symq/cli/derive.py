@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     values = shared.values_of(options)
-    result, value = shared.with_symbols_or_numbers(lambda early: _answer(options, values, early), values)
+    result, value = shared.with_symbols_or_numbers(lambda early: _answer(options, values, early), options.expr, values)
     if not isinstance(result, Result):
         print(json.dumps({"expr": _shown(result)}) if options.json else _shown(result))
         return 0
@@ -48,10 +48,12 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _answer(options: argparse.Namespace, values: dict[str, sp.Expr], early: bool) -> tuple[Any, sp.Expr | None]:
-    result = shared.read_expression(options.expr, options.assume, values if early else None)
+def _answer(
+    options: argparse.Namespace, values: dict[str, sp.Expr], early: shared.Values
+) -> tuple[Any, sp.Expr | None]:
+    result = shared.read_expression(options.expr, options.assume, early)
     if not isinstance(result, Result):
-        return (shared.read_expression(options.expr, options.assume, values) if values and not early else result), None
+        return (shared.read_expression(options.expr, options.assume, values) if values != early else result), None
     free = {symbol.name for symbol in result._parameters_of(result.expr)} - set(values)
     for name in set(values) - result._names if free and not early else ():
         print(f"symq: {name} is not a parameter of the result{suggestion(name, free)}", file=sys.stderr)

@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from symq.errors import HypothesisError, InputError, SymqError, UndecidedError
-from symq.parsing.reader import read, read_condition
+from symq.errors import HypothesisError, InputError, SymqError
+from symq.parsing.reader import last_arguments, read, read_condition
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assuming
 from symq.results.binding import bind
 from symq.results.result import as_result
 
 T = TypeVar("T")
+Values = Mapping[str, sp.Expr]
 
 
 def add_values(parser: argparse.ArgumentParser) -> None:
@@ -40,23 +41,25 @@ def values_of(options: argparse.Namespace) -> dict[str, sp.Expr]:
     return bound
 
 
-def with_symbols_or_numbers(task: Callable[[bool], T], values: Mapping[str, sp.Expr]) -> T:
-    """Run the task on symbols, and if that is refused, with the values put in early: numbers can settle what symbols
-    leave open, such as the order of two rates."""
+def with_symbols_or_numbers(task: Callable[[Values], T], source: str, values: Values) -> T:
+    """Run the task on symbols, and if that is refused, with values put in early: numbers can settle what symbols
+    leave open, such as the order of two rates. The level of the last call stays a symbol for as long as it can."""
     try:
-        return task(False)
+        return task({})
     except SymqError as error:
-        if not values:
-            raise
+        first = last = error
+    of_model = {name: value for name, value in values.items() if name not in last_arguments(source)}
+    for early in [of_model] * (0 < len(of_model) < len(values)) + [dict(values)] * bool(values):
         try:
-            return task(True)
-        except SymqError:
-            if isinstance(error, UndecidedError | InputError):
-                raise
-            raise error from None
+            return task(early)
+        except SymqError as error:
+            last = error
+    # A symbolic message names the parameters, so it is the better one where both give the same reason.
+    has_one_reason = str(first).partition(", but ")[0] == str(last).partition(", but ")[0]
+    raise first if has_one_reason and type(first) is HypothesisError else last
 
 
-def read_expression(source: str, assumptions: list[str], values: Mapping[str, sp.Expr] | None = None) -> Any:
+def read_expression(source: str, assumptions: list[str], values: Values | None = None) -> Any:
     """What EXPR stands for. A plain formula becomes a result, with the assumptions as its conditions."""
     conditions = [read_condition(condition, values=values) for condition in assumptions]
     for text, condition in zip(assumptions, conditions, strict=True):

@@ -69,15 +69,15 @@ def _report(inputs: list[str], options: argparse.Namespace) -> Report:
 def _from_expression(source: str, options: argparse.Namespace) -> Report:
     values = shared.values_of(options)
 
-    def build(early: bool) -> Report:
-        found = shared.read_expression(source, options.assume, values if early else None)
+    def build(early: shared.Values) -> Report:
+        found = shared.read_expression(source, options.assume, early)
         if not isinstance(found, Result):
             return Report().add(found)
         if any(symbol.name not in values for symbol in found._parameters_of(found.expr)):
             return Report().add(found.subs(values) if values else found, evidence=options.evidence)
         return Report().add(found, values or None, digits=options.digits, evidence=options.evidence)
 
-    return shared.with_symbols_or_numbers(build, values)
+    return shared.with_symbols_or_numbers(build, source, values)
 
 
 def _from_file(path: Path) -> Report:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
+from symq.calculus.special import large_gamma
 from symq.laws.law import Law
 
 _FROM_ZERO = Edge.asymptote(0)
@@ -30,13 +31,13 @@ class Gamma(Law):
         return Convex(self._shape * sp.log(top / (top - bottom * THETA)), _FROM_ZERO, Edge.pole(self._rate))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
-        return self._rate**self._shape * x ** (self._shape - 1) * sp.exp(-self._rate * x) / sp.gamma(self._shape)
+        return self._rate**self._shape * x ** (self._shape - 1) * sp.exp(-self._rate * x) / large_gamma(self._shape)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         y = self._rate * x
         if self._shape.is_Integer and self._shape <= _MOST_PHASES_WRITTEN_OUT:
             return sp.Add(*(y**j / sp.factorial(j) for j in range(self._shape))) * sp.exp(-y)
-        return sp.uppergamma(self._shape, y, evaluate=False) / sp.gamma(self._shape)
+        return sp.uppergamma(self._shape, y, evaluate=False) / large_gamma(self._shape)
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self._shape + j for j in range(order))) / self._rate**order

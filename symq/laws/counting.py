@@ -8,7 +8,7 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
-from symq.calculus.special import Sum, lowergamma
+from symq.calculus.special import Sum, large_gamma, lowergamma
 from symq.laws.finite import Bernoulli, probability
 from symq.laws.law import Lattice, Law
 
@@ -79,7 +79,8 @@ class Poisson(CountingLaw):
         return sp.exp(-self._rate) * self._rate**n / sp.factorial(n)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        return lowergamma(sp.floor(x) + 1, self._rate) / sp.factorial(sp.floor(x))
+        count = sp.floor(x)
+        return lowergamma(count + 1, self._rate) / (large_gamma(count + 1) if count.is_Integer else sp.factorial(count))
 
     def _kth_cumulant(self, order: int) -> sp.Expr:
         return self._rate

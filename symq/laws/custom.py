@@ -222,7 +222,7 @@ def require_unit_mass(law: Law, mass: sp.Expr, reason: str) -> None:
         try:
             value = Implicit.evaluator(mass, 20)
         except EvaluationError:
-            raise HypothesisError(f"{reason}, but its integral does not converge") from None
+            raise HypothesisError(f"{reason}, but its integral diverges, or converges too slowly to compute") from None
         law._require(abs(value - 1) < 1e-18, f"{reason}; the total is {decimal(value, 10)}")
     elif not Expander(THETA, law._facts).vanishes(mass - 1):
         law._require(sp.Eq(mass, 1), reason)

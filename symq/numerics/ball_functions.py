@@ -207,6 +207,17 @@ def _lambert(x: Value, branch: Value = 0) -> Value:
     return (INF if x > 0 else NAN) if is_infinite(x) else ball(x).lambertw(int(branch))
 
 
+def _lower_gamma(shape: Value, x: Value) -> Value:
+    """For a large shape, FLINT often reaches only the upper function."""
+    if is_infinite(x):
+        return _gamma(shape)
+    direct = _special("gamma_lower")(shape, x)
+    if direct.rel_accuracy_bits() > ctx.prec // 2:
+        return direct
+    complement = _gamma(shape) - _special("gamma_upper")(shape, x)
+    return max(direct, complement, key=lambda value: value.rel_accuracy_bits())
+
+
 def _polygamma(order: Value, x: Value) -> Value:
     value = acb(x).polygamma(acb(order))
     return value if type(x) is acb else value.real
@@ -247,7 +258,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "erfc": _method("erfc", (2 * ONE, ZERO)),
     "tanh": _method("tanh", (-ONE, ONE)),
     "uppergamma": _special("gamma_upper", ZERO),
-    "lowergamma": lambda s, x: _gamma(s) if is_infinite(x) else _special("gamma_lower")(s, x),
+    "lowergamma": _lower_gamma,
     "expint": _expint,
     "besseli": _special("bessel_i"),
     "besselj": _special("bessel_j"),

@@ -64,7 +64,7 @@ class Evaluator:
             if _is_accurate(value, wanted):
                 return _as_sympy(value, digits)
             if not bf.is_defined(value):
-                raise EvaluationError("the formula has no real value at these numbers")
+                raise EvaluationError("the formula has no real value at these numbers, or none that can be computed")
             # A ball that shrinks around 0 as fast as the precision rises is taken to be 0.
             earliest = next(radius for radius in radii if radius.is_finite())
             if value.contains(0) and value.rad() < earliest / 2 ** (bits // 16):

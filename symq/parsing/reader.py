@@ -62,6 +62,13 @@ def read_condition(
     return condition
 
 
+def last_arguments(source: str) -> set[str]:
+    """The names that are arguments of the outermost call of a method."""
+    tree = parse(source)
+    is_method = tree.kind == "call" and tree.parts[0].kind == "attribute"
+    return {parameter(part.text).name for part in tree.parts[1:] if is_method and part.kind == "name"}
+
+
 def suggestion(name: str, names: Iterable[str]) -> str:
     lowered = {other.lower(): other for other in names}
     close = difflib.get_close_matches(name.lower(), lowered, 1)

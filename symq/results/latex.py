@@ -150,15 +150,9 @@ class Printer(LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
         printed = self._print(base)
-        if (
-            base.is_Symbol
-            and "^" in printed
-            and printed.count("^") == 1
-            and size(base) == 1
-            or not (
-                base.is_Symbol or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")
-            )
-        ):
+        is_name = base.is_Symbol or layout.is_letter(base)
+        is_plain = is_name or base.is_NumberSymbol or printed.isdigit() or type(base).__name__ in ("Call", "gamma")
+        if not is_plain or (is_name and "^" in printed):
             printed = bracketed(printed)
         return f"{printed}^{{{self._inline_print(exponent)}}}"
 
@@ -215,7 +209,9 @@ class Printer(LatexPrinter):
 
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         rows = (rf"\displaystyle {self._print(value)} & {self.case_condition(when)}" for value, when in cases.args)
-        return r"\begin{cases} " + r" \\[1ex] ".join(rows) + r" \end{cases}"
+        *upper, last = rows
+        body = "".join(row + (r" \\[2ex] " if r"\frac" in row else r" \\[1ex] ") for row in upper) + last
+        return rf"\begin{{cases}} {body} \end{{cases}}"
 
     def case_condition(self, condition: sp.Basic) -> str:
         return r"\text{otherwise}" if condition == sp.true else rf"\text{{if }} {self._inline_print(condition)}"

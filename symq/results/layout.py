@@ -55,13 +55,13 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
         elif exponent == sp.S.Half:
             rank = 1 if base.is_Number else 1.25 if base == sp.pi else 4
         else:
-            rank = 2 if base.is_Atom or _is_letter(base) else 3 if base.is_Add or base.is_Mul else 6
+            rank = 2 if base.is_Atom or is_letter(base) else 3 if base.is_Add or base.is_Mul else 6
         return rank, size(base), _sort_key(base)
 
     return sorted(factors, key=key)
 
 
-def _is_letter(expr: sp.Expr) -> bool:
+def is_letter(expr: sp.Expr) -> bool:
     return isinstance(expr, Notation) and len(expr.args) == 2 and expr.args[0].name.isidentifier()
 
 
@@ -139,6 +139,7 @@ def _sort_key(expr: sp.Basic) -> tuple[Any, ...]:
     if expr.is_Symbol:
         stem = expr.name.partition("_")[0]
         digits_padded = re.sub(r"\d+", lambda digits: digits[0].zfill(6), expr.name)
+        stem = "b" if expr.name == "c" else stem  # Only a Taylor coefficient c_k goes in front.
         return (0, _VARIABLES_LAST.get(stem, _GREEK_FIRST.get(stem, 3) if len(stem) > 1 else 2.5), digits_padded)
     if expr.is_Number:
         return (1, float(expr), "")

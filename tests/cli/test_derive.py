@@ -43,7 +43,7 @@ def test_numbers_settle_what_symbols_leave_open(command):
         (["Exponential(mu).mean()", "--at", "mu=-1"], "must be positive"),
         (["Exponential(mu).mean()", "--at", "mu"], "NAME=VALUE"),
         (["Exponential(mu).mean()", "--at", "mu=1", "--at", "mu=2"], "two different values"),
-        (["Exponential(mu).mean()", "--at", "mu=1", "--assume", "mu > 2"], "assumed"),
+        (["Exponential(mu).mean()", "--at", "mu=1", "--assume", "mu > 2"], "assumption mu > 2"),
         (["Exponential(mu).mean()", "--assume", "mu"], "no condition"),
         (["Exponential(1).mean()", "--digits", "0"], "at least 1"),
         (["log(-1)"], "no real value"),

@@ -104,3 +104,13 @@ def test_a_symbolic_weibull_transform_is_an_integral():
     cgf = sq.Weibull(c, mu).cgf(theta)
     assert not cgf.closed_form
     assert [cgf.evaluate(c=shape, mu=1, theta=2) == sp.oo for shape in (0.5, 1, 2)] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("survival", "mean"),
+    [(lambda x: 2 / (1 + x) - 2 / (2 + x), 1.3862943611198906), (lambda x: 1 - sp.exp(-1 / x**3), 1.3541179394264005)],
+)
+def test_a_tail_whose_leading_terms_cancel(survival, mean):
+    """The means are 2 log 2 and Γ(2/3)."""
+    x = sq.parameters("x")
+    assert float(sq.FromSurvival(survival(x), x).mean()) == pytest.approx(mean)
