@@ -78,7 +78,7 @@ report.add(critical_busy, title="At load 1")
 
 report.section("A finite buffer")
 dam = sq.Queue(poisson, lomax, buffer=K)
-report.add(dam.loss_fraction(), INFINITE_VARIANCE | {K: 100}, evidence=True).add(dam.mean_content())
+report.add(dam.loss_fraction(), FINITE_VARIANCE | {lam: 0.5, K: 30}, evidence=True).add(dam.mean_content())
 report.add(critical_loss, title="The loss at load 1")
 rows = []
 for load in (0.5, 1, 2):
