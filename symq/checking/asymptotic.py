@@ -6,10 +6,10 @@ Each says that some quotient tends to 0, or stays bounded. Balls show its trend 
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
-from flint import acb, fmpq
+from flint import acb, arb, fmpq
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts
@@ -17,9 +17,10 @@ from symq.calculus.limit import limit as one_sided_limit
 from symq.calculus.nodes import subexpressions, substitute
 from symq.calculus.tidy import size
 from symq.checking.domain import Domain
-from symq.checking.proof import residue
+from symq.checking.proof import residue, unsaturated
 from symq.checking.survey import Finding, Survey
 from symq.checking.values import OPEN, OUTSIDE, Cost, Point, Sample, Values, cost_of, is_finite, shown
+from symq.errors import InputError
 from symq.numerics import ball_functions as bf
 from symq.numerics.evaluate import precision
 from symq.results.text import text
@@ -28,6 +29,9 @@ FAR = sp.Symbol("far#", positive=True)
 _SETTLED = 1e-7
 _LOG_OF_NEGLIGIBLE = -50 * math.log(10)
 _QUICK_LIMIT = 30
+_LARGEST_IN_A_LIMIT = 100
+_SAFE_FAR_OUT = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.erf, sp.erfc, sp.LambertW, sp.gamma, sp.Abs, sp.Atom)
+_SAFE_FAR_OUT += (sp.Min, sp.Max, sp.Piecewise, sp.Tuple, Boolean)  # type: ignore[assignment]
 _NOT_REAL = Sample("fails", note="the claim has no real value")
 
 
@@ -41,6 +45,12 @@ class Limit:
 
     def __str__(self) -> str:
         return f"{text(self.variable)} -> {text(self.point)}{('', '+', '-')[self.side]}"
+
+    def eventually(self) -> list[Boolean]:
+        """What holds close enough to the limit."""
+        if self.point.is_infinite:
+            return [sp.Gt(sp.sign(self.point) * self.variable, 0)]
+        return [sp.Gt(self.side * (self.variable - self.point), 0)] if self.side else []
 
     def paths(self) -> list[sp.Expr]:
         """The variable in terms of FAR, which grows."""
@@ -59,13 +69,20 @@ class Quotient:
         numbers = (node for node in subexpressions(*exprs, *self.moving) if node.is_Rational)
         self._digits = max((max(abs(n.p), n.q).bit_length() * 3 // 10 for n in numbers), default=0)
         self._cost, self._difference = cost_of(*exprs), exprs[0] - exprs[1]
+        moved = (node for node in subexpressions(*exprs, *self.moving) if node.has(FAR))
+        self._can_go_further = all(isinstance(node, _SAFE_FAR_OUT) for node in moved)
 
     def __call__(self, point: Point) -> Sample:
         height = max((v.height_bits() for n, v in point.items() if type(v) is fmpq and n != FAR.name), default=0)
         nearest = max(16, 3 * self._digits, height)
         stages = [nearest] if self._cost == Cost.LOOPS or height > 8 else [nearest, 4 * nearest, 16 * nearest]
-        for start in stages[: 3 - self._cost // 2] if nearest < 400 else stages[:1]:
-            probes = [self._probe(point, start * 2**k) for k in range(4)]
+        stages = stages if nearest < 400 else stages[:1]
+        # Corrections in powers of 1/log x fade only where the exponent of x itself has that many digits.
+        further = [(nearest, True)] * (self._can_go_further and nearest < 100)
+        for start, is_tower in [*((start, False) for start in stages), *further]:
+            probes = [self._probe(point, start * 2**k, is_tower) for k in range(4)]
+            if is_tower and any(isinstance(probe, Sample) for probe in probes):
+                return OPEN
             if any(probe is OUTSIDE for probe in probes[2:]):
                 return OUTSIDE
             if all(probe is _NOT_REAL for probe in probes):
@@ -73,11 +90,12 @@ class Quotient:
             if any(isinstance(probe, Sample) for probe in probes):
                 return OPEN
             # Slow growth is believed only in small numbers, where no two powers of the variable are nearly equal.
-            trend = _trend([probe[0] for probe in probes], is_bold=len(stages) > 1 and start == stages[-1])  # type: ignore[index]
+            trend = _trend([probe[0] for probe in probes], len(stages) > 1 and (is_tower or start == stages[-1]))  # type: ignore[index]
             if trend == "zero" or (trend in ("falling", "constant") and not self._vanishes):
                 return Sample("holds")
             if trend in ("constant", "infinite"):
-                return self._failure(trend, probes, start)
+                failure = self._failure(trend, probes, start)
+                return replace(failure, gap=None) if is_tower else failure
         return OPEN
 
     def _failure(self, trend: str, probes: list, start: int) -> Sample:
@@ -91,14 +109,16 @@ class Quotient:
                     if ends == "1.0"
                     else ends
                 )
-                return Sample("fails", note=f"the ratio of the claim to the result tends to {ends}, not to 1")
+                return Sample(
+                    "fails", claimed=ratio, note=f"the ratio of the claim to the result tends to {ends}, not to 1"
+                )
             power = float((abs(bf.ball(gap)).log() - abs(bf.ball(probes[-2][3])).log()) / (4 * start * math.log(10)))
         ends = "does not tend to 0" if trend == "constant" else "grows without bound"
         return Sample("fails", gap=power, note=f"the remainder, divided by its stated order, {ends}")
 
-    def _probe(self, point: Point, digits: int) -> tuple | Sample:
-        """The logarithm of the quotient, both sides and their difference, at FAR = 10^digits."""
-        far, bits = {**point, FAR.name: fmpq(10) ** digits}, 4 * digits + 256
+    def _probe(self, point: Point, digits: int, is_tower: bool) -> tuple | Sample:
+        """The logarithm of the quotient, both sides and their difference, at FAR = 10^digits or 2^(10^digits)."""
+        far, bits = {**point, FAR.name: arb((1, 10**digits)) if is_tower else fmpq(10) ** digits}, 4 * digits + 256
         if digits > 20_000 or (self._cost == Cost.LOOPS and digits > 200):
             return OPEN
         if not all(self._values.holds(condition, far, bits) for condition in self.moving):
@@ -149,7 +169,7 @@ def in_the_limit(
         return Finding("proved", "the two sides are equal")
     findings = []
     for path in limit.paths():
-        moved = [substitute(expr, {limit.variable: path}) for expr in exprs]
+        moved = [substitute(unsaturated(e) if limit.point.is_infinite else e, {limit.variable: path}) for e in exprs]
         along = [substitute(condition, {limit.variable: path}) for condition in conditions]
         if sp.false not in along:
             finding = _along(Quotient(moved, vanishes, along, values), vanishes, limit)
@@ -159,6 +179,54 @@ def in_the_limit(
     if not findings:
         return Finding("undecided", f"no admissible point was found at which the result is finite as {limit}")
     return min(findings, key=lambda finding: ("undecided", "agrees", "proved").index(finding.verdict))
+
+
+def tends_to(left: sp.Expr, value: sp.Expr, limit: Limit, conditions: Sequence[Boolean], values: Values) -> Finding:
+    if value.has(limit.variable):
+        raise InputError(f"the value of a limit cannot depend on {limit.variable}")
+    if value.is_infinite:
+        left, value = 1 / sp.Max(sp.sign(value) * left, 1, evaluate=False), sp.S.Zero
+    finding = in_the_limit([left, value, sp.S.One], True, limit, conditions, values)
+    if finding.verdict == "wrong":
+        return Finding("wrong", point=finding.point, sample=Sample("fails"), hint="this is not the limit")
+    return replace(finding, reason=finding.reason.replace("the remainder has the stated order", "this is the limit"))
+
+
+def to_printed_digits_in_the_limit(
+    left: sp.Expr, corners: Sequence[sp.Expr], limit: Limit, conditions: Sequence[Boolean], values: Values
+) -> Finding | None:
+    """Whether the left side ends between the values that the claim takes as its decimals vary. None if unknown."""
+    if any(expr.free_symbols - {limit.variable} for expr in (left, *corners)):
+        return None
+    findings = [in_the_limit([left, corner], True, limit, conditions, values) for corner in corners]
+    ratios = [finding.sample.claimed for finding in findings if finding.sample and finding.sample.claimed is not None]
+    sides = {bool(ratio > 1) for ratio in ratios}
+    if len(sides) > 1 or any(finding.verdict in ("proved", "agrees") for finding in findings):
+        return Finding("agrees", f"the printed digits are right as {limit}")
+    reason = "the ratio of the claim to the result does not tend to 1, within the rounding of its numbers"
+    return Finding("wrong", point={}, hint=reason) if len(ratios) == len(corners) else None
+
+
+def can_take_limit(expr: sp.Expr) -> bool:
+    """SymPy takes exp(1000) for a polynomial of that degree, and then works where no budget can stop it."""
+    exponents = (node.as_base_exp()[1] for node in expr.atoms(sp.exp, sp.Pow))
+    numbers = (number for exponent in exponents for number in exponent.atoms(sp.Rational))
+    return cost_of(expr) < Cost.LOOPS and all(max(abs(n.p), n.q) <= _LARGEST_IN_A_LIMIT for n in numbers)
+
+
+def _races(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The differences of exponents and of rates, whose signs say which term of a sum is the largest."""
+    powers: set[sp.Expr] = {sp.S.Zero}
+    rates: set[sp.Expr] = {sp.S.Zero}
+    for node in subexpressions(*exprs):
+        if node.is_Pow and node.base.has(FAR) and not node.exp.has(FAR):
+            powers |= {node.exp, sp.S.One}
+        elif (node.is_Pow or isinstance(node, sp.exp)) and node.as_base_exp()[1].has(FAR):
+            base, exponent = node.as_base_exp()
+            rates.add((exponent * sp.log(base)).diff(FAR))
+    groups = (sorted((e for e in group if not e.has(FAR)), key=sp.default_sort_key)[:6] for group in (powers, rates))
+    differences = (first - second for group in groups for first, second in itertools.combinations(group, 2))
+    return [d for d in dict.fromkeys(differences) if d.free_symbols and not any(s.is_Dummy for s in d.free_symbols)]
 
 
 def _along(quotient: Quotient, vanishes: bool, limit: Limit) -> Finding | None:
@@ -174,16 +242,24 @@ def _along(quotient: Quotient, vanishes: bool, limit: Limit) -> Finding | None:
         return failure
     if len(survey.having("outside")) == len(survey.tried):
         return None
+    races = (
+        [race for race in _races(quotient.exprs) if domain.may_change_sign(race)] if domain.cost < Cost.LOOPS else []
+    )
+    ties = ({k: v for k, v in point.items() if k != FAR.name} for point in domain.around(races))
+    plain = (point for point in ties if all(type(v) is fmpq and v.height_bits() < 30 for v in point.values()))
+    if failure := Survey(domain, quotient).failure(itertools.islice(plain, 10 * count)):
+        return failure
     what = "the ratio tends to 1, to 50 digits," if len(quotient.exprs) == 2 else "the remainder has the stated order"
     finding = survey.conclusion(what, kinks)
     if len(domain.symbols) == 1 and finding.verdict == "agrees":
         finding.reason = what.rstrip(",")
     left, right, *gauge = quotient.exprs
     ratio = (left - right) / gauge[0] if gauge else right / left - 1
+    is_quick = not (domain.cost or ratio.has(sp.LambertW)) and size(ratio) < _QUICK_LIMIT and len(domain.symbols) < 3
     if (
-        domain.cost < Cost.LOOPS
-        and not kinks
-        and (finding.verdict == "undecided" or (not domain.cost and size(ratio) < _QUICK_LIMIT))
+        can_take_limit(ratio)
+        and not (kinks or races)  # A limit that SymPy finds may hold on one side of them only.
+        and (finding.verdict == "undecided" or is_quick)
     ):
         domain.values.clock.tick()
         value = one_sided_limit(ratio, FAR, sp.oo, 0, Facts(c for c in domain.conditions if not c.has(FAR)))

@@ -20,10 +20,9 @@ from symq.numerics.program import input_name
 
 _POOLS = ("1 2 3", "1 2 3 4 5", "1 2 3 1/2 1/3", "1/2 1/3 1/4 2/3 3/4 1/5 1 2 3/2 5/2 4 10")
 _SIGNED_POOLS = ("1 2 3 -1 -2", "0 1 2 1/2", "-1 -2 -1/2 1/2 3 -3")
-_LADDER = [
-    fmpq(10) ** k for k in (-300, -100, -40, -20, -12, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12, 20, 40, 100, 300)
-]
-_SHORT_LADDER = _LADDER[7:14]
+_FAR_RUNGS = (8, 12, 20, 40, 100, 300, 1000)
+_LADDER = [fmpq(10) ** k for k in sorted([*range(-6, 7), *_FAR_RUNGS, *(-k for k in _FAR_RUNGS)])]
+_SHORT_LADDER = [fmpq(10) ** k for k in range(-3, 4)]
 _LONGEST_SUM = 60
 
 Coordinates = dict[str, fmpq]
@@ -74,6 +73,15 @@ class Domain:
         attempts = (self._point(self._draw(draws, reaches[k % len(reaches)] * wide)) for k in range(20 * count))
         return itertools.islice((point for point in attempts if point is not None), count if self.symbols else 0)
 
+    def edges(self) -> Iterator[Point]:
+        """Points at which one coordinate is tiny or huge."""
+        draws = random.Random(6)
+        reaches = () if self.cost == Cost.LOOPS else (9,) if self.cost else (9, 60)
+        for symbol, reach, sign in itertools.product(self._free[:8], reaches, (-1, 1)):
+            base, name = self._draw(draws, 0), input_name(symbol)
+            if (point := self._point(base | {name: abs(base[name]) * fmpq(10) ** (sign * reach)})) is not None:
+                yield point
+
     def nearby(self, point: Point) -> Iterator[Point]:
         draws = random.Random(3)
         for _ in range(8):
@@ -104,6 +112,9 @@ class Domain:
             image = self.facts.parametrised(boundary)
             bases = [self._draw(draws, 0) for _ in range(1 if self.cost else 2)]
             bases[0] = {name: abs(value) if self._is_signed(name) else value for name, value in bases[0].items()}
+            if (summit := self._summit(image, bases[0])) != bases[0]:
+                bases.append(summit)
+                yield from filter(None, [self._point(summit)])
             # Going on from beyond the last boundaries reaches the branches that lie behind several.
             for base in bases + beyond[-(1 if self.cost else 4) :]:
                 for symbol in sorted(image.free_symbols & set(self._free), key=sp.default_sort_key):
@@ -126,6 +137,17 @@ class Domain:
             if not side.has(sp.oo, -sp.oo) and cost_of(side) == Cost.ELEMENTARY
             if {1, -1} <= (attempt(lambda side=side: bare.signs(self.facts.parametrised(side)), 200_000) or {1, -1})  # type: ignore[misc]
         ]
+
+    def _summit(self, image: sp.Expr, base: Coordinates) -> Coordinates:
+        """Towards a stationary point, where a boundary may change its sign on a small patch only."""
+        if self.cost or image.has(sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling) or sp.count_ops(image) > 60:
+            return base
+        for symbol in sorted(image.free_symbols & set(self._free), key=sp.default_sort_key):
+            slope = attempt(lambda symbol=symbol: image.diff(symbol), 100_000)  # type: ignore[misc]
+            if slope is not None and slope.has(symbol) and not slope.has(sp.Derivative, sp.DiracDelta, sp.re):
+                zeros = [zero for zero in self._zeros(slope, symbol, base) if zero != 0]
+                base = base | {input_name(symbol): zero for zero in zeros[:1]}
+        return base
 
     def _beside(self, zero: fmpq) -> list[fmpq]:
         shares = (
@@ -210,6 +232,9 @@ def switches(exprs: Iterable[sp.Basic], roots: bool = False) -> list[sp.Expr]:
             found.append(node.args[0])
         elif isinstance(node, sp.Min | sp.Max):
             found += [first - second for first, second in itertools.combinations(node.args[:12], 2)]
+        elif roots and isinstance(node, sp.Integral) and len(node.limits[-1]) == 3:
+            variable, *ends = node.limits[-1]
+            found += [substitute(kink, {variable: end}) for kink in switches([node.function]) for end in ends]
         elif roots and isinstance(node, sp.floor | sp.ceiling):
             found += [node.args[0] - 1, node.args[0]]
         elif roots and (isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_integer)):

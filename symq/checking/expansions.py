@@ -41,8 +41,11 @@ def implied_limit(claim: sp.Expr) -> Limit:
     """O(x^2) is about small x, and O(1/x) about large x."""
     for term in sorted(claim.atoms(BigO), key=sp.default_sort_key):
         base, power = term.args[0].as_base_exp()
-        if base.is_Symbol and power.is_Rational and power != 0:
-            return Limit(base, sp.S.Zero if power > 0 else sp.oo)
+        base = base.args[0] if isinstance(base, sp.Abs) else base
+        if len(base.free_symbols) == 1 and power.is_Rational and power != 0:
+            (variable,) = base.free_symbols
+            if (slope := base.diff(variable)).is_Rational and slope != 0:
+                return Limit(variable, variable - base / slope if power > 0 else sp.oo)
     raise InputError("this O() or o() needs a limit, such as 'x -> oo'")
 
 

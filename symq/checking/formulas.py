@@ -1,5 +1,7 @@
 """Claims in LaTeX, in plain text and as SymPy expressions, brought into one form."""
 
+import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,14 +16,25 @@ from symq.calculus.exact import exact
 from symq.calculus.names import unfold, without_functions
 from symq.calculus.nodes import substitute
 from symq.checking.asymptotic import Limit
+from symq.checking.sides import (
+    MIRRORED,
+    Formula,
+    checked_limit,
+    formula_of,
+    is_defined,
+    length_of_label,
+    limit_of,
+    place_of_result,
+    states_a_value,
+)
 from symq.errors import InputError
 from symq.parsing import functions
 from symq.parsing.latex import commands
 from symq.parsing.latex.meaning import Meaning, symbol, unfolded
 from symq.parsing.latex.nodes import BigO, LittleO
 from symq.parsing.latex.scope import Scope
-from symq.parsing.latex.statement import Display, Side, read_display
-from symq.parsing.latex.tokens import Source, Token, joined
+from symq.parsing.latex.statement import Display, Side, read_display, under_limit
+from symq.parsing.latex.tokens import Source, Token
 from symq.parsing.latex.tree import Tree, tree_of
 from symq.parsing.reader import read
 from symq.results.assumptions import declared_conditions, spelt_out
@@ -30,24 +43,9 @@ from symq.results.result import Result
 _PLAIN_RELATION = re.compile(r"(:=|==|<=|>=|!=|~=|[=<>~≈≤≥≠])")
 _PLAIN_NAMES = {":=": "=", "==": "=", "~=": "≈", "≤": "<=", "≥": ">=", "≠": "!="}
 _DECIMAL = re.compile(r"\s*(-?)(\d*\.?\d+)(?:[eE]([-+]?\d{1,3}))?\s*")
-_LIMIT = re.compile(r"\s*(.+?)\s*(?:->|→|\\to(?![a-z])|\\rightarrow)\s*(.+?)(?:(?<=[\w)])\^?([+-]))?\s*")
-
-
-@dataclass
-class Formula:
-    """One side of a claim. `relation` is what stands before it, or "" if nothing does."""
-
-    tree: Tree
-    meaning: Meaning
-    relation: str = ""
-    start: int = -1
-    is_truncated: bool = False
-
-    def __post_init__(self) -> None:
-        self.written: sp.Expr = self.meaning(self.tree)
-        """In the names that the author used."""
-        self.value: sp.Expr = unfolded(self.written, self.meaning.scope.definitions)
-        """In the parameters alone."""
+_ARROW = r"->|→|\\to(?![a-z])|\\rightarrow|\\uparrow|\\downarrow"
+_LIMIT = re.compile(rf"\s*(.+?)\s*({_ARROW})\s*(.+?)(?:(?<=[\w)])\^?\{{?([+-])\}}?)?\s*")
+_INFINITY = re.compile(r"(?<![\w\\])inf(inity|ty)?\b", re.IGNORECASE)
 
 
 @dataclass
@@ -59,6 +57,9 @@ class Claim:
     label: str = ""
     conditions: list[Boolean] = field(default_factory=list)
     limit: Limit | None = None
+    about_result: int = 1
+    """How many of the chains start from the result: two in 0 < K < 1."""
+    label_limit: Limit | None = None
 
 
 def adopted(expr: Any) -> Any:
@@ -100,7 +101,7 @@ def _with_places(plain: Claim, scope: Scope, has_result: bool) -> Claim:
     except InputError:
         return plain
     ours, theirs = ([[(side.relation, side.written) for side in chain] for chain in c.chains] for c in (plain, placed))
-    return placed if ours == theirs else plain
+    return placed if ours == theirs or (placed.label and not plain.label) else plain
 
 
 def read_limit(limit: Any, scope: Scope) -> Limit:
@@ -108,18 +109,13 @@ def read_limit(limit: Any, scope: Scope) -> Limit:
     if isinstance(limit, Limit):
         return limit
     if isinstance(limit, str) and len(limit) < 1000 and (match := _LIMIT.fullmatch(limit)):
-        variable, point = (read_claim(part, scope, False).chains[0][-1].value for part in match.groups()[:2])
-        return _limit(variable, point, {"+": 1, "-": -1, None: 0}[match[3]])
+        parts = (match[1], _INFINITY.sub("oo", match[3]))
+        variable, point = (read_claim(part, scope, False).chains[0][-1].value for part in parts)
+        return checked_limit(variable, point, {"+": 1, "-": -1}.get(match[4]) or commands.ARROWS.get(match[2], 0))
     if isinstance(limit, tuple | list) and len(limit) == 2:
         variable = symbol(spelt_out(limit[0])) if isinstance(limit[0], str) else adopted(exact(limit[0]))
-        return _limit(variable, adopted(exact(limit[1])), 0)
+        return checked_limit(variable, adopted(exact(limit[1])), 0)
     raise InputError(f"a limit is written as 'x -> oo' or 'x -> 0+', not {limit!r}")
-
-
-def _limit(variable: sp.Expr, point: sp.Expr, side: int) -> Limit:
-    if not variable.is_Symbol or point.has(variable):
-        raise InputError("a limit needs a parameter before the arrow, and a point without it after the arrow")
-    return Limit(variable, point, 0 if point.is_infinite else side)
 
 
 def from_latex(source: Source, scope: Scope, has_result: bool, tokens: Sequence[Token] | None = None) -> Claim:
@@ -134,28 +130,34 @@ def from_latex(source: Source, scope: Scope, has_result: bool, tokens: Sequence[
         scope = defined(scope, name, value)
     meaning, claim = Meaning(source, scope), Claim([], source)
     for chain in chains:
-        if len(chain) > 1 and (not chain[0].tokens or _is_label(display, chain, scope, has_result)):
-            claim.label = source.excerpt(chain[0].start, chain[0].end).rstrip("& ")
-            chain = chain[1:]
-        claim.chains.append([_formula(display, side, meaning) for side in chain])
+        if len(chain) > 2 - has_result and chain[-1].is_name and display.head(chain[-1], scope):
+            chain = chain if is_defined(display, chain[-1], scope) else chain[:-1]
+        count = length_of_label(display, chain, scope, has_result)
+        if count:
+            claim.label = source.excerpt(chain[0].start, chain[count - 1].end).rstrip("& ")
+            if has_result and (parts := under_limit(chain[0])):
+                with contextlib.suppress(InputError):
+                    claim.label_limit = limit_of(display, parts[0], meaning)
+        parts_of_chain = [chain[count:]]
+        if has_result and not count and (k := place_of_result(display, chain, scope)):
+            claim.label = source.excerpt(chain[k].tokens[0].start, chain[k].end)
+            back = [replace(chain[j - 1], relation=MIRRORED.get(r := chain[j].relation, r)) for j in range(k, 0, -1)]
+            parts_of_chain = [part for part in (back, chain[k + 1 :]) if part]
+            claim.about_result = len(parts_of_chain)
+        claim.chains += [[formula_of(display, side, meaning) for side in part] for part in parts_of_chain]
     conditions = (meaning(display.condition(side, scope)) for side in display.conditions)
     claim.conditions = [unfolded(condition, scope.definitions) for condition in conditions]
     if display.limit is not None:
-        variable, point = (_formula(display, side, meaning).value for side in display.limit[:2])
-        claim.limit = _limit(variable, point, display.limit[2])
+        claim.limit = limit_of(display, display.limit, meaning)
     return claim
 
 
 def definition(display: Display, chain: Sequence[Side], scope: Scope) -> tuple[str, sp.Expr]:
     """The name and the value from `g := ...`, `f(x, y) = ...` or `... =: g`."""
-    left, right = chain[0], chain[min(1, len(chain) - 1)]
-    if display.head(left, scope) is None:
-        left, right = chain[-1], chain[0]
-    if (
-        len(chain) < 2
-        or any(side.relation not in ("", "=") for side in chain)
-        or not (head := display.head(left, scope))
-    ):
+    chain = list(itertools.takewhile(lambda side: side.relation in ("", "="), chain))
+    is_reversed = chain[-1].is_name or display.head(chain[0], scope) is None
+    left, others = (chain[-1], chain[:-1]) if is_reversed else (chain[0], chain[1:])
+    if not others or not (head := display.head(left, scope)):
         raise display.source.error(chain[0].start, "a definition is written as g = ... or f(x) = ...")
     name = scope.spelt(head[0])
     variables: list[str] = []
@@ -168,7 +170,10 @@ def definition(display: Display, chain: Sequence[Side], scope: Scope) -> tuple[s
             raise parser.error("the arguments of a function that is defined must be different names")
     definitions = {key: value for key, value in scope.definitions.items() if key not in variables}
     inner = replace(scope, parameters=scope.parameters | set(variables), definitions=definitions)
-    value = _formula(display, right, Meaning(display.source, inner)).value
+    right = next((side for side in others[:-1] if states_a_value(display, side, others[-1:], inner)), others[-1])
+    if under_limit(right):
+        raise display.source.error(right.start, "a definition cannot be a limit: end it with the value")
+    value = formula_of(display, right, Meaning(display.source, inner)).value
     if value.has(BigO) or (name not in variables and symbol(name) in value.free_symbols):
         raise display.source.error(left.start, f"the definition of {name} contains {name} itself, or a remainder")
     own = {symbol(variable): sp.Dummy(variable, real=True) for variable in variables}
@@ -205,44 +210,8 @@ def callable_names(scope: Scope) -> dict[str, Any]:
     return {name: function(name, v) if isinstance(v, sp.Lambda) else v for name, v in scope.definitions.items()}
 
 
-def _formula(display: Display, side: Side, meaning: Meaning) -> Formula:
-    is_truncated = bool(re.fullmatch(r"-?\d*\.\d+\\dots", joined(side.tokens)))
-    side = replace(side, tokens=side.tokens[:-1]) if is_truncated else side
-    relation = "≈" if is_truncated and side.relation in ("", "=") else side.relation
-    return Formula(display.tree(side, meaning.scope), meaning, relation, side.start, is_truncated)
-
-
-def _is_label(display: Display, chain: Sequence[Side], scope: Scope, has_result: bool) -> bool:
-    if any(token.text in commands.ONLY_IN_LABELS for token in chain[0].tokens):
-        return True
-    if (head := display.head(chain[0], scope)) is None and has_result:
-        return _has_names_of_its_own(display, chain, scope)
-    if head is None:
-        return joined(chain[0].tokens).lstrip("-").removeprefix(r"\log").startswith("P(") and "P" not in scope
-    name = scope.spelt(head[0])
-    if has_result:
-        return name not in scope.parameters or (head[1] is None and chain[1].relation in ("=", "≈", "~"))
-    if name in scope or display.parser(chain[0], scope).function(head[0])[0] is not None:
-        return False
-    if name in ("e", "pi", *commands.LETTER_FUNCTIONS) and (head[1] is not None or name in ("e", "pi")):
-        return False
-    first = chain[0].tokens[0].text
-    return not any(token.text == first for side in chain[1:] for token in side.tokens)
-
-
-def _has_names_of_its_own(display: Display, chain: Sequence[Side], scope: Scope) -> bool:
-    """Whether the first side describes the result, as (f^*)^{(1)}(s) and \\log P(W > x) do, and states no value."""
-    meaning = Meaning(display.source, scope)
-    try:
-        first = meaning(display.tree(chain[0], scope))
-    except InputError:
-        return any(token.text in commands.RELATIONS for token in chain[0].tokens)
-    others = first.free_symbols - meaning(display.tree(chain[-1], scope)).free_symbols if chain[-1].tokens else set()
-    return any(s.name not in scope for s in others)
-
-
 def _is_plain(claim: str, scope: Scope) -> bool:
-    if re.search(r"[\\${}]|\^\*", claim):
+    if re.search(r"[\\${}²³¹⁰-₉]|\^\*|\^\w+\^|_(?!\w)", claim):
         return False
     if "*" in claim:
         return True
@@ -269,7 +238,7 @@ def _from_text(claim: str, scope: Scope, has_result: bool) -> Claim:
     known |= {"e": sp.E} if "e" not in scope else {}
     serial = iter(range(len(claim)))
     for letter, kind in (("O", BigO), ("o", LittleO)):
-        if re.search(rf"\b{letter}\(", claim) and not re.search(rf"\b{letter}\b(?!\()", claim):
+        if letter not in scope and not re.search(rf"\b{letter}\b(?!\()", claim):
             known[letter] = lambda gauge, kind=kind: kind(exact(gauge), next(serial))
     meaning, chain = Meaning(found.source, scope), []
     for relation, side in sides:
@@ -300,7 +269,7 @@ def _from_sympy(claim: Any, scope: Scope) -> Claim:
         value = exact(side)
         for serial, order in enumerate(sorted(value.atoms(sp.Order), key=sp.default_sort_key)):
             if len(order.variables) == 1:
-                found.limit = _limit(adopted(order.variables[0]), order.point[0], 0)
+                found.limit = checked_limit(adopted(order.variables[0]), order.point[0], 0)
             value = value.xreplace({order: BigO(order.expr, serial)})
         # SymPy has used these assumptions already, in forming the claim.
         found.conditions += [adopted(c) for s in value.free_symbols for c in declared_conditions(s)]

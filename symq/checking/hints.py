@@ -14,8 +14,9 @@ from symq.calculus.nodes import subexpressions
 from symq.calculus.tidy import size, tidy
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit, Edits, value_after, whole_formula
-from symq.checking.formulas import Formula
+from symq.checking.proof import prepared
 from symq.checking.relations import Comparison
+from symq.checking.sides import Formula
 from symq.checking.values import Cost, Point, Values, cost_of, is_finite
 from symq.errors import SymqError
 from symq.numerics import ball_functions as bf
@@ -48,6 +49,14 @@ class Screen:
         self._point, self._run = point, Run({})
         self._target = self._value(target)
 
+    @staticmethod
+    def between(target: sp.Expr, wrong: sp.Expr, point: Point, values: Values) -> "Screen":
+        """One that is fine enough to stop the wrong formula."""
+        for bits in (80, 400, 3000, 20_000)[: 4 >> cost_of(target, wrong)]:
+            if not (screen := Screen(target, point, values, bits, bits * 5 // 8))(wrong):
+                break
+        return screen
+
     def __call__(self, expr: sp.Expr) -> bool:
         value = self._value(expr)
         if value is None or self._target is None:
@@ -68,23 +77,32 @@ class Screen:
 
 
 def mending(
-    formula: Formula, truth: sp.Expr, folded: Sequence[sp.Expr], screens: Sequence[Screen], facts: Facts, holds: Holds
+    formula: Formula,
+    truth: sp.Expr,
+    folded: Sequence[sp.Expr],
+    screens: Sequence[Screen],
+    facts: Facts,
+    holds: Holds,
+    ending: Callable[[sp.Expr], sp.Expr | None] = lambda ratio: None,
 ) -> Hint | None:
-    """The first small edit that mends the formula. `folded` is the truth in its own names, and their values."""
+    """The first small edit that mends the formula.
+
+    `folded` is the truth in its own names, and their values. For an asymptote, `ending` takes the limit of a ratio.
+    """
     scope = formula.meaning.scope
     symbols = truth.free_symbols | formula.value.free_symbols
     names = {s.name for expr in (truth, *folded[:1]) for s in expr.free_symbols}
     names = {name for name in names | set(sorted(scope.definitions)[:8]) if not scope.is_function(name)}
     positive = [sp.Gt(s, 0) for s in sorted(truth.free_symbols, key=str) if not facts.positive(s)]
     edits: Iterable[Edit] = Edits(formula, names, _terms([*folded, truth], symbols, scope.definitions))
-    small, late = itertools.islice(edits, _MOST_EDITS), _from_the_answer(formula, truth, facts)
+    small, late = itertools.islice(edits, _MOST_EDITS), _from_the_answer(formula, truth, facts, ending)
     confirmations, seen = 0, {formula.written}
     for edit in _interleaved(small, late):
         if (written := value_after(edit, formula)) is None or written in seen:
             continue
         seen.add(written)
         value = attempt(lambda w=written: unfolded(w, scope.definitions), 200_000) if scope.definitions else written  # type: ignore[misc]
-        if value is None or not all(screen(value) for screen in screens):
+        if value is None or not all(screen(prepared(value, facts)) for screen in screens):
             continue
         place = (edit.place.start, edit.place.end) if edit.place.start >= 0 else None
         if holds(value, []):
@@ -138,8 +156,10 @@ def _interleaved(small: Iterator[Edit], late: Iterator[Edit]) -> Iterator[Edit]:
     yield from late
 
 
-def _from_the_answer(formula: Formula, truth: sp.Expr, facts: Facts) -> Iterator[Edit]:
-    claim = formula.value
+def _from_the_answer(
+    formula: Formula, truth: sp.Expr, facts: Facts, ending: Callable[[sp.Expr], sp.Expr | None]
+) -> Iterator[Edit]:
+    claim = prepared(formula.value, facts)
     branches = [value for value, _ in truth.args] if isinstance(truth, sp.Piecewise) else [truth]
     branch = max(branches, key=size)
     room = max(min(size(branch) * 3 // 4, size(branch) - 2, _LARGEST_PART), 3)
@@ -151,7 +171,10 @@ def _from_the_answer(formula: Formula, truth: sp.Expr, facts: Facts) -> Iterator
         return found
 
     if truth.free_symbols or not claim.is_Rational:
-        yield from whole_formula(formula, short(branch / claim, room // 2 + 1), short(branch - claim, room))
+        factor = short(branch / claim, room // 2 + 1)
+        yield from whole_formula(formula, factor, short(branch - claim, room))
+        if factor is None and (constant := ending(branch / claim)) is not None and constant != 0:
+            yield from whole_formula(formula, short(constant, room), None)
 
 
 def _terms(exprs: Sequence[sp.Expr], symbols: set[sp.Symbol], definitions: Iterable[str]) -> list[sp.Expr]:

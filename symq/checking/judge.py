@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 from flint import fmpq
@@ -13,6 +14,7 @@ from symq.checking.asymptotic import Limit
 from symq.checking.domain import bearing_on
 from symq.checking.formulas import Claim, adopted, conditions_of, definitions_of
 from symq.checking.link import Link
+from symq.checking.sides import Formula
 from symq.checking.survey import Finding
 from symq.checking.values import Clock, is_finite, rational, shown
 from symq.checking.verdict import WORST_FIRST, Verdict
@@ -68,15 +70,19 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
             break
     index = min(range(len(findings)), key=lambda k: WORST_FIRST.index(findings[k].verdict))
     link, finding = links[index], findings[index]
-    reading = [(side.relation, side.written) for chain in claim.chains for side in chain]
+    reading = [(side.relation, _displayed(side)) for chain in claim.chains for side in chain]
     reading[0] = (links[0].relation if setting.result else "", reading[0][1])
     notes = [f"`{claim.label}` is a label"] * bool(claim.label)
     notes += dict.fromkeys(f"as {link.limit}" for link in links if link.is_asymptotic)
     symbols = set().union(*(side.free_symbols for link in links for side in (link.left, link.right.value)))
     conditions = tuple(bearing_on(symbols, list(link.conditions)))
-    sides = (explicit(side.tree, side.meaning.scope) for chain in claim.chains for side in chain)
+    sides = (
+        "lim " * bool(side.limit) + explicit(side.tree, side.meaning.scope) for chain in claim.chains for side in chain
+    )
     marks = [f" {relation} " if relation else ";  " for relation, _ in reading]
     marks[0] = "" if reading[0][0] in ("", "=") else marks[0].lstrip()
+    if claim.about_result > 1:
+        marks[len(claim.chains[0])] = "; " + marks[len(claim.chains[0])]
     read_as = "".join(mark + side for mark, side in zip(marks, sides, strict=True))
     verdict = Verdict(finding.verdict, finding.reason, source, read_as, conditions)
     verdict = replace(verdict, _notes=tuple(notes), _sides=tuple(reading))
@@ -90,29 +96,47 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
     return replace(verdict, link=index + 1, reason=f"link {index + 1} of {len(links)}{place}: {verdict.reason}")
 
 
+def _displayed(side: Formula) -> sp.Basic:
+    return Notation("lim #1", r"\lim #1", side.written) if side.limit else side.written
+
+
 def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
     conditions, clock = (*setting.conditions, *claim.conditions), Clock(setting.seconds)
     if sp.false in conditions:
         raise InputError("a condition of the claim is false")
     limit = setting.limit or claim.limit
     if (result := setting.result) is not None:
-        first = claim.chains[0][0]
-        if isinstance(result, Expansion) and first.value.has(BigO):
+        if isinstance(result, Expansion) and claim.chains[0][0].value.has(BigO):
             limit, result = limit or Limit(adopted(result.parameter), sp.S.Zero), result.exact
-        is_asymptote = result._record.relation == "~"
+        is_asymptote, unstated = result._record.relation == "~", "~" if setting.limit or claim.limit else "="
         limit = limit or _limit_of(result)
-        relation = first.relation or ("~" if setting.limit or claim.limit else "=")
-        definitions = {
-            k: v for k, v in first.meaning.scope.definitions.items() if k in {s.name for s in result.parameters}
-        }
+        names = {s.name for s in result.parameters}
+        definitions = {k: v for k, v in claim.chains[0][0].meaning.scope.definitions.items() if k in names}
         truth = unfolded(adopted(result.unfolded()), definitions)
-        if relation == "=" and is_asymptote and limit and truth.has(limit.variable):
-            relation = "~"  # An asymptote is one of many equivalent formulas.
         folded = [adopted(expr) for expr in (result.expr, *result._definitions_of(result.expr).values())]
-        yield Link(truth, relation, first, conditions, limit, clock, None, None if definitions else result, folded)
+        for first, *_ in claim.chains[: claim.about_result]:
+            relation, own = first.relation or unstated, claim.label_limit
+            if first.limit is not None:
+                raise InputError(r"\lim can stand only on the left of a relation")
+            if relation == "=" and own and truth.has(own.variable) and not first.value.has(own.variable):
+                relation, limit = "->", own
+            elif not first.relation and relation == "~" and (first.value == 0 or first.value.is_infinite):
+                relation = "->"
+            elif relation == "=" and is_asymptote and limit and truth.has(limit.variable):
+                relation = "~"  # An asymptote is one of many equivalent formulas.
+            yield Link(truth, relation, first, conditions, limit, clock, None, None if definitions else result, folded)
     for chain in claim.chains:
         for left, right in zip(chain, chain[1:], strict=False):
-            yield Link(left.value, right.relation, right, conditions, limit, clock, left, None, [left.written])
+            relation = right.relation
+            if (left.limit or right.limit) and (relation != "=" or right.limit not in (None, left.limit)):
+                raise InputError(r"\lim can stand only on the left of =, or on both sides with the same limit")
+            if left.limit and right.limit:  # The two limits are equal if they are those of the next link.
+                last = next((side for side in chain[chain.index(right) :] if not side.limit), None)
+                if last is None:
+                    raise InputError(r"a chain of limits must end with their value")
+                right = last
+            relation = "->" if left.limit else relation
+            yield Link(left.value, relation, right, conditions, left.limit or limit, clock, left, None, [left.written])
 
 
 def _limit_of(result: Result) -> Limit | None:
@@ -159,5 +183,5 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, seeks_slip: bool)
     return replace(verdict, reason=reason, **changes)  # type: ignore[arg-type]
 
 
-def _short(value: object) -> str:
-    return shown(value, 15) if type(value) is fmpq and len(str(value)) > 24 else text(rational(value))
+def _short(value: Any) -> str:
+    return shown(value, 15) if type(value) is fmpq and value.height_bits() > 40 else text(rational(value))

@@ -10,13 +10,15 @@ from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts
-from symq.checking.asymptotic import FAR, Limit, in_the_limit
+from symq.calculus.limit import limit as one_sided_limit
+from symq.checking.asymptotic import FAR, Limit, can_take_limit, in_the_limit, tends_to, to_printed_digits_in_the_limit
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit
 from symq.checking.expansions import expansion, implied_limit
-from symq.checking.formulas import Formula
 from symq.checking.hints import Hint, Screen, mending, saving_assumption
+from symq.checking.proof import prepared
 from symq.checking.relations import SIGNS, Comparison, compare, to_printed_digits
+from symq.checking.sides import Formula
 from symq.checking.survey import Finding
 from symq.checking.values import Clock, OutOfTime, Values, shown
 from symq.errors import EvaluationError, InputError
@@ -24,10 +26,11 @@ from symq.parsing.latex.meaning import unfolded
 from symq.parsing.latex.nodes import BigO
 from symq.parsing.latex.tree import Tree, leaf
 from symq.results.result import Result
+from symq.results.text import text
 
 _MOST_DECIMALS = 6
 _OPPOSITE = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_SECONDS_FOR_A_HINT = 12
+_SHARE_FOR_A_HINT = 0.4
 
 
 @dataclass
@@ -50,8 +53,8 @@ class Link:
             self.limit = self.limit or implied_limit(self.right.value + self.left)
         elif self.relation == "≈" and self.limit and not self._decimals():
             self.relation = "~"
-        if self.relation == "~" and self.limit is None:
-            raise InputError("a claim with ~ needs a limit, such as 'x -> oo'")
+        if self.relation in ("~", "->") and self.limit is None:
+            raise InputError(f"a claim with {self.relation} needs a limit, such as 'x -> oo'")
         if self.is_asymptotic and self.limit and not (self.left + 2 * self.right.value).has(self.limit.variable):
             raise InputError(f"neither side depends on {self.limit.variable}, the variable of the limit")
 
@@ -61,7 +64,7 @@ class Link:
 
     @property
     def is_asymptotic(self) -> bool:
-        return self.relation == "~" or self._has_remainder
+        return self.relation in ("~", "->") or self._has_remainder
 
     def judged(self) -> Finding:
         try:
@@ -76,6 +79,11 @@ class Link:
 
     def _judge(self, left: sp.Expr, right: sp.Expr, relation: str, more: Sequence[Boolean] = ()) -> Finding:
         conditions = [*self.conditions, *more]
+        self._values.clock.tick()
+        facts = Facts([*conditions, *(self.limit.eventually() if self.limit and self.is_asymptotic else ())])
+        left, right = prepared(left, facts), prepared(right, facts)
+        if relation == "->" and self.limit and not self._has_remainder:
+            return tends_to(left, right, self.limit, conditions, self._values)
         if self._has_remainder and self.limit:
             if relation not in ("=", "≈", "~"):
                 return Finding("undecided", "an inequality with O() or o() is not judged")
@@ -90,12 +98,23 @@ class Link:
                 return Finding("undecided", f"at most {_MOST_DECIMALS} rounded numbers can be checked together")
             finding = to_printed_digits(left, self._corners(decimals), right, domain)
             if finding.verdict == "wrong" and self.limit and left.has(self.limit.variable):
-                return Finding("undecided", "rounded numbers are judged only where the formulas are otherwise equal")
+                return self._rounded_asymptote(left, decimals, self.limit)
             return finding
         finding = compare(left, "=", right, domain)
         if finding.verdict == "wrong":
             return Finding("undecided", "the sides differ, and ≈ states no accuracy: give digits, a limit or O()")
         return finding
+
+    def _rounded_asymptote(self, left: sp.Expr, decimals: list[Tree], limit: Limit) -> Finding:
+        """A rounded exponent would excuse any constant, so it can only refute the claim."""
+        raised = {inner for node in self.right.tree.walk() if node.kind == "power" for inner in node.parts[1].walk()}
+        raised |= {inner for node in self.right.tree.walk() if node.data == "exp" for inner in node.walk()}
+        constants = [node for node in decimals if node not in raised]
+        for varied, verdict in ((constants, "agrees"), (decimals, "wrong")):
+            finding = to_printed_digits_in_the_limit(left, self._corners(varied), limit, self.conditions, self._values)
+            if finding and finding.verdict == verdict:
+                return finding
+        return Finding("undecided", "a rounded exponent, or a rounded constant beside parameters, hides the limit")
 
     def _decimals(self) -> list[Tree]:
         """The rounded numbers of the claim. A whole number is one only where it is all that the claim says."""
@@ -119,11 +138,11 @@ class Link:
 
     def hint(self, finding: Finding) -> Hint | None:
         """Running out of time here costs the hint, not the verdict."""
-        self._values.clock = Clock(min(self.clock.seconds, _SECONDS_FOR_A_HINT))
+        self._values.clock = Clock(self.clock.seconds * _SHARE_FOR_A_HINT)
         with contextlib.suppress(OutOfTime, EvaluationError):
             if self.relation == "≈":
                 return self._digits_hint(finding)
-            if self.relation == "~" and not self._has_remainder:
+            if self.is_asymptotic and not self._has_remainder:
                 return self._asymptotic_hint(finding)
             if not self._has_remainder:
                 return self._exact_hint(finding)
@@ -143,7 +162,8 @@ class Link:
         return Hint(f"to the digits printed, the value is {right}{swapped}", (decimals[0].start, decimals[0].end))
 
     def _exact_hint(self, finding: Finding) -> Hint | None:
-        left, right, relation = self.left, self.right.value, self.relation
+        left, right = (prepared(side, Facts(self.conditions)) for side in (self.left, self.right.value))
+        relation = self.relation
         domain = self._domain(left, right)
         if (
             relation == "="
@@ -163,31 +183,52 @@ class Link:
 
         comparison = Comparison(left, relation, right, domain)
         hint = saving_assumption(comparison, domain, finding.point or {}, holds) if relation in SIGNS else None
+        hint = hint or self._whole_number_hint(left, right)
         if hint or relation != "=":
             return hint
         positive = self._domain(left, right, more=[s > 0 for s in domain.symbols if not domain.facts.decide(s <= 0)])
         points = itertools.chain(positive.spread(6, wide=False), domain.spread(6, wide=False), [finding.point or {}])
         failing = list(itertools.islice((point for point in points if comparison(point).status == "fails"), 2))
-        screens = [Screen(left, point, self._values) for point in failing]
+        screens = [Screen.between(left, right, point, self._values) for point in failing]
         hint = mending(self.right, left, self.folded, screens, domain.facts, holds) if screens else None
         if hint or self.written is None or not screens:
             return hint
-        screens = [Screen(right, point, self._values) for point in failing]
+        screens = [Screen.between(right, left, point, self._values) for point in failing]
         folded = [self.right.written]
         return mending(self.written, right, folded, screens, domain.facts, lambda e, more: self._passes(e, right, more))
 
+    def _whole_number_hint(self, left: sp.Expr, right: sp.Expr) -> Hint | None:
+        """For a claim that leaves out a rounding, or that has (-1)^n in it."""
+        counts = {node.args[0] for node in left.atoms(sp.floor, sp.ceiling)}
+        counts |= {s for node in right.atoms(sp.Pow) if node.base.is_negative for s in node.exp.free_symbols}
+        for count in sorted(counts, key=sp.default_sort_key)[:3]:
+            whole = [sp.Contains(count, sp.S.Integers, evaluate=False)]
+            # Few points make a product whole, so the rounding is dropped without asking for that.
+            if self._passes(prepared(left, Facts(whole)), right, whole if count.is_Symbol else []):
+                return Hint(f"it holds if integer({text(count)}): assume that")
+        return None
+
     def _asymptotic_hint(self, finding: Finding) -> Hint | None:
         assert self.limit is not None
-        variable, left = self.limit.variable, self.left
-        others = Domain([c for c in self.conditions if not c.has(variable)], [left, self.right.value], self._values)
+        facts = Facts([*self.conditions, *self.limit.eventually()])
+        variable, left, right = self.limit.variable, prepared(self.left, facts), prepared(self.right.value, facts)
+        if hint := self._whole_number_hint(left, right):
+            return hint
+        others = Domain([c for c in self.conditions if not c.has(variable)], [left, right], self._values)
         screens: list[Screen] = []
         for point, path in itertools.product([*others.spread(6, wide=False), finding.point or {}], self.limit.paths()):
             found = self._values.at((path,), {**point, FAR.name: fmpq(10) ** 60}, 600)
             far = {**point, variable.name: found[0] if found else 0}
             if len(screens) < 2 and all(self._values.holds(c, far, 600) for c in self.conditions if c.has(variable)):
                 screen = Screen(left, far, self._values, bits=700, agreeing=12)
-                screens += [screen] if screen(left) and not screen(self.right.value) else []
+                screens += [screen] if screen(left) and not screen(right) else []
         if not screens:
             return None
-        facts = Facts(self.conditions)
-        return mending(self.right, left, self.folded, screens, facts, lambda e, more: self._passes(left, e, more))
+        end, side = self.limit.point, self.limit.side
+
+        def ending(ratio: sp.Expr) -> sp.Expr | None:
+            return one_sided_limit(ratio, variable, end, side or 1, others.facts) if can_take_limit(ratio) else None
+
+        return mending(
+            self.right, left, self.folded, screens, facts, lambda e, more: self._passes(left, e, more), ending
+        )

@@ -37,7 +37,7 @@ from symq.results.result import Result
 
 _NAMING = re.compile(r"([^\W\d]\w*)\s*:?=(?!=)(.*)")
 _WAITING = re.compile(r"(check|define)(?:\s+(.*))?")
-_WITH_LIMIT = re.compile(r"(.*?)\s*\bas\s+(\S.*(?:->|→|\\to).*)")
+_WITH_LIMIT = re.compile(r"(.*?)\s*\bas\s+(\S.*(?:->|→|\\to|arrow).*)")
 
 
 class Verdicts(tuple[Verdict, ...]):

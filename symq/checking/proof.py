@@ -1,6 +1,9 @@
 """Symbolic proofs. Every step keeps equality under the conditions, and runs under a budget."""
 
+from functools import lru_cache
+
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symq.calculus.budget import attempt
 from symq.calculus.facts import Facts
@@ -46,14 +49,40 @@ def _residue(left: sp.Expr, right: sp.Expr, facts: Facts) -> sp.Expr:
     return difference
 
 
+def prepared(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """An equal formula that is cheaper to evaluate: with the integrals that a rule gives, and no idle rounding."""
+    whole = {c.args[0] for c in facts.conditions if isinstance(c, sp.Contains)}
+    if idle := {node: node.args[0] for node in expr.atoms(sp.floor, sp.ceiling) if node.args[0] in whole}:
+        expr = expr.xreplace(idle)
+    found = attempt(lambda: _integrated(expr, facts), _CALLS) if expr.has(sp.Integral) else None
+    return expr if found is None else found
+
+
+def unsaturated(expr: sp.Expr) -> sp.Expr:
+    """Functions that level off at 1, written as 1 less what is missing."""
+    return expr.replace(sp.erf, lambda x: 1 - sp.erfc(x)).replace(sp.tanh, lambda x: 1 - 2 / (sp.exp(2 * x) + 1))
+
+
 def _closed(expr: sp.Expr, facts: Facts) -> sp.Expr:
     """Integrals in closed form where the rules give one, and otherwise with one name for their variable."""
-    changed = {}
-    for node in expr.atoms(sp.Integral, sp.Sum):
-        changed[node] = node.as_dummy()
-        if isinstance(node, sp.Integral) and len(node.limits) == 1 and len(node.limits[0]) == 3:
-            variable, low, high = node.limits[0]
-            if facts.decide(sp.Le(low, high)):
-                closed = integrate(node.function, variable, low, high, facts)
-                changed[node] = changed[node] if closed.has(sp.Integral) else closed
-    return expr.xreplace(changed)
+    expr = _integrated(expr, facts)
+    return expr.xreplace({node: node.as_dummy() for node in expr.atoms(sp.Integral, sp.Sum)})
+
+
+def _integrated(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    outermost = (node for node in expr.atoms(sp.Integral) if node.free_symbols <= expr.free_symbols)
+    return expr.xreplace({node: _by_rule(node, facts.conditions) for node in outermost})
+
+
+@lru_cache(maxsize=256)
+def _by_rule(node: sp.Integral, conditions: tuple[Boolean, ...]) -> sp.Expr:
+    """Where the ends may come in either order, one formula must serve for both."""
+    *inner, (variable, *ends) = node.limits
+    function, forms = node.func(node.function, *inner) if inner else node.function, set()
+    for sign, (low, high) in ((1, ends), (-1, ends[::-1])) if len(ends) == 2 else ():
+        if not Facts(conditions).decide(sp.Ge(low, high)):
+            facts = Facts([*conditions, sp.Le(low, high)])
+            body = _integrated(function, facts.on_interval(variable, low, high))
+            forms.add(sign * integrate(body, variable, low, high, facts))
+    first = min(forms, key=sp.default_sort_key, default=node)
+    return first if not first.has(sp.Integral) and all(is_zero(form - first) for form in forms) else node

@@ -9,11 +9,22 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from symq.calculus.budget import attempt
-from symq.calculus.nodes import subexpressions
+from symq.calculus.nodes import subexpressions, substitute
 from symq.checking.domain import Domain
-from symq.checking.proof import residue
+from symq.checking.proof import residue, unsaturated
 from symq.checking.survey import Finding, Survey
-from symq.checking.values import AGREEING_BITS, OPEN, OUTSIDE, Cost, Point, Sample, cost_of, is_finite, is_real
+from symq.checking.values import (
+    AGREEING_BITS,
+    OPEN,
+    OUTSIDE,
+    Cost,
+    Point,
+    Sample,
+    cost_of,
+    is_finite,
+    is_real,
+    rational,
+)
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.evaluate import precision
@@ -79,8 +90,16 @@ class Comparison:
                 if gap == 0:
                     return self._verdict(0, left, right, gap)
                 if not sign and _is_negligible(gap, left, right, bits, bits == self.precisions[-1]):
-                    return Sample("holds", left, right) if 0 in self._signs else OUTSIDE
+                    if 0 in self._signs:
+                        return Sample("holds", left, right)
+                    return Sample("fails", left, right) if self._is_exact_tie(point) else OUTSIDE
         return sample
+
+    def _is_exact_tie(self, point: Point) -> bool:
+        if self._cost or any(type(value) is not fmpq or value.height_bits() > 8 for value in point.values()):
+            return False
+        values = {s: rational(point[s.name]) for s in self.difference.free_symbols}
+        return attempt(lambda: substitute(self.difference, values), 50_000) == 0
 
     def _verdict(self, sign: int, left: Value, right: Value, gap: Value) -> Sample:
         return Sample("holds" if sign in self._signs else "fails", left, right, gap)
@@ -115,11 +134,14 @@ def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain) -> Fin
     edges = [*domain.switches, *domain.unsolved, *([left - right] if relation != "=" and not domain.cost else [])]
     if failure := survey.failure(itertools.chain(domain.spread(_SPREAD_POINTS[domain.cost]), domain.around(edges))):
         return failure
+    if failure := Survey(domain, comparison).failure(domain.edges()):
+        return failure
     if relation == "=" and (held := survey.having("holds")[:12]):
-        depth, point = _faintest_term(left - right, held, domain)
+        comparison.difference = unsaturated(comparison.difference)
+        depth, point = _faintest_term(unsaturated(left - right), held, domain)
         if depth > _DEEPEST_TERM[domain.cost]:
             return Finding("undecided", "one term is so small beside the others that numbers cannot show its effect")
-        if domain.cost == Cost.ELEMENTARY or depth > 40:
+        if domain.cost == Cost.ELEMENTARY or depth > 40 or (left - right).has(sp.erf):
             comparison.precisions = [int(depth) + bits for bits in _CLOSE_LOOK[domain.cost]]
             failure = Survey(domain, comparison).failure([point, held[0]])
     elif relation not in ("=", "!=") and domain.cost < Cost.LOOPS:

@@ -104,8 +104,9 @@ def _equations(reading: tuple[tuple[str, sp.Basic], ...]) -> tuple[Equation, ...
         if not relation and k + 1 < len(reading) and reading[k + 1][0]:
             left = side
             continue
-        if relation == "!=":
-            equations.append(Equation(_CLAIM, Notation("(#1 != #2)", r"\left(#1 \ne #2\right)", left, side)))
+        if sign := {"!=": r"\ne", "->": r"\to"}.get(relation):
+            statement = Notation(f"(#1 {relation} #2)", rf"\left(#1 {sign} #2\right)", left, side)
+            equations.append(Equation(_CLAIM, statement))
         else:
             equations.append(Equation(left, side, relation or "="))
         left = _AS_ABOVE

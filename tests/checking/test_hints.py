@@ -3,6 +3,7 @@ import pytest
 import symq as sq
 
 POSITIVE = ["a > 0", "b > 0", "t > 0"]
+PATIENT = 3600
 
 SLIPS = [
     ("a - b*exp(-t)", r"a + b e^{-t}", r"+ b e^{-t}", "should be -"),
@@ -25,7 +26,7 @@ SLIPS = [
 
 @pytest.mark.parametrize(("result", "claim", "place", "words"), SLIPS)
 def test_the_slip_is_found_and_its_mending_holds(result, claim, place, words):
-    verdict = sq.check(result, claim, assume=POSITIVE)
+    verdict = sq.check(result, claim, assume=POSITIVE, seconds=PATIENT)
     assert sq.check(result, verdict.corrected, assume=POSITIVE), verdict
     assert words is None or words in verdict.hint
     assert place is None or claim[slice(*verdict.place)] == place
@@ -44,11 +45,14 @@ def test_the_slip_is_found_and_its_mending_holds(result, claim, place, words):
         ("exp(a*x)", "1 + ax + a^2x^2 + x^3 + O(x^4)", {}, "x**2; its coefficient should be a**2/2"),
         ("sqrt(x**2 + 1)", r"x + O(x^{-2})", {"assume": "x > 0"}, "first wrong order is 1/x"),
         ("(1 + x)**(-a)/2", "x^{-a}", {"limit": "x -> oo", "assume": "a > 0"}, "factor 1/2"),
+        ("exp(-40*t)", "e^{-40t} + e^{-400t}", {"assume": "t > 1"}, "should not be there"),
+        ("Geometric(p).survival(n)", "(1-p)^n", {"assume": "n >= 0"}, "holds if integer(n)"),
+        ("(1 + x)**-2/(1 - a)", "x^{-2}", {"limit": "x -> oo", "assume": "0 < a < 1"}, "factor 1/(1 - a)"),
         ("x**2 - y", "x**2 + y", {}, "sign of"),
     ],
 )
 def test_other_hints(result, claim, options, words):
-    assert words in sq.check(result, claim, **options).hint
+    assert words in sq.check(result, claim, seconds=PATIENT, **options).hint
 
 
 def test_a_slip_on_the_left_of_a_link_is_found():

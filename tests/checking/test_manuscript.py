@@ -68,6 +68,10 @@ def test_each_formula_gets_its_line_and_verdict(tmp_path, encoding, ending):
         r"\[ 2a = a + a \quad\text{and}\quad 3a = 2a + a \]",
         r"\[ \frac{1}{1 + x} = 1 - x + O(x^2) \quad (x \downarrow 0) \]",
         r"$K := 2a = a + a$",
+        r"$a^* = a + a = 2a =: b$",
+        r"$\sigma^2 = a + a = 2a$",
+        r"\[ \lim_{x \to 0} \frac{\sin(ax)}{x} = a \]",
+        r"\[ 2a_i = a_i + a_i, \quad i = 1, 2 \]",
     ],
 )
 def test_displays(tmp_path, display):
@@ -100,6 +104,15 @@ def test_what_rests_on_an_unreadable_line_is_never_called_wrong(tmp_path):
 def test_definitions_hold_in_comments_and_for_parameters(tmp_path):
     text = "% symq: X = Geometric(1 - rho)\n% symq: define\n$\\rho = \\lambda/\\mu$\n% symq: check X.mean()\n"
     assert checked(tmp_path, text + r"$\frac{\mu}{\mu - \lambda}$")
+
+
+def test_a_definition_may_have_a_label_and_an_index(tmp_path):
+    text = "% symq: define\n" + r"$m_i := \mathbb{E} X_i = 1/\mu_i, \quad i = 1, 2$" + "\n% symq: check % a note\n"
+    assert checked(tmp_path, text + r"$m_1/m_2 = \mu_2/\mu_1$")
+
+
+def test_a_limit_that_can_be_judged_is_no_label(tmp_path):
+    assert checked(tmp_path, "% symq: check\n" + r"$\lim_{x \to 0} \frac{\sin x}{x} = 2 = 1 + 1$")[0].link == 1
 
 
 @pytest.mark.parametrize("text", ["% symq: check\n$1 = 1\n\n", "% symq: check\n", "% symq: chekc\n$1 = 2$"])

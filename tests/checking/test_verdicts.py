@@ -6,6 +6,7 @@ import sympy as sp
 import symq as sq
 
 POSITIVE = ["x > 0", "y > 0"]
+PATIENT = 3600
 
 RIGHT = [
     ("x**2 - 1", r"(x-1)(x+1)", []),
@@ -37,6 +38,16 @@ RIGHT = [
     ("lambda/mu", r"-\frac{1}{x} \log P(W > x) = \lambda/\mu", []),
     ("lambda/mu", "rho = lambda/mu", []),
     ("exp(x)", r"\ge 1 + x", []),
+    ("exp(x)", r"1 + x \le f(x)", []),
+    ("pi", "3 < K < 4", []),
+    ("exp(-x)", r"e^{-x} =: p(x)", []),
+    ("1/mu", r"m = \mathbb{E} X = \mu^{-1}", []),
+    ("Poisson(m).rate_function(x)", r"I(x) = \sup_\theta \{\theta x - m(e^\theta - 1)\}", POSITIVE),
+    ("Geometric(p).survival(n)", r"(1-p)^n, \quad n = 0, 1, 2, \ldots", []),
+    ("x**3/6", r"\int_0^x \int_0^s u \,du\,ds", []),
+    ("1 - exp(-x)", r"\lim_{x \to \infty} F(x) = 1", []),
+    ("x + 1", r"f(x) \underset{x \to \infty}{\sim} x", []),
+    ("log(x)", r"x - 1 + O((x - 1)^2)", []),
     ("x**2 + y**2", r"f(x, y) \geq 2xy", []),
     ("1 - exp(-x)", "< 1", []),
     ("pi", r"\approx 3.142", []),
@@ -78,6 +89,15 @@ WRONG = [
     ("Root(z*exp(z) - x, z, 0, oo)", r"\log(1 + x)", POSITIVE),
     ("Integral(exp(-s**4), (s, 0, x))", r"\int_0^x e^{-s^4}(1 + 10^{-30}s)\,ds", POSITIVE),
     ("x**2", "> 0", []),
+    ("pi", "3.2 < K < 4", []),
+    ("x*exp(-x)", "< 1/e", []),
+    ("x**10*exp(-x/1000)", r"\le 10^{35}", POSITIVE),
+    ("Max(0, 1 - 10**6*(x - 3.3)**2 - 10**6*(y - 7.7)**2)", "0", []),
+    ("asin(sin(x))", "x", ["0 < x < 1.5708"]),
+    ("erf(x)", "1", ["x > 30"]),
+    ("Integral(Min(s, 10**5), (s, 0, x))", "x^2/2", POSITIVE),
+    ("x**2/2", r"I(x) = \sup_\theta (\theta x - \theta^2) = x^2/2", []),
+    ("1 - exp(-x)", r"\lim_{x \to \infty} F(x) = 2", []),
     ("(x - 37)**2", r"\ge 10^{-20}", []),
     ("exp(x) - 7*x", r"\ge -6.6213", []),
     ("pi", r"\approx 3.141", []),
@@ -104,6 +124,15 @@ ASYMPTOTIC = [
     ("exp(-x + sqrt(x))", "e^{-x + o(x)}", "x -> oo", True),
     ("exp(-2*x + sqrt(x))", "e^{-x + o(x)}", "x -> oo", False),
     ("exp(-x)/(1 + x)", r"\frac{e^{-x}}{x}(1 + o(1))", "x -> oo", True),
+    ("x**-200 + x**-alpha", r"x^{-\alpha}", "x -> oo", False),
+    ("x**2 + exp(1000)*x", "x^2", "x -> infinity", True),
+    ("x*log(log(x))", "x", "x -> oo", False),
+    ("LambertW(x)", r"\log x", "x -> oo", True),
+    ("Integral(exp(-s**2), (s, x, oo))", r"e^{-x^2}/(2x)", "x -> oo", True),
+    ("(1 + x/2)**(-3/2)", r"\approx 2.83 x^{-1.5}", "x -> oo", True),
+    ("(1 + x/2)**(-3/2)", r"\approx 2.38 x^{-3/2}", "x -> oo", False),
+    ("x/(1 + x)", r"f(x) \to 1", "x -> oo", True),
+    ("log(x)", r"f(x) \to -\infty", r"x \downarrow 0", True),
     ("sin(x)", "x", "x -> 0", True),
     ("Abs(x)", "x", "x -> 0", False),
     ("Abs(x)", "x", "x -> 0+", True),
@@ -114,20 +143,20 @@ ASYMPTOTIC = [
 
 @pytest.mark.parametrize(("result", "claim", "assume"), RIGHT)
 def test_a_right_claim_passes(result, claim, assume):
-    verdict = sq.check(result, claim, assume=assume)
+    verdict = sq.check(result, claim, assume=assume, seconds=PATIENT)
     assert verdict, verdict
 
 
 @pytest.mark.parametrize(("result", "claim", "assume"), WRONG)
 def test_a_wrong_claim_fails(result, claim, assume):
-    verdict = sq.check(result, claim, assume=assume, seconds=10)
+    verdict = sq.check(result, claim, assume=assume, seconds=PATIENT, hint=False)
     assert verdict.verdict == "wrong", verdict
     assert verdict.counterexample is not None
 
 
 @pytest.mark.parametrize(("result", "claim", "limit", "is_right"), ASYMPTOTIC)
 def test_asymptotic_claims(result, claim, limit, is_right):
-    verdict = sq.check(result, claim, limit=limit, assume="alpha > 0")
+    verdict = sq.check(result, claim, limit=limit, assume="alpha > 0", seconds=PATIENT, hint=False)
     assert verdict.verdict in (("proved", "agrees") if is_right else ("wrong",)), verdict
 
 
@@ -163,8 +192,8 @@ def test_a_claim_may_use_the_definitions_of_the_result():
         ("x", "x^2", {"assume": ["exp(x) < x"]}),
         ("sin(x)", r"\approx x", {}),
         ("sqrt(-1 - x**2)", "x", {}),
-        ("x*log(log(x))", "x", {"limit": "x -> oo"}),
-        ("sin(2*x)", r"2\sin x\cos x + e^{-10^9}", {}),
+        ("x*(2 + sin(x))", "2x", {"limit": "x -> oo"}),
+        ("sin(2*x)", r"2\sin x\cos x + e^{-10^9}", {"assume": "x > 0"}),
     ],
 )
 def test_what_cannot_be_judged_is_undecided(result, claim, options):

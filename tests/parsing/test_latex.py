@@ -61,6 +61,16 @@ READINGS = {
     r"\begin{split} & 2\left( x \right. \\ &\quad \left. + y \right) \\[2pt] & {}+ 1 \end{split}": "2*x + 2*y + 1",
     r"\underbrace{x}_{\text{main}} + \boxed{y}": "x + y",
     r"\br{x + 1}^2 + \pw{x} + \pw[3]{y} + \half + \mix xy": "(x + 1)**2 + x**2 + y**3 + 1/2 + x + 2*y",
+    r"λ₁ x² + e^{{-}y\mkern2mu} + x^\frac12 + \sec x": "lambda_1*x**2 + exp(-y) + sqrt(x) + 1/cos(x)",
+    r"1.5e-3 + \num{2.5e2} + 2.5\mathrm{e}{-1} + 0.5 e - 1": "249.2515 + exp(1)/2",
+    r"\sum_{1 \le i < 3} a_i + \min_{i = 1, 2} b_i + \prod_{i \in \{1, 2\}} c_i": "a_1 + a_2 + Min(b_1, b_2) + c_1*c_2",
+    r"\left. f(s) + s \right|_{s=y} + [s^2]_0^x + \dot f(1) + \frac{df}{dx}": "y**3 + y + 4*x**2 + 3",
+    r"\frac{d}{ds} f(s) \Big|_{s=2} + (x - y)_+^2": "12 + Max(x - y, 0)**2",
+    r"\sup_\theta (\theta x - \theta^2/2) + \inf_{s > 0} (s + 1/s)": "x**2/2 + 2",
+    r"y 1_{\{x > 0\}}": "y*Piecewise((1, x > 0), (0, True))",
+    r"\left\{\begin{aligned} &1, && (x > 0) \\ &2, && \text{o.w.} \end{aligned}\right.": (
+        "Piecewise((1, x > 0), (2, True))"
+    ),
     r"\Log x + \abs*{y} + \oldphi + \phi": "log(x) + Abs(y) + phi + psi",
 }
 
@@ -72,6 +82,7 @@ INTEGRALS = {
     r"\int_0^1 \frac{s\,ds}{2}": "1/4",
     r"\int_0^1 1 + s \operatorname{d}\!s": "3/2",
     r"\int_0^1 s/2 \,d s": "1/4",
+    r"\int_{s=0}^1 s \dd{s}": "1/2",
     r"\int_0^x x \,dx": "x**2/2",
     r"\int_0^1 \int_0^u uv \,dv\,du": "1/8",
     r"\int_0^1 \sum_{k=1}^2 \theta^k \,d\theta": "5/6",
@@ -100,6 +111,8 @@ REFUSALS = {
     r"\int x\,dx": (1, "limits"),
     r"\sum_{i=1}^n \lambda_i": (14, "limits are numbers"),
     r"\sum_{i=1}^2 a_i + b_i": (1, "brackets around the summand"),
+    r"x + f(s) \big|_{s=0}": (10, "ambiguous"),
+    r"\sup_s \sin s": (1, "concave"),
     r"f + 1": (1, "is a function"),
     r"y\, log(x)": (5, "backslash"),
     r"\frac{1}{0}": (1, "divided by zero"),

@@ -12,6 +12,7 @@ def _each(meaning: str, names: str) -> dict[str, str]:
 
 
 EULER, DIFFERENTIAL, INDICATOR, EXPECTATION = r"\mathrm{e}", r"\mathrm{d}", r"\mathbb{1}", r"\mathbb{E}"
+VARIANCE, AT = r"\mathbb{V}", r"|_"
 WORD = '"'
 """Starts the token that stands for a piece of text, such as the `if` of \\text{if }."""
 
@@ -29,7 +30,7 @@ ACCENTS = {
 }
 MARKS = {"*": "star", r"\star": "star", r"\prime": "prime", r"\dagger": "dagger", r"\circ": "circ"}
 
-_SAME_NAME = "log exp sin cos tan cot sinh cosh tanh coth erf erfc erfi Ei min max sign"
+_SAME_NAME = "log exp sin cos tan cot sec csc sinh cosh tanh coth sech csch erf erfc erfi Ei min max sign"
 FUNCTIONS = {
     **{"\\" + name: name for name in _SAME_NAME.split()},
     **{rf"\arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
@@ -39,35 +40,39 @@ FUNCTIONS = {
     r"\Li": "polylog",
     r"\LambertW": "LambertW",
 }
-LETTER_FUNCTIONS = {"Gamma": "gamma", "zeta": "zeta", "Phi": "Phi", "W": "LambertW", "O": "O", "O_cal": "O", "o": "o"}
+LETTER_FUNCTIONS = {"Gamma": "gamma", "zeta": "zeta", "Phi": "Phi", "W": "LambertW", "E_1": "E1"}
+LETTER_FUNCTIONS |= {"O": "O", "O_cal": "O", "o": "o", "Theta": "Theta"}
 """Letters that are functions before a bracket, unless they name a parameter."""
 
 BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor"}
 BRACKETS |= {r"\lceil": r"\rceil", r"\begin{cases}": r"\end{cases}"}
 BRACKET_FUNCTIONS = {r"\lvert": "Abs", "|": "Abs", r"\lfloor": "floor", r"\lceil": "ceiling"}
-RELATIONS = {"=": "=", ":=": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
+RELATIONS = {"=": "=", ":=": "=", "=:": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
 RELATIONS |= {r"\sim": "~", r"\approx": "≈"}
 OPERATORS = {"+", "-", "/", r"\cdot", r"\pm", r"\mp"}
-ONLY_IN_LABELS = {EXPECTATION, *_commands("Pr lim limsup liminf sup inf"), WORD + "Var", WORD + "Cov"}
+ARROWS = {r"\to": 0, r"\downarrow": 1, r"\uparrow": -1}
+"""With the side from which the point is approached."""
+ONLY_IN_LABELS = {EXPECTATION, VARIANCE, *_commands("Pr lim limsup liminf langle"), WORD + "Var", WORD + "Cov"}
 
 SPACES = _commands(", ; : > thinspace medspace thickspace enspace enskip space") | {"~", "\\ "}
 IGNORED = {"$", r"\(", r"\)", r"\[", r"\]"} | _commands(
     """! / displaystyle textstyle scriptstyle scriptscriptstyle limits nolimits nonumber notag negthinspace relax par
-    allowbreak mathstrut strut qedhere hfill xspace protect it"""
+    allowbreak mathstrut strut qedhere hfill xspace protect it qed square blacksquare Box displaybreak nobreak"""
 )
+KERNS = _commands("kern mkern hskip mskip")
 IGNORED_WITH_ARGUMENT = _commands(
     "label tag tag* hspace hspace* vspace vspace* phantom hphantom vphantom color textcolor intertext shortintertext"
     " eqref ref cite"
 )
 TRANSPARENT = _commands("ensuremath boxed mathop mathord mathbin mathrel mathopen mathclose smash lefteqn shoveleft")
-TRANSPARENT |= _commands("shoveright mathclap mathinner")
+TRANSPARENT |= _commands("shoveright mathclap mathinner num")
 SIZES = _commands("left right middle mleft mright") | {
     f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")
 }
 UPRIGHT = _commands("mathrm operatorname operatorname* text textrm textup textnormal textit mbox hbox mathit mathsf")
 _DISPLAYS = "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray"
 DISPLAYS = {name + star for name in _DISPLAYS.split() for star in ("", "*")}
-LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array"}
+LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array", "matrix"}
 
 SYNONYMS = {
     **_each(r"\frac", "dfrac tfrac cfrac nicefrac sfrac"),
@@ -76,7 +81,11 @@ SYNONYMS = {
     **_each(r"\ge", "geq geqslant geqq"),
     **_each(r"\ne", "neq"),
     **_each(":=", "coloneqq coloneq triangleq"),
-    **_each("=", "equiv eqqcolon"),
+    **_each("=:", "eqqcolon eqcolon"),
+    **_each("=", "equiv doteq"),
+    **_each(r"\approx", "simeq cong approxeq thickapprox"),
+    **_each(r"\mathcal", "cal"),
+    **_each(r"\mathbf", "bf"),
     **_each(r"\cdot", "times cdotp"),
     **_each(r"\to", "rightarrow longrightarrow"),
     **_each(r"\downarrow", "searrow"),
@@ -88,9 +97,11 @@ SYNONYMS = {
     **_each(r"\\", "cr"),
     **_each(DIFFERENTIAL, "dd diff dif ud rmd"),
     **{rf"\var{name}": "\\" + name for name in GREEK.values() if name[0].isupper()},
+    **{rf"\up{name}": "\\" + name for name in GREEK.values()},
     **{letter: "\\" + name for letter, name in GREEK.items()},
     **{r"\lt": "<", r"\gt": ">", r"\ast": "*", r"\vert": "|", r"\slash": "/", r"\div": "/", r"\colon": ":"},
     **{r"\lbrace": r"\{", r"\rbrace": r"\}", r"\lbrack": "[", r"\rbrack": "]", r"\lparen": "(", r"\rparen": ")"},
     **{"−": "-", "–": "-", "×": r"\cdot", "·": r"\cdot", "⋅": r"\cdot", "≤": r"\le", "≥": r"\ge", "≠": r"\ne"},
     **{"≈": r"\approx", "∼": r"\sim", "∞": r"\infty", "→": r"\to", "′": "'", "’": "'", "∑": r"\sum", "∫": r"\int"},
+    **{"∂": r"\partial", "∈": r"\in", "…": r"\dots", "≔": ":=", "∗": "*"},
 }

@@ -1,27 +1,58 @@
-"""What starts with a command: fractions, roots, functions, integrals, sums, derivatives, cases and conditions."""
+"""What starts with a command: fractions, roots, functions, integrals, sums, suprema and derivatives."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
 from symq import limits
 from symq.parsing.latex import commands as c
-from symq.parsing.latex.grammar import Grammar
+from symq.parsing.latex.conditions import Conditions
+from symq.parsing.latex.cursor import Cursor
 from symq.parsing.latex.scope import Name
 from symq.parsing.latex.tokens import joined
 from symq.parsing.latex.tree import Tree, leaf
 
-CONDITION_WORDS = tuple(c.WORD + word for word in ("if", "for", "when", "forall", "provided", "whenever"))
-CONDITION_WORDS += (r"\forall",)
-_OTHERWISE = tuple(c.WORD + word for word in ("otherwise", "else", "elsewhere"))
+_EXTREMES = {r"\sup": "max", r"\max": "max", r"\inf": "min", r"\min": "min"}
 _D = ("d", c.DIFFERENTIAL, r"\partial")
 _OPERATORS = (*c.FUNCTIONS, r"\int", r"\sum", r"\prod")
 
 
-class Constructs(Grammar):
+@dataclass
+class _Range:
+    variable: Name
+    bounds: list[tuple[str, Tree]] = field(default_factory=list)
+    values: list[Tree] = field(default_factory=list)
+
+    def end(self, relation: str) -> Tree | None:
+        return next((bound for mark, bound in self.bounds if mark[0] == relation), None)
+
+    def whole_ends(self, top: Tree | None, form: Exception) -> tuple[Tree, Tree]:
+        """The first and the last whole number. `top` is what stands above the operator."""
+        ends = {
+            mark[0]: bound if "=" in mark else _moved(bound, 1 if mark == ">" else -1) for mark, bound in self.bounds
+        }
+        if len(self.values) > 1:
+            numbers = [int(value.data) for value in self.values if value.kind == "number" and value.data.isdigit()]
+            if not numbers or numbers != list(range(numbers[0], numbers[0] + len(self.values))):
+                raise form
+            ends = {">": self.values[0], "<": self.values[-1]}
+        low = ends.get(">") or (self.values[0] if self.values else None)
+        high = top or ends.get("<") or (leaf(sp.oo) if ">" in ends else None)
+        if low is None or high is None or (top and "<" in ends) or "w" in ends:
+            raise form
+        return low, high
+
+
+def _moved(tree: Tree, step: int) -> Tree:
+    return Tree("sum", (Tree("term", (tree,), "+"), Tree("term", (leaf(1),), "+" if step > 0 else "-")))
+
+
+class Constructs(Conditions):
     def construct(self) -> Tree | None:
         first, text = self.index, self.ahead
+        if text in _EXTREMES and self.peek(1).text == "_":
+            return self._extreme()
         if text in c.FUNCTIONS:
             return self._call()
         if text in (r"\sum", r"\prod"):
@@ -46,7 +77,7 @@ class Constructs(Grammar):
             if not (self.take("_") and (variable := self.argument()).kind == "name"):
                 raise self.error(r"write \partial_x or \frac{\partial}{\partial x}", self.tokens[first])
             return self.node("derivative", first, [self.product()], (variable.data, 1))
-        if text == c.INDICATOR:
+        if text in (c.INDICATOR, "1"):
             return self._indicator()
         return self._integral() if text == r"\int" else self._cases() if text == r"\begin{cases}" else None
 
@@ -87,30 +118,70 @@ class Constructs(Grammar):
     def _integral(self) -> Tree:
         first, sign = self.index, self.pop()
         integrals, self.integrals = self.integrals, 0
-        if len(scripts := self._scripts()) < 2:
+        named, ends = None, {}
+        while self.ahead in ("_", "^") and self.ahead not in ends:
+            mark = self.pop().text
+            variable, ends[mark] = self.bound()
+            named = named or variable
+        if len(ends) < 2:
             raise self.error("an integral needs both of its limits", sign)
         self.integrals = integrals + 1
         body = self.sum(is_last=lambda term: _without_differential(term) is not None)
         self.integrals = integrals
         if (found := _without_differential(body)) is None:
             raise self.error("this integral has no differential, such as dx", sign)
-        return self.node("integral", first, [found[0], scripts["_"], scripts["^"]], found[1])
+        if named not in (None, found[1]):
+            raise self.error("the limit and the differential of this integral name different variables", sign)
+        return self.node("integral", first, [found[0], ends["_"], ends["^"]], found[1])
+
+    def _range(self, form: Exception) -> _Range:
+        """What stands under a sum or a supremum: x, i = 1, i = 1, 2, i \\in \\{1, 2\\}, x < a or 1 \\le i \\le n."""
+        if not self.take("_"):
+            raise form
+        is_braced = self.take("{")
+        sides, marks = [self.expression() if is_braced else self.argument()], []
+        while is_braced and self.ahead in (r"\le", "<", r"\ge", ">"):
+            marks.append(c.RELATIONS[self.pop().text])
+            sides.append(self.expression())
+        variable = sides[len(marks) == 2]
+        if variable.kind != "name" or (len(marks) > 1 and [mark[0] for mark in marks] != ["<", "<"]):
+            raise form
+        found = _Range(variable.data)
+        if len(marks) == 2:
+            found.bounds = [(marks[0].replace("<", ">"), sides[0]), (marks[1], sides[2])]
+        elif marks:
+            found.bounds = [(marks[0], sides[1])]
+        elif is_braced and self.ahead == r"\in" and self.peek(1).text != r"\{":
+            found.bounds = self._bounds()
+        elif is_braced and self.take("=", r"\in"):
+            found.values = self.bracketed(several=True) if self.ahead == r"\{" else [self.expression()]
+            while self.take(","):
+                found.values.append(self.expression())
+        if is_braced and not self.take("}"):
+            raise form
+        return found
+
+    def _extreme(self) -> Tree:
+        first, sign = self.index, self.pop()
+        form = self.error(f"write {sign.text}_{{x < a}} or {sign.text}_{{i = 1, 2}}", sign)
+        over = self._range(form)
+        self.counters.append(over.variable.stem)
+        body = self.product()
+        self.counters.pop()
+        data, indices = (over.variable, _EXTREMES[sign.text]), (n.data.indices for n in body.walk() if n.kind == "name")
+        if (
+            over.values
+            or over.variable.stem in "ijklmn"
+            or any(over.variable.stem in i for each in indices for i in each)
+        ):
+            return self.node("series", first, [body, *over.whole_ends(None, form)], data)
+        return self.node("extreme", first, [body, over.end(">") or leaf(-sp.oo), over.end("<") or leaf(sp.oo)], data)
 
     def _series(self) -> Tree:
         first, sign = self.index, self.pop()
         high = self.argument() if self.take("^") else None
-        form = f"write {sign.text}_{{i=low}}^{{high}}"
-        if not (self.take("_") and self.take("{") and self.starts_name()):
-            raise self.error(form, sign)
-        index, is_open = self.name(), self.ahead == r"\ge"
-        if not self.take("=", r"\ge"):
-            raise self.error(form, sign)
-        low = self.expression()
-        if not self.take("}"):
-            raise self.error(form, sign)
-        high = high or (self.argument() if self.take("^") else leaf(sp.oo) if is_open else None)
-        if high is None:
-            raise self.error(form, sign)
+        over = self._range(form := self.error(f"write {sign.text}_{{i=low}}^{{high}}", sign))
+        index, (low, high) = over.variable, over.whole_ends(high or (self.argument() if self.take("^") else None), form)
         self.counters.append(index.stem)
         body = self.product()
         self.counters.pop()
@@ -142,79 +213,16 @@ class Constructs(Grammar):
             raise self.error("the orders of this derivative do not match", self.tokens[first])
         limits.within(order := int(power[1] or 1), limits.SERIES_ORDER, "the order of a derivative")
         above.counters = self.counters
+        if (alone := above.lone_function()) is not None:
+            return self.node("apply", first, [Tree("name", data=variable)], (alone, order))
         body = above.whole(above.expression) if above.ahead else self.product()
         return self.node("derivative", first, [body], (variable, order))
 
-    def _indicator(self) -> Tree:
-        first, sign = self.index, self.pop()
-        self.take("_")
-        closers: list[str] = []
-        while self.ahead in ("{", r"\{") or (not closers and self.ahead in ("(", "[")):
-            closers.append(c.BRACKETS[self.pop().text])
-        condition = self.condition()
-        if not closers or not all(map(self.take, reversed(closers))):
-            raise self.error("an indicator needs its condition in brackets", sign)
-        return self.node("cases", first, [leaf(1), condition, leaf(0), leaf(sp.true)])
-
-    def _cases(self) -> Tree:
-        first, opening = self.index, self.pop()
-        parts: list[Tree] = []
-        while not self.take(r"\end{cases}"):
-            if not self.ahead:
-                raise self.error("the cases are never closed", opening)
-            with self.nested(in_bars=False):
-                parts.append(self.expression())
-            while self.take(",", ";", "&", *CONDITION_WORDS):
-                pass
-            parts.append(leaf(sp.true) if self.take(*_OTHERWISE) else self.condition())
-            self.take(",", ";", ".")
-            if not self.take(r"\\") and self.ahead not in (r"\end{cases}", ""):
-                raise self.unexpected()
-        if not parts:
-            raise self.error("there are no cases", opening)
-        return self.node("cases", first, parts)
-
-    def condition(self) -> Tree:
-        first, options = self.index, [self._conjunction()]
-        while self.take(c.WORD + "or"):
-            options.append(self._conjunction())
-        return self.node("logic", first, options, "or")
-
-    def _conjunction(self) -> Tree:
-        first, links = self.index, self._comparisons()
-        while self.ahead == c.WORD + "and" or (
-            self.ahead == "," and self.peek(1).text not in (r"\\", r"\end{cases}", "")
-        ):
-            self.take(",")
-            self.take(c.WORD + "and")
-            links += self._comparisons()
-        return self.node("logic", first, links, "and")
-
-    def _comparisons(self) -> list[Tree]:
-        first, subjects = self.index, [self.expression()]
-        while self.ahead == "," and subjects[-1].kind == "name" and self.pop():
-            subjects.append(self.expression())
-        if self.take(r"\in"):
-            return self._interval(subjects, first)
-        links = []
-        while c.RELATIONS.get(self.ahead, "~") not in "~≈":
-            relation, right = c.RELATIONS[self.pop().text], self.expression()
-            links += [self.node("relation", first, [left, right], relation) for left in subjects]
-            subjects = [right]
-        if not links:
-            raise self.error("expected a condition, such as x > 0", self.tokens[first])
-        return links
-
-    def _interval(self, subjects: list[Tree], first: int) -> list[Tree]:
-        form = self.error("expected an interval, such as (0, 1]")
-        if (opening := self.pop().text) not in ("(", "["):
-            raise form
-        low = self.expression()
-        high = self.expression() if self.take(",") else None
-        if high is None or (closing := self.pop().text) not in (")", "]"):
-            raise form
-        bounds = ((low, ">" if opening == "(" else ">="), (high, "<" if closing == ")" else "<="))
-        return [self.node("relation", first, [x, bound], relation) for x in subjects for bound, relation in bounds]
+    def lone_function(self) -> Name | None:
+        """The g of dg/dt."""
+        rest = Cursor(self.tokens[self.index :], self.source, self.scope, self.peek().start)
+        name = rest.name() if rest.starts_name() else None
+        return name if name and not rest.ahead and self.scope.is_function(self.scope.spelt(name)) else None
 
 
 def _without_differential(tree: Tree) -> tuple[Tree, Name] | None:

@@ -1,16 +1,19 @@
 """The lowest layer of the grammar: moving through tokens, and reading numbers and names."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+
+import sympy as sp
 
 from symq import limits
 from symq.errors import InputError
 from symq.parsing.latex import commands as c
 from symq.parsing.latex.scope import Name, Scope
 from symq.parsing.latex.tokens import Source, Token, joined
-from symq.parsing.latex.tree import Tree
+from symq.parsing.latex.tree import Tree, leaf
 
 DIGITS = frozenset("0123456789")
 _COMMAND_WORDS = {text[1:] for text in (*c.FUNCTIONS, *c.LETTERS)} | {"sqrt", "frac", "infty"}
@@ -72,9 +75,25 @@ class Cursor:
                     raise self.error("write the decimal point as a full stop")
                 self.index += 3
         limits.within(len(digits), limits.NUMBER_DIGITS, "the length of a number")
+        number = self.node("number", first, data=digits)
+        if "." in digits and (scale := self._power_of_ten()) is not None:
+            return self.node("product", first, [number, leaf(scale)])
         if self.ahead == "e" and re.match(r"e\d", joined(self.tokens[self.index : self.index + 2])):
             raise self.error(r"write a power of ten as \cdot 10^{...}")
-        return self.node("number", first, data=digits)
+        return number
+
+    def _power_of_ten(self) -> sp.Expr | None:
+        """The e-8 of 1.2e-8, if it is typed without a space."""
+        if self.ahead not in ("e", "E", c.EULER) or self.ahead in self.scope:
+            return None
+        rest = self.tokens[self.index + 1 : self.index + 8]
+        if not (match := re.match(r"[-+]?\d{1,3}(?![\d.])|\{[-+]?\d{1,3}\}", joined(rest))):
+            return None
+        typed = self.tokens[self.index - 1 : self.index + 1 + match.end()]
+        if any(later.start > earlier.end for earlier, later in itertools.pairwise(typed)):
+            return None
+        self.index += 1 + match.end()
+        return sp.S(10) ** int(match[0].strip("{}"))
 
     def _three_digits(self, offset: int) -> bool:
         return [self.peek(offset + k).text in DIGITS for k in range(4)] == [True, True, True, False]
@@ -154,7 +173,12 @@ class Cursor:
 
     def _superscript(self, name: Name, first: int) -> tuple[Name, list[Token]]:
         """The name with the marks that stand raised, and the tokens of the exponent that is left."""
-        if self.ahead in (r"\frac", r"\sqrt") or self.ahead in c.ACCENTS:
+        if self.ahead == r"\frac":
+            self.pop()
+            for _ in range(2):
+                self.raw_argument() if self.ahead == "{" else self.pop()
+            return name, self.tokens[first : self.index]
+        if self.ahead == r"\sqrt" or self.ahead in c.ACCENTS:
             raise self.error("put braces around this exponent")
         raised = self.raw_argument()
         count = next((k for k, token in enumerate(raised) if token.text not in c.MARKS), len(raised))

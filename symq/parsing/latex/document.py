@@ -12,7 +12,7 @@ from symq.parsing.latex import commands
 from symq.parsing.latex.macros import DEFINERS, Macro, called, define
 from symq.parsing.latex.tokens import PARAGRAPH, Source, Stream, Token, joined, tokenize
 
-_DIRECTIVE = re.compile(r"%+\s*symq\s*:(.*)", re.IGNORECASE)
+_DIRECTIVE = re.compile(r"%+\s*symq\s*:([^%]*)", re.IGNORECASE)
 _NOT_TEX = re.compile(
     r"""\\begin\{(?P<name>verbatim\*?|Verbatim|lstlisting|minted|comment|filecontents\*?)\}.*?(?:\\end\{(?P=name)\}|\Z)
       | \\verb\*?(?P<mark>[^a-zA-Z\s])[^\n]*?(?P=mark) | \\(?:url|href)\{[^}\n]*\}

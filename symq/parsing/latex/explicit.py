@@ -55,12 +55,19 @@ def _written(tree: Tree, scope: Scope) -> tuple[str, int]:
             return scope.spelt(tree.data[0]) + "'" * tree.data[1] + f"({', '.join(parts())})", _ATOM
         case "integral":
             return f"Integral({part(0)}, ({scope.spelt(tree.data)}, {part(1)}, {part(2)}))", _ATOM
-        case "series":
-            kind = "Sum" if tree.data[1] == "sum" else "Product"
+        case "at":
+            variable = f"{scope.spelt(tree.data)} = " if tree.data else ""
+            return f"[{part(0)}, at {variable}{' to '.join(parts()[1:])}]", _ATOM
+        case "series" | "extreme":
+            kind = {"sum": "Sum", "prod": "Product"}.get(tree.data[1], tree.data[1])
             return f"{kind}({part(0)}, ({scope.spelt(tree.data[0])}, {part(1)}, {part(2)}))", _ATOM
         case "derivative":
             return f"diff({part(0)}, {scope.spelt(tree.data[0])}, {tree.data[1]})", _ATOM
         case "cases":
             rows = (f"({part(k)}, {part(k + 1)})" for k in range(0, len(tree.parts), 2))
             return f"Piecewise({', '.join(rows)})", _ATOM
+        case "logic" if tree.data == "not":
+            return f"not ({part(0)})", _SUM
+        case "relation" if tree.data == "whole":
+            return f"integer({part(0)})", _ATOM
     return f" {tree.data} ".join(parts()), _SUM

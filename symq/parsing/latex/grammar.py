@@ -14,8 +14,9 @@ from symq.parsing.latex.tokens import Source, Token, joined
 from symq.parsing.latex.tree import Tree, leaf
 
 _CLOSERS = set(c.BRACKETS.values())
-_ENDS_A_TERM = {"", "+", "-", ",", ";", ".", "&", r"\\", r"\over", r"\choose", r"\wedge", r"\vee", r"\to", r"\in"}
-_ENDS_A_TERM |= {*_CLOSERS, *c.RELATIONS, r"\dots"}
+_ENDS_A_TERM = {"", "+", "-", ",", ";", ".", "&", r"\\", r"\over", r"\choose", r"\wedge", r"\vee", r"\in"}
+_ENDS_A_TERM |= {*_CLOSERS, *c.RELATIONS, *c.ARROWS, c.AT, r"\dots", r"\notin"}
+_ORDERS = {"prime": 1, "dot": 1, "ddot": 2}
 _HINTS = {
     r"\pm": r"\pm stands for two formulas: check each sign by itself",
     r"\mp": r"\mp stands for two formulas: check each sign by itself",
@@ -81,7 +82,14 @@ class Grammar(Cursor):
             start, sign = self.index, self.pop().text if self.ahead in ("+", "-") else "+"
             if self.ahead in ("+", "-") and terms:
                 raise self.error("two signs follow each other: drop one, or add brackets")
-            terms.append(self.node("term", start, (self.product(),), sign))
+            product = self.product()
+            if self.ahead == c.AT:
+                if terms:
+                    raise self.error("it is ambiguous how far back this bar reaches: add brackets")
+                self.pop()
+                signed = self.node("sum", start, [self.node("term", start, (product,), sign)])
+                product, sign = self._evaluated(signed, start), "+"
+            terms.append(self.node("term", start, (product,), sign))
         return terms[0].parts[0] if len(terms) == 1 and terms[0].data == "+" else self.node("sum", first, terms)
 
     def product(self) -> Tree:
@@ -119,6 +127,8 @@ class Grammar(Cursor):
         return self.ahead not in _ENDS_A_TERM and self.ahead != "/"
 
     def at_differential(self) -> bool:
+        if self.integrals and self.ahead == c.DIFFERENTIAL and [self.peek(k).text for k in (1, 3)] == ["{", "}"]:
+            self.tokens[self.index + 1 : self.index + 4] = [self.peek(2)]
         if not self.integrals or self.ahead not in ("d", c.DIFFERENTIAL) or not self.starts_name(1):
             return False
         return self.ahead != "d" or "d" not in self.scope or self.peek().spaced or self.peek(2).text in _ENDS_A_TERM
@@ -143,10 +153,38 @@ class Grammar(Cursor):
                 else:
                     tree, raised = self._raised(tree, first), True
             if self.ahead == "_" and joined(self.tokens[self.index + 1 : self.index + 4]).startswith(("+", "{+}")):
+                if raised:
+                    raise self.error("add brackets to say whether the power or the positive part comes first")
                 self.pop()
                 self.raw_argument()
-                return self.node("call", first, [tree, leaf(0)], "max")
+                tree = self.node("call", first, [tree, leaf(0)], "max")
+                return self._raised(tree, first) if self.take("^") else tree
+            if self.ahead == "_" and self.tokens[first].text == "[":
+                return self._evaluated(tree.parts[0], first, tree.parts[1]) if raised else self._evaluated(tree, first)
             return tree
+
+    def _evaluated(self, body: Tree, first: int, high: Tree | None = None) -> Tree:
+        """[F]_{x=a}, or [F]_a^b for a difference."""
+        mark = self.pop()
+        variable, low = self.bound()
+        high = high or (self.bound()[1] if self.take("^") else None)
+        if variable is None and high is None:
+            raise self.error("write the point as _{x=a}", mark)
+        return self.node("at", first, [body, low, *([high] if high else [])], variable)
+
+    def bound(self) -> tuple[Name | None, Tree]:
+        """A limit of integration, which may name its variable, as {s=0} does."""
+        start = self.index
+        if self.take("{") and self.starts_name():
+            tokens, variable = list(self.tokens), self.name()
+            if self.take("="):
+                value = self.expression()
+                if not self.take("}"):
+                    raise self.unexpected()
+                return variable, value
+            self.tokens = tokens
+        self.index = start
+        return None, self.argument()
 
     def _raised(self, base: Tree, first: int) -> Tree:
         if self.ahead == "+" or joined(self.tokens[self.index : self.index + 3]) == "{+}":
@@ -189,7 +227,9 @@ class Grammar(Cursor):
 
     def _atom(self) -> Tree:
         first, text = self.index, self.ahead
-        if text in DIGITS or (text == "." and self.peek(1).text in DIGITS):
+        if (text in DIGITS and (text, self.peek(1).text) != ("1", "_")) or (
+            text == "." and self.peek(1).text in DIGITS
+        ):
             return self.number()
         if text in (r"\infty", c.EULER):
             self.pop()
@@ -259,12 +299,12 @@ class Grammar(Cursor):
             counted = any(piece in self.counters for index in name.indices for piece in index)
             if scope.is_function(spelt) or (counted and scope.is_function(self._first_of_family(name))):
                 return name, order
-            derivatives = [mark for mark in name.marks if mark == "prime" or mark[0] == "("]
+            derivatives = [mark for mark in name.marks if mark in _ORDERS or mark[0] == "("]
             if spelt in scope or not derivatives:
                 return None, 0
             marks = list(name.marks)
             marks.remove(mark := derivatives[-1])
-            name, order = replace(name, marks=tuple(marks)), order + (1 if mark == "prime" else int(mark[1:-1]))
+            name, order = replace(name, marks=tuple(marks)), order + (_ORDERS.get(mark) or int(mark[1:-1]))
             limits.within(order, limits.SERIES_ORDER, "the order of a derivative")
 
     def _first_of_family(self, name: Name) -> str:

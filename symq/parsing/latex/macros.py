@@ -8,7 +8,8 @@ from symq.parsing.latex.tokens import PARAGRAPH, Source, Stream, Token, joined, 
 
 _NEW = (r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRobustCommand")
 _PLAIN = (r"\def", r"\gdef", r"\edef")
-DEFINERS = (*_NEW, *_PLAIN, r"\DeclareMathOperator", r"\DeclarePairedDelimiter", r"\let")
+_XPARSE = (r"\NewDocumentCommand", r"\RenewDocumentCommand", r"\DeclareDocumentCommand")
+DEFINERS = (*_NEW, *_PLAIN, *_XPARSE, r"\DeclareMathOperator", r"\DeclarePairedDelimiter", r"\let")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ def define(command: str, stream: Stream, macros: dict[str, Macro]) -> None:
                 pattern[-1].append(stream.pop().text)
         endings = tuple("".join(ending) for ending in pattern[1:])
         macro = Macro(_texts(stream.argument()), endings, opening=tuple(pattern[0]))
+    elif command in _XPARSE:
+        kinds, body = joined(stream.argument()), _texts(stream.argument())
+        # With other kinds of argument the command stays unknown, and is refused where a checked formula uses it.
+        macro = Macro(body, ("",) * len(kinds)) if set(kinds) <= {"m"} else Macro((name,), is_final=True)
     elif command == r"\let":
         stream.take("=")
         other = stream.pop().text

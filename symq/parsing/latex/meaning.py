@@ -10,6 +10,7 @@ from flint import arb
 from symq import limits
 from symq.calculus.budget import attempt
 from symq.calculus.exact import exact
+from symq.calculus.limit import limit
 from symq.calculus.nodes import Call, piecewise, subexpressions, substitute
 from symq.errors import InputError, SymqError
 from symq.numerics.balls import Run
@@ -18,10 +19,14 @@ from symq.numerics.program import Program
 from symq.parsing import functions
 from symq.parsing.latex.nodes import BigO, LittleO, OddRoot
 from symq.parsing.latex.scope import Name, Scope
+from symq.parsing.latex.supremum import supremum
 from symq.parsing.latex.tokens import PlacedError, Source
 from symq.parsing.latex.tree import Tree
 
-_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
+_RELATIONS: dict[str, Any] = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
+_RELATIONS["whole"] = lambda value, _: sp.Contains(value, sp.S.Integers)
+_RECIPROCALS = {"sec": sp.cos, "csc": sp.sin, "sech": sp.cosh, "csch": sp.sinh}
+_OVER_A_LIST = {"sum": sp.Add, "prod": sp.Mul, "min": sp.Min, "max": sp.Max}
 _MOST_WRITTEN_OUT = 200
 _CALLS = 1_500_000
 
@@ -113,7 +118,7 @@ class Meaning:
         terms = self._parts(tree)
         for k, term in enumerate(tree.parts[:-1]):
             last = term.parts[0].parts[-1] if term.parts and term.parts[0].kind == "product" else term.parts[0]
-            if last.kind == "series" and last.data[0].stem not in self.scope:
+            if last.kind in ("series", "extreme") and last.data[0].stem not in self.scope:
                 index = last.data[0].stem
                 for name in (s.name for later in terms[k + 1 :] for s in later.free_symbols if not s.is_Dummy):
                     if index in name.split("_") and name not in self.scope:
@@ -157,6 +162,13 @@ class Meaning:
             return (BigO if name == "O" else LittleO)(gauge, tree.start)
         if name.lower() not in ("log", "abs", "min", "max"):
             arguments = [_moderate(argument) for argument in arguments]
+        if name == "Theta":
+            raise InputError("an order of Theta is not judged: write O(), or give the constant")
+        if name == "E1":
+            (point,) = arguments
+            return sp.expint(1, point)
+        if name in _RECIPROCALS:
+            return 1 / _RECIPROCALS[name](*arguments)
         if name == "Phi":
             (point,) = arguments
             return sp.erfc(-point / sp.sqrt(2)) / 2
@@ -191,21 +203,50 @@ class Meaning:
         return sp.Integral(self._binding(name, variable, tree.parts[0]), (variable, low, high))
 
     def _series(self, tree: Tree) -> sp.Expr:
-        name, is_sum = self.scope.spelt(tree.data[0]), tree.data[1] == "sum"
+        name, operation = self.scope.spelt(tree.data[0]), tree.data[1]
         low, high = (unfolded(self._of(part), self.scope.definitions) for part in tree.parts[1:])
         if any(end.is_number and not (end.is_Integer or end.is_infinite) for end in (low, high)):
             raise InputError("the limits of a sum or a product must be whole numbers")
         if low.is_Integer and high.is_Integer and high - low < _MOST_WRITTEN_OUT:
             terms = [self._binding(name, sp.Integer(k), tree.parts[0]) for k in range(low, high + 1)]
-            return (sp.Add if is_sum else sp.Mul)(*terms)
+            return _OVER_A_LIST[operation](*terms)
+        if operation in ("min", "max"):
+            raise InputError(f"the limits of an index under {operation} must be numbers")
         index = sp.Dummy(name, integer=True)
-        kind: Callable[..., sp.Expr] = sp.Sum if is_sum else sp.Product
+        kind: Callable[..., sp.Expr] = sp.Sum if operation == "sum" else sp.Product
         return kind(self._binding(name, index, tree.parts[0]), (index, low, high))
+
+    def _opened(self, name: str, body: Tree) -> tuple[sp.Dummy, sp.Expr]:
+        """A new variable for the name, and the body in that variable and the parameters."""
+        variable = sp.Dummy(name, real=True)
+        return variable, unfolded(self._binding(name, variable, body), self.scope.definitions)
+
+    def _extreme(self, tree: Tree) -> sp.Expr:
+        variable, body = self._opened(self._spelt(tree.data[0]), tree.parts[0])
+        low, high = (unfolded(self._of(part), self.scope.definitions) for part in tree.parts[1:])
+        sign = 1 if tree.data[1] == "max" else -1
+        return sign * supremum(sign * body, variable, low, high, self.scope.facts)
+
+    def _at(self, tree: Tree) -> sp.Expr:
+        points = [self._of(part) for part in tree.parts[1:]]
+        names = {self._spelt(tree.data)} if tree.data else {s.name for s in self._of(tree.parts[0]).free_symbols}
+        names = names if tree.data or len(names) == 1 else {name for name in names if name not in self.scope}
+        if len(names) != 1:
+            raise InputError("name the variable, as in _{x=0}")
+        variable, body = self._opened(names.pop(), tree.parts[0])
+        values: list[Any] = [
+            limit(body, variable, point, 0, self.scope.facts)
+            if point.is_infinite
+            else substitute(body, {variable: point})
+            for point in points
+        ]
+        if variable not in body.free_symbols or None in values:
+            raise InputError(f"this does not depend on {variable.name}, or its limit was not found")
+        return values[0] if len(values) == 1 else values[1] - values[0]
 
     def _derivative(self, tree: Tree) -> sp.Expr:
         name, order = self._spelt(tree.data[0]), tree.data[1]
-        variable = sp.Dummy(name, real=True)
-        body = unfolded(self._binding(name, variable, tree.parts[0]), self.scope.definitions)
+        variable, body = self._opened(name, tree.parts[0])
         if variable not in body.free_symbols:
             raise InputError(f"what is differentiated does not depend on {name}: define it first")
         return substitute(body.diff(variable, order), {variable: self._name(replace(tree, data=tree.data[0]))})
@@ -218,7 +259,7 @@ class Meaning:
         return _RELATIONS[tree.data](*self._parts(tree))
 
     def _logic(self, tree: Tree) -> Any:
-        return (sp.And if tree.data == "and" else sp.Or)(*self._parts(tree))
+        return {"and": sp.And, "or": sp.Or, "not": sp.Not}[tree.data](*self._parts(tree))
 
 
 def _moderate(value: sp.Expr) -> sp.Expr:

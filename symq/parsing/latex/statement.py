@@ -1,5 +1,6 @@
 """A whole display: its chains of relations, and the conditions, definitions and limit that follow them."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,8 @@ from symq import limits
 from symq.errors import InputError
 from symq.numerics.evaluate import deep_recursion
 from symq.parsing.latex import commands as c
-from symq.parsing.latex.constructs import CONDITION_WORDS, Constructs
+from symq.parsing.latex.conditions import CONDITION_WORDS
+from symq.parsing.latex.constructs import Constructs
 from symq.parsing.latex.macros import expanded
 from symq.parsing.latex.meaning import Meaning
 from symq.parsing.latex.scope import Name, Scope
@@ -19,7 +21,8 @@ from symq.parsing.latex.typography import plain
 
 _DEFINING = (c.WORD + "where", c.WORD + "with")
 _LEADS = (*CONDITION_WORDS, *_DEFINING, c.WORD + "as", c.WORD + "and")
-_ARROWS = {r"\to": 0, r"\downarrow": 1, r"\uparrow": -1}
+_LIST = re.compile(r"[a-z](=\d(,\d)+|\\in\\\{\d(,\d)+\\\})")
+_COUNTING = re.compile(r"[a-zA-Z]=(\d,)+\\dots")
 _JOINING = {*c.RELATIONS, *c.OPERATORS}
 _PUNCTUATION = (",", ";", ".", r"\quad", r"\\", "&")
 _TAG = re.compile(r"\(([A-Z]\.?)?\d+(\.\d+)*[a-z']?\)|\(\*+\)")
@@ -33,6 +36,8 @@ class Side:
     relation: str
     start: int
     end: int
+    is_name: bool = False
+    """Whether =: stands before it."""
 
 
 @dataclass
@@ -83,7 +88,7 @@ def read_display(source: Source, scope: Scope, tokens: Sequence[Token] | None = 
     start = tokens[0].start if tokens else 0
     tokens = _without_empty_braces(plain(expanded(tokens, source, scope.macros), source))
     display = Display(source, scope.seeing(token.text for token in tokens))
-    for lead, clause in _clauses(tokens):
+    for lead, clause in _for_each_index(list(_clauses(_with_limits_last(tokens)))):
         _file(display, lead, clause)
     if not display.chains:
         raise source.error(start, "the formula is empty")
@@ -106,31 +111,77 @@ def read_latex(text: str, scope: Scope | None = None) -> Any:
         return Meaning(source, display.scope)(display.tree(display.chains[0][0], display.scope))
 
 
+def limit_in(tokens: Sequence[Token]) -> tuple[Side, Side, int] | None:
+    """The variable, the point and the side, if the tokens read x \\to p."""
+    marks = [(k, text) for k, text in _outside_brackets(tokens) if text in c.RELATIONS or text in c.ARROWS]
+    if len(marks) != 1 or marks[0][1] not in c.ARROWS:
+        return None
+    (k, arrow), point = marks[0], tokens[marks[0][0] + 1 :]
+    side, whole = c.ARROWS[arrow], Side((), "", tokens[0].start, tokens[-1].end)
+    if sign := re.search(r"\d\^?\{?([+-])\}?$", joined(point)):
+        side, point = 1 if sign[1] == "+" else -1, point[: 1 - len(sign[0])]
+    return replace(whole, tokens=tuple(tokens[:k])), replace(whole, tokens=tuple(point)), side
+
+
+def under_limit(side: Side) -> tuple[tuple[Side, Side, int], Side] | None:
+    """The limit and what it acts on, if the side starts with \\lim."""
+    if joined(side.tokens[:3]) != r"\lim_{" or (end := _group_end(side.tokens, 2)) is None:
+        return None
+    limit = limit_in(side.tokens[3:end])
+    return None if limit is None else (limit, replace(side, tokens=side.tokens[end + 1 :]))
+
+
+def _group_end(tokens: Sequence[Token], start: int) -> int | None:
+    depths = itertools.accumulate((token.text == "{") - (token.text == "}") for token in tokens[start:])
+    return next((start + k for k, depth in enumerate(depths) if depth == 0), None)
+
+
+def _with_limits_last(tokens: list[Token]) -> list[Token]:
+    """A limit under a relation, as in \\sim_{x \\to 0}, becomes a clause."""
+    for k, token in enumerate(tokens):
+        has_subscript = (token.text in c.RELATIONS or token.text in c.ARROWS) and joined(tokens[k + 1 : k + 3]) == "_{"
+        if has_subscript and (end := _group_end(tokens, k + 2)) and limit_in(tokens[k + 3 : end]):
+            return [*tokens[: k + 1], *tokens[end + 1 :], token._replace(text=c.WORD + "as"), *tokens[k + 3 : end]]
+    return tokens
+
+
+def _for_each_index(clauses: list[tuple[str, list[Token]]]) -> Iterator[tuple[str, list[Token]]]:
+    """A last clause such as i = 1, 2 repeats those before it."""
+    if len(clauses) < 2 or not _LIST.fullmatch(joined(listed := clauses[-1][1])):
+        yield from clauses
+        return
+    for digit in (token.text for token in listed if token.text.isdigit()):
+        for lead, clause in clauses[:-1]:
+            braced = (("{", digit, "}") if token.text == listed[0].text else (token.text,) for token in clause)
+            yield (
+                lead or r"\\",
+                [t._replace(text=text) for t, texts in zip(clause, braced, strict=True) for text in texts],
+            )
+
+
 def _file(display: Display, lead: str, clause: list[Token]) -> None:
     if display.chains and lead != r"\\":
         if _TAG.fullmatch(joined(clause)):
             return
         if clause[0].text == "(" and [k for k, _ in _outside_brackets(clause)] == [0, len(clause) - 1] and clause[2:]:
             clause = clause[1:-1]
-    marks = [(k, text) for k, text in _outside_brackets(clause) if text in c.RELATIONS or text in _ARROWS]
+    marks = [(k, text) for k, text in _outside_brackets(clause) if text in c.RELATIONS or text in c.ARROWS]
     texts = {text for _, text in marks}
     whole = Side(tuple(clause), "", clause[0].start, clause[-1].end)
-    if display.chains and len(marks) == 1 and texts <= set(_ARROWS):
-        (k, arrow), point = marks[0], clause[marks[0][0] + 1 :]
-        side = _ARROWS[arrow]
-        if sign := re.search(r"\d\^?\{?([+-])\}?$", joined(point)):
-            side, point = 1 if sign[1] == "+" else -1, point[: 1 - len(sign[0])]
-        display.limit = replace(whole, tokens=tuple(clause[:k])), replace(whole, tokens=tuple(point)), side
-    elif display.chains and lead != r"\\" and (lead in CONDITION_WORDS or not texts & {"=", ":=", r"\sim", r"\approx"}):
+    is_statement = texts & {"=", ":=", "=:", r"\sim", r"\approx"} and not _COUNTING.fullmatch(joined(clause))
+    if display.chains and (limit := limit_in(clause)):
+        display.limit = limit
+    elif display.chains and lead != r"\\" and (lead in CONDITION_WORDS or not is_statement):
         display.conditions.append(whole)
     else:
-        cuts = [k for k, text in marks if text in c.RELATIONS]
+        cuts = [k for k, _ in marks]
         sides = [Side(tuple(clause[: cuts[0]]), "", clause[0].start, clause[cuts[0]].start)] if cuts else [whole]
         for k, after in zip(cuts, [*cuts[1:], len(clause)], strict=False):
             tokens = clause[k + 1 : after]
             while tokens and tokens[-1].text == ",":
                 tokens.pop()
-            sides.append(Side(tuple(tokens), c.RELATIONS[clause[k].text], clause[k].start, clause[after - 1].end))
+            relation, start, end = c.RELATIONS.get(clause[k].text, "->"), clause[k].start, clause[after - 1].end
+            sides.append(Side(tuple(tokens), relation, start, end, is_name=clause[k].text == "=:"))
         defines = display.chains and (lead in _DEFINING or (display.definitions and lead != r"\\"))
         (display.definitions if defines else display.chains).append(sides)
 
@@ -181,7 +232,8 @@ def _starts_a_clause(clause: list[Token], between: list[str], piece: list[Token]
         return False
     if piece[0].text in c.OPERATORS and not stopped:
         return False
-    return related or (stopped and r"\\" not in between and piece[0].text.lstrip("\\").isalpha())
+    is_word = piece[0].text.lstrip("\\").isalpha() and piece[0].text != r"\dots"
+    return related or (stopped and r"\\" not in between and is_word)
 
 
 def _rows_with_a_relation(pieces: list[tuple[list[Token], list[Token]]]) -> list[bool]:
@@ -195,7 +247,7 @@ def _rows_with_a_relation(pieces: list[tuple[list[Token], list[Token]]]) -> list
 
 
 def _has_relation(tokens: Sequence[Token]) -> bool:
-    return any(text in c.RELATIONS or text in _ARROWS or text == r"\in" for _, text in _outside_brackets(tokens))
+    return any(text in c.RELATIONS or text in c.ARROWS or text == r"\in" for _, text in _outside_brackets(tokens))
 
 
 def _outside_brackets(tokens: Sequence[Token]) -> Iterator[tuple[int, str]]:

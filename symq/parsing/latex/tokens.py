@@ -102,6 +102,14 @@ class Stream:
     def optional(self) -> list[Token] | None:
         return self.until("]") if self.take("[") else None
 
+    def rest_of_group(self) -> list[Token]:
+        """What a declaration such as \\rm acts on."""
+        found, depth = [], 0
+        while self._rest and (depth or self.ahead != "}"):
+            found.append(token := self.pop())
+            depth += (token.text == "{") - (token.text == "}")
+        return found
+
     def until(self, closing: str) -> list[Token]:
         opening, depth = self.last, 0
         found: list[Token] = []

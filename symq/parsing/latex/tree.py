@@ -25,11 +25,13 @@ class Tree:
     call        arguments                   the name of a standard function
     apply       arguments                   the Name of a defined function, and the order of its derivative
     integral    integrand, low, high        the variable's Name
-    series      summand, low, high          the index's Name, and "sum" or "prod"
+    series      summand, low, high          the index's Name, and "sum", "prod", "min" or "max"
+    extreme     function, low, high         the variable's Name, and "min" or "max"
+    at          function, point[, point]    the variable's Name, or None. Two points give a difference
     derivative  what is differentiated      the variable's Name, and the order
     cases       value, condition, ...
-    relation    left, right                 "<", "<=", ...
-    logic       conditions                  "and" or "or"
+    relation    left, right                 "<", "<=", ..., or "whole" for a left side that is an integer
+    logic       conditions                  "and", "or" or "not"
     """
 
     kind: str

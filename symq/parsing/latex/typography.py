@@ -8,9 +8,10 @@ from symq import limits
 from symq.parsing.latex import commands as c
 from symq.parsing.latex.tokens import Source, Stream, Token, joined
 
-_PAIRS = {(":", "="): ":=", ("=", ":"): "=", ("<", "="): r"\le", (">", "="): r"\ge", (r"\not", "="): r"\ne"}
-_PAIRS |= {("-", ">"): r"\to", (".", "."): r"\dots", (r"\dots", "."): r"\dots"}
-_BLACKBOARD = {"P": r"\Pr", "E": c.EXPECTATION, "1": c.INDICATOR}
+_PAIRS = {(":", "="): ":=", ("=", ":"): "=:", ("<", "="): r"\le", (">", "="): r"\ge", (r"\not", "="): r"\ne"}
+_PAIRS |= {("-", ">"): r"\to", (".", "."): r"\dots", (r"\dots", "."): r"\dots", (r"\not", r"\in"): r"\notin"}
+_SMALL_DIGITS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "_": "₀₁₂₃₄₅₆₇₈₉₋"}
+_BLACKBOARD = {"P": r"\Pr", "E": c.EXPECTATION, "1": c.INDICATOR, "V": c.VARIANCE}
 _REMARK = re.compile(r"\(?([Bb]y|[Uu]sing|[Ss]ee|[Ff]rom|[Ss]ince|[Bb]ecause|cf\.)|\((?!if|for|when|as|where)[^$]*\)$")
 _AFTER_A_REMARK = ("", r"\\", "&", ",", ".", r"\end", r"\eqref", r"\ref", r"\cite", r"\label", r"\nonumber", r"\notag")
 _LENGTH = re.compile(r"-?[\d.]+(pt|ex|em|mm|cm|in|mu)|.*\\(jot|baselineskip|\w+skipamount)")
@@ -22,11 +23,17 @@ def plain(tokens: Sequence[Token], source: Source) -> list[Token]:
     return _Typography(Stream(tokens, source)).all()
 
 
+def _scripted(mark: str, inner: list[Token], place: Token) -> list[Token]:
+    return [place._replace(text=mark), place._replace(text="{"), *inner, inner[-1]._replace(text="}")]
+
+
 class _Typography:
     def __init__(self, stream: Stream) -> None:
         self._stream, self._spaced = stream, False
         self._done: list[Token] = []
         self._open: list[str] = []
+        self._unseen: list[int | None] = []
+        """For each \\left that is open: where it stands in the output, if it prints nothing."""
 
     def all(self) -> list[Token]:
         while self._stream:
@@ -44,13 +51,22 @@ class _Typography:
         stream, text = self._stream, c.SYNONYMS.get(token.text, token.text)
         if text in c.SPACES:
             self._spaced = True
+        elif text in c.KERNS:
+            self._kern(token)
+        elif mark := next((mark for mark, digits in _SMALL_DIGITS.items() if text in digits), None):
+            self._small_digits(token, mark)
+        elif text == "{" and stream.ahead in ("+", "-"):
+            self._braced_sign(token)
+        elif text == "|" and stream.ahead == "_":
+            self._emit(c.AT, token)
         elif text in c.IGNORED_WITH_ARGUMENT:
             stream.argument()
         elif text in c.TRANSPARENT:
             stream.push(stream.argument())
         elif text in (r"\stackrel", r"\overset", r"\underset"):
-            stream.argument()
-            stream.push(stream.argument())
+            remark, inner = stream.argument(), stream.argument()
+            is_limit = any(c.SYNONYMS.get(part.text, part.text) in c.ARROWS for part in remark)
+            stream.push([*inner, *_scripted("_", remark, token)] if is_limit else inner)
         elif text in (r"\underbrace", r"\overbrace"):
             inner = stream.argument()
             if stream.take("_") or stream.take("^"):
@@ -63,9 +79,7 @@ class _Typography:
         elif text == "{" and stream.take(r"\rm"):
             self._upright(token, stream.until("}"))
         elif text == r"\rm":
-            rest = stream.until("}")
-            stream.push([stream.last])
-            self._upright(token, rest)
+            self._upright(token, stream.rest_of_group())
         elif text in (r"\mathbb", r"\mathbf", r"\mathds", r"\mathbbm"):
             self._blackboard(token)
         elif text in (r"\begin", r"\end"):
@@ -86,14 +100,45 @@ class _Typography:
     def _sized(self, size: Token) -> None:
         mark = self._stream.pop()
         text = c.SYNONYMS.get(mark.text, mark.text)
-        if text == "|" and size.text.endswith(("left", "l", "right", "r")):
+        if size.text.endswith("left"):
+            self._unseen.append(len(self._done) if text == "." else None)
+        unseen = self._unseen.pop() if size.text.endswith("right") and self._unseen else None
+        if text == "|" and self._stream.ahead in ("_", "^") and unseen is not None:
+            self._done.insert(unseen, [*self._done, mark][unseen]._replace(text="["))
+            text = "]"
+        elif text == "|" and self._stream.ahead == "_" and not size.text.endswith("right"):
+            text = c.AT
+        elif text == "|" and size.text.endswith(("left", "l", "right", "r")):
             text = r"\lvert" if size.text.endswith(("left", "l")) else r"\rvert"
         if text != ".":
             self._emit(text, size)
 
+    def _kern(self, command: Token) -> None:
+        length = ""
+        while not _LENGTH.fullmatch(length):
+            if len(length) > 12:
+                raise self._stream.source.error(command.start, f"{command.text} needs a length")
+            length += self._stream.pop().text
+        self._spaced = True
+
+    def _small_digits(self, first: Token, mark: str) -> None:
+        digits, small = _SMALL_DIGITS[mark], [first]
+        while self._stream and self._stream.ahead in digits:
+            small.append(self._stream.pop())
+        usual = [token._replace(text="0123456789-"[digits.index(token.text)]) for token in small]
+        self._stream.push(_scripted(mark, usual, first))
+
+    def _braced_sign(self, brace: Token) -> None:
+        """The braces of a{-}b only change the spacing. Those of a^{-} stay."""
+        sign = self._stream.pop()
+        if (self._done and self._done[-1].text in ("^", "_")) or not self._stream.take("}"):
+            self._done.append(brace._replace(spaced=self._spaced))
+        self._stream.push([sign])
+
     def _blackboard(self, command: Token) -> None:
         inner = self._stream.argument()
-        if meaning := _BLACKBOARD.get(joined(inner)):
+        is_indicator = joined(inner) == "I" and self._stream.ahead in (r"\{", "_") and command.text != r"\mathbf"
+        if meaning := c.INDICATOR if is_indicator else _BLACKBOARD.get(joined(inner)):
             self._emit(meaning, command)
         else:
             self._done.append(command._replace(text=r"\mathbf" if command.text == r"\mathbf" else r"\mathbb"))
@@ -149,8 +194,10 @@ class _Typography:
         position = self._stream.optional() if name in ("aligned", "gathered", "multlined") else None
         if position is not None and joined(position) not in ("t", "b", "c"):
             self._stream.push([command._replace(text="["), *position, self._stream.last])
-        if name == "array" and self._done and self._done[-1].text == r"\{":
+        if name in ("array", "aligned", "matrix") and self._done and self._done[-1].text == r"\{":
             command, is_cases = self._done.pop(), True
+        elif name == "matrix":
+            raise self._stream.source.error(command.start, "a matrix is not supported")
         self._open.append("cases" if is_cases else name)
         if is_cases:
             self._emit(r"\begin{cases}", command)
