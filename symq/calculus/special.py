@@ -33,8 +33,27 @@ def large_gamma(x: sp.Expr) -> sp.Expr:
     return gamma(x) if x.is_Rational else sp.gamma(x)
 
 
+def with_inert_gammas(expr: Any) -> Any:
+    """The same expression, ready to take large numbers."""
+    inert = {node: gamma(node.args[0]) for node in expr.atoms(sp.gamma)}
+    return expr.xreplace(inert | {node: gamma(node.args[0] + 1) for node in expr.atoms(sp.factorial)})
+
+
+class uppergamma(sp.uppergamma):  # noqa: N801
+    """SymPy writes whole orders out as sums, however long."""
+
+    _eval_evalf = Implicit._eval_evalf
+
+    @classmethod
+    def eval(cls, shape: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        is_large = shape.is_Rational and shape > _LARGEST_WRITTEN_OUT and x not in (0, sp.oo)
+        return None if is_large else gamma(shape) if x == 0 and shape.is_positive else sp.uppergamma.eval(shape, x)
+
+
 class lowergamma(sp.lowergamma):  # noqa: N801
-    """SymPy writes whole orders as differences, which cancel."""
+    """SymPy writes whole orders as differences, which cancel. Its own evaluation fails at large orders."""
+
+    _eval_evalf = Implicit._eval_evalf
 
     @classmethod
     def eval(cls, shape: sp.Expr, x: sp.Expr) -> sp.Expr | None:

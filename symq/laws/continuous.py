@@ -7,7 +7,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
-from symq.calculus.special import large_gamma
+from symq.calculus.special import large_gamma, uppergamma
 from symq.laws.law import Law
 
 _FROM_ZERO = Edge.asymptote(0)
@@ -37,7 +37,7 @@ class Gamma(Law):
         y = self._rate * x
         if self._shape.is_Integer and self._shape <= _MOST_PHASES_WRITTEN_OUT:
             return sp.Add(*(y**j / sp.factorial(j) for j in range(self._shape))) * sp.exp(-y)
-        return sp.uppergamma(self._shape, y, evaluate=False) / large_gamma(self._shape)
+        return uppergamma(self._shape, y, evaluate=False) / large_gamma(self._shape)
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self._shape + j for j in range(order))) / self._rate**order

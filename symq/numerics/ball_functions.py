@@ -5,6 +5,7 @@ A value that does not exist is a ball of nan. It is no error until the answer ne
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -17,6 +18,8 @@ NAN = arb("nan")
 INF = math.inf
 
 _MOST_EXACT_BITS = 40_000
+_LARGE_SHAPE = 5_000
+_MOST_GAMMA_TERMS = 400_000
 
 
 def ball(value: Value) -> Value:
@@ -207,15 +210,24 @@ def _lambert(x: Value, branch: Value = 0) -> Value:
     return (INF if x > 0 else NAN) if is_infinite(x) else ball(x).lambertw(int(branch))
 
 
-def _lower_gamma(shape: Value, x: Value) -> Value:
-    """For a large shape, FLINT often reaches only the upper function."""
+def _incomplete_gamma(shape: Value, x: Value, lower: bool) -> Value:
+    """For a large shape FLINT is slow or loses all digits. Then take the smaller part, which has a simple series."""
     if is_infinite(x):
-        return _gamma(shape)
-    direct = _special("gamma_lower")(shape, x)
-    if direct.rel_accuracy_bits() > ctx.prec // 2:
-        return direct
-    complement = _gamma(shape) - _special("gamma_upper")(shape, x)
-    return max(direct, complement, key=lambda value: value.rel_accuracy_bits())
+        return NAN if x < 0 else _gamma(shape) if lower else ZERO
+    if acb in (type(shape), type(x)) or not (shape > max(_LARGE_SHAPE, 10 * ctx.prec) and x > 0):
+        return _special("gamma_lower" if lower else "gamma_upper")(shape, x)
+    shape, x = ball(shape), ball(x)
+    is_below = x < shape
+    term = total = 1 / (shape if is_below else x)
+    for n in range(1, _MOST_GAMMA_TERMS):
+        ratio = x / (shape + n) if is_below else (shape - n) / x
+        term *= ratio
+        total += term
+        # The ratios fall, so a geometric series bounds the rest.
+        if n % 16 == 0 and 0 < ratio < 1 and (rest := term / (1 - ratio)) < total / 2**ctx.prec:
+            part = (total + rest * arb(0, 1)) * (shape * x.log() - x).exp()
+            return part if lower == is_below else _gamma(shape) - part
+    return NAN
 
 
 def _polygamma(order: Value, x: Value) -> Value:
@@ -257,8 +269,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "erf": _method("erf", (-ONE, ONE)),
     "erfc": _method("erfc", (2 * ONE, ZERO)),
     "tanh": _method("tanh", (-ONE, ONE)),
-    "uppergamma": _special("gamma_upper", ZERO),
-    "lowergamma": _lower_gamma,
+    "uppergamma": partial(_incomplete_gamma, lower=False),
+    "lowergamma": partial(_incomplete_gamma, lower=True),
     "expint": _expint,
     "besseli": _special("bessel_i"),
     "besselj": _special("bessel_j"),

@@ -20,6 +20,7 @@ Values = Mapping[str, sp.Expr]
 
 _ARITHMETIC = {"constant", "add", "multiply", "power", "compare", "piecewise", "And", "Or", "Not", "exp", "log"}
 _LOOPS = {"integral", "sum", "infimum", "eigenvectors"}
+_FOR_A_KNOWN_LOSS = 100
 _lock = threading.RLock()  # FLINT's precision is global.
 
 
@@ -60,6 +61,10 @@ class Evaluator:
                 if not run.tied and _is_accurate(value, wanted):
                     return _as_sympy(value, digits)
                 radii.append(value.rad() if isinstance(value, arb) and value.is_finite() else arb("inf"))
+        lost = _swallowed_bits(run)
+        if 0 < lost <= self._reserve * _FOR_A_KNOWN_LOSS and not self._program.kinds & _LOOPS:
+            with precision(bits := bits + lost + 2 * wanted):
+                value = _real((run := self._start(values))(op))
         with precision(bits):
             if _is_accurate(value, wanted):
                 return _as_sympy(value, digits)
@@ -67,7 +72,7 @@ class Evaluator:
                 raise EvaluationError("the formula has no real value at these numbers, or none that can be computed")
             # A ball that shrinks around 0 as fast as the precision rises is taken to be 0.
             earliest = next(radius for radius in radii if radius.is_finite())
-            if value.contains(0) and value.rad() < earliest / 2 ** (bits // 16):
+            if value.contains(0) and value.rad() < earliest / 2 ** (bits // 16) and not _swallowed_bits(run):
                 return sp.S.Zero
             known = max(int(value.rel_accuracy_bits() / 3.322), 0)
         raise EvaluationError(f"only {known} of the {digits} digits could be established at these numbers")
@@ -86,16 +91,19 @@ class Evaluator:
             self._compiled[expr] = self._program.compile(expr)
         return self._compiled[expr]
 
+    @property
+    def _reserve(self) -> int:
+        kinds = self._program.kinds
+        return 300 if kinds & _LOOPS else 20_000 if kinds <= _ARITHMETIC else 2_000
+
     def _precisions(self, wanted: int, values: Values) -> Iterator[int]:
         """Doubling precisions. Cheap programs go further, and so do inputs with many digits."""
-        kinds = self._program.kinds
         numbers = [*values.values(), *self._program.numbers]
         longest = max((max(abs(v.p), v.q).bit_length() for v in numbers if v.is_Rational), default=0)
-        reserve = 300 if kinds & _LOOPS else 20_000 if kinds <= _ARITHMETIC else 2_000
         bits = wanted + 32
         while True:
             yield bits
-            if bits >= 2 * wanted + reserve + 3 * longest:
+            if bits >= 2 * wanted + self._reserve + 3 * longest:
                 return
             bits *= 2
 
@@ -133,6 +141,22 @@ def evaluate_expression(expr: sp.Expr, digits: int, values: Mapping[sp.Symbol, s
 @lru_cache(maxsize=4096)
 def _evaluate(expr: sp.Expr, digits: int, values: tuple[tuple[str, sp.Expr], ...]) -> sp.Expr:
     return Evaluator().value(expr, dict(values), digits)
+
+
+def _swallowed_bits(run: Run) -> int:
+    """How many more bits would show a term that a sum lost altogether. A result near 0 may be just that term."""
+    gaps = [0]
+    for op, total in run.values.items():
+        if op.kind == "add" and isinstance(total, arb) and total.is_finite():
+            terms = (bf.ball(run.values[arg]) for arg in op.args)
+            lost = (term for term in terms if isinstance(term, arb) and 0 < abs(term) < total.rad())
+            gaps += [_magnitude(total.rad()) - _magnitude(term) for term in lost]
+    return max(gaps)
+
+
+def _magnitude(value: arb) -> int:
+    mantissa, exponent = value.mid().man_exp()
+    return int(mantissa).bit_length() + int(exponent)
 
 
 def _input(value: sp.Expr) -> Value:

@@ -11,6 +11,7 @@ from symq.calculus.names import Names, without_functions
 from symq.calculus.nodes import Notation, Root, piecewise, subexpressions, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
+from symq.calculus.special import with_inert_gammas
 from symq.calculus.tidy import size, tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
 from symq.results.derivation import Derivation
@@ -19,6 +20,7 @@ from symq.results.steps import Equation, Steps
 from symq.results.views import NO_LABEL
 
 _WORTH_TIDYING = 400
+_LARGE = 100
 
 
 def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
@@ -34,8 +36,10 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
     table: dict[sp.Basic, sp.Basic] = {symbol: values[symbol.name] for symbol in symbols if symbol.name in values}
     table |= {old: new for old, new in renamed.items() if old != new}
 
+    has_large_number = any(value.is_Rational and value > _LARGE for value in values.values())
+
     def change(expr: Any) -> Any:
-        return substitute(expr, table)
+        return substitute(with_inert_gammas(expr) if has_large_number else expr, table)
 
     definitions = {renamed[name]: change(value) for name, value in record.definitions.items()}
     names.definitions = definitions

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.stats import gamma, poisson
 from sympy import stats
 
 import symq as sq
@@ -114,3 +115,9 @@ def test_a_tail_whose_leading_terms_cancel(survival, mean):
     """The means are 2 log 2 and Γ(2/3)."""
     x = sq.parameters("x")
     assert float(sq.FromSurvival(survival(x), x).mean()) == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("level", [990_000, 1_001_000, 1_020_000])
+def test_tails_at_a_large_scale(level):
+    assert float(sq.Poisson(10**6).survival(level)) == pytest.approx(poisson(10**6).sf(level), rel=1e-5, abs=0)
+    assert float(sq.Erlang(10**6, 1).survival(level)) == pytest.approx(gamma(10**6).sf(level), rel=1e-5, abs=0)

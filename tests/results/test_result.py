@@ -134,3 +134,11 @@ def test_a_root_that_escapes_in_the_limit_has_no_expansion():
     rate = 2 * sq.Queue(sq.Deterministic(1), sq.Uniform(1 - 3 * e, 1 + e)).waiting_decay()
     with pytest.raises(sq.HypothesisError, match="no expansion"):
         rate.series(e, 1)
+
+
+def test_a_value_that_cancels_deeply_is_not_taken_for_zero():
+    y = sq.parameters("y")
+    tail = sq.FromSurvival(1 - (1 - sp.exp(-y)) ** 3, y).survival(y)
+    assert abs(tail.evaluate(y=10**5) / (3 * sp.exp(-(10**5)).evalf(20)) - 1) < 1e-14
+    with pytest.raises(sq.EvaluationError):
+        tail.evaluate(y=10**12)
