@@ -173,6 +173,11 @@ class IndependentSum(Law):
         return tidy(sp.Mul(*(law._mgf for law in self._laws)), self._facts.on_interval(THETA, *self._cumulant.domain))
 
 
+def joint_support(laws: list[Law], facts: Facts) -> tuple[sp.Expr, sp.Expr]:
+    lows, highs = zip(*(law._support for law in laws), strict=True)
+    return facts.minimum(*lows), facts.maximum(*highs)
+
+
 def least_bounds(laws: list[Law], facts: Facts) -> tuple[sp.Expr, sp.Expr]:
     lefts, rights = zip(*(law._moment_bounds for law in laws), strict=True)
     return facts.minimum(*lefts), facts.minimum(*rights)

@@ -15,7 +15,7 @@ from symq.errors import UndecidedError
 from symq.laws.chains import generator_matrix, steepest_cycles, transition_matrix
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
-from symq.laws.linear import least_bounds
+from symq.laws.linear import joint_support, least_bounds
 from symq.laws.process import Process
 from symq.results.result import Result
 
@@ -46,8 +46,7 @@ class MarkovChain(Process):
     @property
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         """The range of one value."""
-        lows, highs = zip(*(law._support for law in self._laws), strict=True)
-        return self._facts.minimum(*lows), self._facts.maximum(*highs)
+        return joint_support(self._laws, self._facts)
 
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:

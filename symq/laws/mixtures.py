@@ -12,7 +12,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.tidy import tidy
 from symq.laws.continuous import Exponential
 from symq.laws.law import Lattice, Law
-from symq.laws.linear import least_bounds, presumed_sign
+from symq.laws.linear import joint_support, least_bounds, presumed_sign
 from symq.laws.mixing import common_span, mixture_edge, require_probabilities, union_lattice
 from symq.results.declared import Declared
 
@@ -36,8 +36,7 @@ class Mixture(Law):
 
     @property
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        lows, highs = zip(*(law._support for law in self._laws), strict=True)
-        return self._facts.minimum(*lows), self._facts.maximum(*highs)
+        return joint_support(self._laws, self._facts)
 
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:

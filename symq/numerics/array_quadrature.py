@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 Array = Any
 
-_MOST_VALUES = 60_000
+_MOST_VALUES = 24_000  # Larger arrays leave the cache.
 _TOLERANCE = 50
 """In units of the last place."""
 
@@ -24,7 +24,7 @@ def integral(loop: "Loop", amplified: float) -> Array:
     rules = [(_lobatto, 20), (_lobatto, 48)] * bool(bounded) + [(_double_exponential, n) for n in (129, 257, 1025)]
     for rule, nodes in rules:
         unsettled = []
-        for points in np.array_split(pending, pending.size * nodes // _MOST_VALUES + 1):
+        for points in np.array_split(pending, pending.size * nodes * loop.rows // _MOST_VALUES + 1):
             value, error, mass = rule(loop, points, nodes)
             value = np.array(np.broadcast_to(value, (loop.rows, points.size)))
             value[1:2] += amplified * error

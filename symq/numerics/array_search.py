@@ -11,6 +11,8 @@ Array = Any
 
 _PILOT_FROM = 300
 _MOST_STEPS = 200
+_SECANT_STEPS = 6
+_STALLED = 1e-6
 
 
 def root(loop: "Loop") -> Array:
@@ -31,40 +33,32 @@ def root(loop: "Loop") -> Array:
 def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     """Solve at a few points, interpolate, and finish with secant steps. A point that does not settle stays nan."""
     driver = loop.varying[0]
-    count = min(loop.size // 20, 400)
+    count = min(loop.size // 10, 400)
     sample = np.linspace(0, loop.size - 1, count).astype(int)
     sample = np.concatenate([sample, [np.argmin(driver), np.argmax(driver)]])
     sample = sample[np.unique(driver[sample], return_index=True)[1]]
-    known, slopes = _bracketed(loop, sample)
+    known, slopes = _bracketed(loop, sample, _STALLED / 100)
     solved = np.isfinite(known) & np.isfinite(slopes)
     roots, gradients = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
     if solved.sum() < 2:
         return roots, gradients
-    x, slope = (
-        np.interp(driver.astype(float), driver[sample][solved].astype(float), v[solved].astype(float)).astype(
-            loop.dtype
-        )
-        for v in (known, slopes)
-    )
-    points, tolerance = np.arange(loop.size), np.sqrt(np.finfo(loop.dtype).eps) / 8
+    x, slope = _interpolated(driver, driver[sample][solved], known[solved], slopes[solved])
+    points, tolerance = np.arange(loop.size), (np.sqrt(np.finfo(loop.dtype).eps) / 8) ** 1.5
     function = loop.function(None, 1)
     value = function(x[None])[0]
-    for _ in range(7):
+    for remaining in reversed(range(_SECANT_STEPS)):
         step = value / slope
-        done = np.abs(step) <= tolerance**1.5 * np.abs(x)
-        if done.mean() > 0.25:
+        # Where rounding stalls the steps, a bracket does no better. The caller counts what is left as error.
+        done = np.abs(step) <= (tolerance if remaining else _STALLED) * np.abs(x)
+        if done.mean() > 0.25 or not remaining:
             roots[points[done]], gradients[points[done]] = (x - step)[done], slope[done]
             points, x, value, slope, step = (array[~done] for array in (points, x, value, slope, step))
-            if not points.size:
+            if not (points.size and remaining):
                 break
             function = loop.function(points, 1)
         moved = function((x - step)[None])[0]
         secant = (value - moved) / step
-        x, value, slope = (
-            x - step,
-            moved,
-            np.where((secant > 0) & (np.abs(step) > tolerance**1.5 * np.abs(x)), secant, slope),
-        )
+        x, value, slope = x - step, moved, np.where((secant > 0) & (np.abs(step) > _STALLED * np.abs(x)), secant, slope)
     # A step can also be small because its slope is stale, so the slope must be borne out beside the root.
     low, high = loop.ends(None, 1)
     beside = 1e-3 * np.minimum(np.abs(roots), np.minimum(roots - low[0], high[0] - roots))
@@ -72,7 +66,21 @@ def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     return np.where((beside > 0) & (gradients > 0) & (np.abs(ratio - 1) < 0.3), roots, np.nan), gradients
 
 
-def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
+def _interpolated(points: Array, knots: Array, roots: Array, slopes: Array) -> tuple[Array, Array]:
+    """Cubic Hermite interpolation of the roots, and linear of the slopes."""
+    cell = np.clip(np.searchsorted(knots, points) - 1, 0, len(knots) - 2)
+    widths, rises, tangents = (
+        np.diff(knots),
+        np.diff(roots),
+        np.gradient(roots, knots, edge_order=min(len(knots) - 1, 2)),
+    )
+    first, last = tangents[:-1] * widths - rises, rises - tangents[1:] * widths
+    share = (points - knots[cell]) / widths[cell]
+    bulge = (1 - share) * (first[cell] + share * (last - first)[cell])
+    return roots[cell] + share * (rises[cell] + bulge), slopes[cell] + share * np.diff(slopes)[cell]
+
+
+def _bracketed(loop: "Loop", points: Array, tolerance: float = 0) -> tuple[Array, Array]:
     """Chandrupatla's method (1997), after a march to a sign change. Gives the roots and the slopes there."""
     a, fa, b, fb = _march(loop, points)
     roots, slopes = (np.full(points.size, np.nan, loop.dtype) for _ in range(2))
@@ -94,7 +102,7 @@ def _bracketed(loop: "Loop", points: Array) -> tuple[Array, Array]:
         slope = np.where((np.abs(x - a) > np.sqrt(eps) * np.abs(x)) & (secant > 0), secant, slope)
         a, fa = x, fx
         best = np.where(np.abs(fa) < np.abs(fb), a, b)
-        margin = (8 * eps * np.abs(best) + floor) / np.abs(b - a)
+        margin = (max(8 * eps, tolerance) * np.abs(best) + floor) / np.abs(b - a)
         done = (margin > 0.5) | (fa == 0)
         roots[live[done]], slopes[live[done]] = best[done], slope[done]
         xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)

@@ -230,6 +230,13 @@ def _incomplete_gamma(shape: Value, x: Value, lower: bool) -> Value:
     return NAN
 
 
+def _erfc(x: Value) -> Value:
+    """Far out, FLINT's bound on the radius's effect is useless. The slope of log erfc is below 3x there."""
+    if type(x) is arb and x > 1000 and (drift := 3 * x.abs_upper() * x.rad()) < 0.5:
+        return x.mid().erfc() * arb(1, (2 * drift).abs_upper())
+    return _method("erfc", (2 * ONE, ZERO))(x)
+
+
 def _polygamma(order: Value, x: Value) -> Value:
     value = acb(x).polygamma(acb(order))
     return value if type(x) is acb else value.real
@@ -267,7 +274,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "polygamma": _polygamma,
     "LambertW": _lambert,
     "erf": _method("erf", (-ONE, ONE)),
-    "erfc": _method("erfc", (2 * ONE, ZERO)),
+    "erfc": _erfc,
     "tanh": _method("tanh", (-ONE, ONE)),
     "uppergamma": partial(_incomplete_gamma, lower=False),
     "lowergamma": partial(_incomplete_gamma, lower=True),

@@ -20,6 +20,7 @@ from symq.results.tex_text import escaped
 _PACKAGE = Path(__file__).resolve().parents[1]
 _TEMPLATES = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
 _LONGEST_WORD = 16
+_DOUBLE_STRUCK = {"E": "𝔼", "P": "ℙ", "R": "ℝ", "Z": "ℤ"}
 
 
 def as_tex(document: Document, template: str | Path = "report.tex.j2", prefix: str = "symq") -> str:
@@ -103,9 +104,11 @@ def _mathml(latex: str) -> Markup:
     import pykatex
 
     try:
-        return Markup(pykatex.renderToString(latex, output=pykatex.OUTPUT_MATHML, strict="ignore"))
+        mathml = pykatex.renderToString(latex, output=pykatex.OUTPUT_MATHML, strict="ignore")
     except pykatex.ParseError:
         return Markup("<code>{}</code>").format(latex)
+    # Chromium ignores this variant, but has the letters.
+    return Markup(re.sub(r' mathvariant="double-struck">([EPRZ])<', lambda m: f">{_DOUBLE_STRUCK[m[1]]}<", mathml))
 
 
 def _html_prose(prose: Prose) -> Markup:

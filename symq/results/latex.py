@@ -210,7 +210,7 @@ class Printer(LatexPrinter):
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         rows = (rf"\displaystyle {self._print(value)} & {self.case_condition(when)}" for value, when in cases.args)
         *upper, last = rows
-        body = "".join(row + (r" \\[2ex] " if r"\frac" in row else r" \\[1ex] ") for row in upper) + last
+        body = "".join(row + (r" \\[2.6ex] " if r"\frac" in row else r" \\[1ex] ") for row in upper) + last
         return rf"\begin{{cases}} {body} \end{{cases}}"
 
     def case_condition(self, condition: sp.Basic) -> str:

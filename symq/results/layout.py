@@ -12,6 +12,8 @@ from symq.calculus.nodes import Notation, bound_variables, subexpressions
 from symq.calculus.tidy import size
 
 _ROOT_OF_PI = sp.sqrt(sp.pi)
+_SHORT_TERM = 2.5
+"""A number is subtracted after the terms that are shorter than this: p + q - 1."""
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
 _VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5, "pi": -1, "c": -0.5, "A": 4.5, "J": 4.5}
 
@@ -28,7 +30,8 @@ def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp
         rest = term.as_coeff_Mul()[1]
         power = term.as_coeff_exponent(ascending)[1] if ascending is not None else sp.S.Zero
         functions = any(isinstance(factor, sp.Function) for factor in sp.Mul.make_args(rest))
-        return power if power.is_Number else 0, functions, min(size(rest), 30) - rest.is_Number, _sort_key(rest)
+        length = (_SHORT_TERM if is_negative(term) else 0) if rest.is_Number else min(size(rest), 30)
+        return power if power.is_Number else 0, functions, length, _sort_key(rest)
 
     terms = sorted(total.args, key=key)
     front = next((term for term in terms if not is_negative(term)), terms[0])

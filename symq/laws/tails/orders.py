@@ -209,8 +209,9 @@ def _of_function(expr: sp.Expr, facts: Facts) -> Order:
         return Order(sp.sqrt(2 * sp.pi), (z - X - sp.S.Half, *_FLAT[1:]), X * sp.log(X) - X)
     if not any(parameter.has(X) for parameter in parameters):
         inner = leading(z, facts)
-        if growth(inner, facts) > 0 and facts.positive(inner.weight) and type(expr) in _FOR_LARGE_ARGUMENT:
-            return leading(_FOR_LARGE_ARGUMENT[type(expr)](*expr.args), facts)
+        rule = next((rule for kind, rule in _FOR_LARGE_ARGUMENT.items() if isinstance(expr, kind)), None)
+        if rule and growth(inner, facts) > 0 and facts.positive(inner.weight):
+            return leading(rule(*expr.args), facts)
         if growth(inner, facts) < 0 and isinstance(expr, sp.uppergamma | sp.expint):
             return leading(_for_small_argument(expr, facts), facts)
     return _by_limits(expr, facts)
