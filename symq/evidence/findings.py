@@ -6,6 +6,7 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from symq.calculus.nodes import Notation
 from symq.evidence.routes import Finding, real
 from symq.results.blocks import Block, Table
 from symq.results.steps import Step, markdown, step
@@ -118,7 +119,7 @@ class Evidence:
         parts = step(lead + _PREFACES[self.kind], value=value, at="\0").parts
         where: list[Any] = []
         for name, number in self.at.items():
-            where += [", " if where else " at ", sp.Eq(sp.Symbol(name), number, evaluate=False)]
+            where += [", " if where else " at ", Notation("#1 = #2", "#1 = #2", sp.Symbol(name), number)]
         cut = parts.index("\0")
         return Step((*parts[:cut], *where, *parts[cut + 1 :]))
 

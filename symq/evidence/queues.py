@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -122,7 +123,15 @@ def cycle(q: Question, x: float) -> Simulated:
 
 @route(SIMULATION, "Queue", "loss_fraction mean_content")
 def finite_buffer(q: Question) -> Simulated:
-    return _over_paths(q, Path.loss_fraction if q.quantity == "loss_fraction" else Path.mean_content)
+    if q.quantity == "mean_content":
+        return _over_paths(q, Path.mean_content)
+    station = Station(q.subject)
+    if isinstance(station.service, Sampler):
+        with suppress(Unsupported):
+            # The lost work may have no variance. Its expectation, given the room that a job finds, is bounded.
+            beyond = residual(station.service).log_survival
+            return _over_paths(q, lambda path: float(np.exp(beyond(station.buffer - settled(path.found))).mean()))
+    return _over_paths(q, Path.loss_fraction)
 
 
 def _over_paths(q: Question, statistic: Callable[[Path], float], work: float = 1) -> Simulated:

@@ -46,6 +46,7 @@ def verdicts(evidence):
         "Queue(Exponential(1), Lomax(3, 1)).sojourn_tail(5, 'exact')",
         "Queue(Exponential(1), Exponential(2)).busy_period_tail(3, 'exact')",
         "Queue(Exponential(1), Exponential(2), buffer=2).loss_fraction('exact')",
+        "Queue(Exponential(1/2), Lomax(3/2, 1/2), buffer=100).loss_fraction('exact')",
         "merge(Erlang(2, 2), split(Deterministic(1), 1/2, 'random')).cgf(-3)",
         "merge(MMPP([[-1, 1], [2, -2]], [1, 3]), Exponential(1)).cgf(-1)",
         "Queue(Erlang(2, 2), Exponential(5/4)).departures().build_up_threshold()",

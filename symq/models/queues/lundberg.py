@@ -28,7 +28,8 @@ def lundberg_root(spacing: sp.Expr, work: sp.Expr, low: sp.Expr, high: sp.Expr, 
         return next((r for r in roots if facts.decide(sp.And(*inside(r, low, high)))), None) or _implicit(
             total, low, high
         )
-    if _may_be_solvable(total):
+    # Away from 0 the equation has no known root to divide out.
+    if _may_be_solvable(total) and (low == 0 or _degree(total) <= 2):
         for form in _forms(spacing, work, facts.on_interval(THETA, low, high)):
             if not isinstance(root := upcrossing(form, THETA, low, high, facts), Root):
                 return root
@@ -78,6 +79,24 @@ def _may_be_solvable(total: sp.Expr) -> bool:
         return False
     unit = _common_rate(total)
     return not unit or all(abs(rate) <= _CLOSE_RATES * unit for rate in _rates(total))
+
+
+def _degree(total: sp.Expr) -> int:
+    """That of the equation's denominator, for logarithms of rational functions with fractions as weights; else 0."""
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(total) if term.has(THETA)]
+    if not all(weight.is_Rational and isinstance(term, sp.log) for weight, term in terms):
+        return 0
+    unit, degree = _divisor([weight for weight, _ in terms]), 0
+    for weight, term in terms:
+        try:
+            field = Field(term.args[0])
+            bottom = field.fraction(term.args[0])[bool(weight > 0)]
+        except TooLarge:
+            return 0
+        if [generator for generator in field.generators if generator.has(THETA)] != [THETA]:
+            return 0
+        degree += int(abs(weight / unit)) * int(bottom.degrees()[list(field.generators).index(THETA)])
+    return degree
 
 
 def _has_powers(formula: sp.Expr) -> bool:

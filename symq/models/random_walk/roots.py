@@ -1,6 +1,7 @@
 """The positive root of a cumulant function in closed form, where its equation allows one."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy as sp
 
@@ -22,11 +23,18 @@ _LONGEST_RADICAL = 45
 
 def closed_root(d: Derivation, increments: Process, facts: Facts) -> sp.Expr | None:
     """Each closed form is the only upward crossing of its equation, so it is λ* even if other eigenvalues cross."""
-    equations = list(_equations(increments, facts))
-    for equation in equations:
-        if is_closed_form(root := upcrossing(equation, THETA, sp.S.Zero, increments._cumulant.upper.point, facts)):
-            return root
-    return next((root for equation in equations if (root := _by_cardano(d, equation, facts)) is not None), None)
+    if (root := _solved(increments, facts.conditions)) is not None:
+        return root
+    radicals = (_by_cardano(d, equation, facts) for equation in _equations(increments, facts))
+    return next((root for root in radicals if root is not None), None)
+
+
+@lru_cache(maxsize=256)
+def _solved(increments: Process, conditions: tuple[sp.Basic, ...]) -> sp.Expr | None:
+    """Every result of a walk starts from this root."""
+    facts, edge = Facts(conditions), increments._cumulant.upper.point
+    roots = (upcrossing(equation, THETA, sp.S.Zero, edge, facts) for equation in _equations(increments, facts))
+    return next(filter(is_closed_form, roots), None)
 
 
 def _equations(increments: Process, facts: Facts) -> Iterator[sp.Expr]:
