@@ -1,5 +1,7 @@
 """The small edits that mend what people really get wrong, the likeliest first."""
 
+import contextlib
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +15,7 @@ from symq.parsing.latex.meaning import symbol
 from symq.parsing.latex.tree import Tree, leaf
 from symq.results.text import text
 
+_MOST_PIECES = 30
 _FACTORS = [sp.S(2), sp.S.Half, sp.S(3), sp.Rational(1, 3), sp.S(4), sp.Rational(1, 4)]
 _RARE_FACTORS = [sp.sqrt(2), 1 / sp.sqrt(2), sp.pi, 1 / sp.pi, sp.sqrt(sp.pi), 1 / sp.sqrt(sp.pi), 2 * sp.pi]
 _EXPONENTS = [sp.S(2), sp.S.Half, sp.S(3), sp.S(-2), sp.Rational(1, 3), sp.Rational(3, 2), sp.Rational(2, 3)]
@@ -45,12 +48,25 @@ class Edit:
         where = f" (at {source.place(place.start)})" if place.start >= 0 and place is not formula.tree else ""
         return self.words.format(part + where, self.detail if isinstance(self.detail, str) else text(self.detail))
 
+    def typeset(self, formula: Formula) -> tuple[str | sp.Basic, ...]:
+        """The same words around formulas, for a reader who does not see the source."""
+        try:
+            part = (
+                "the whole formula" if self.place is formula.tree and self.place.parts else formula.meaning(self.place)
+            )
+        except InputError:  # A part that has a meaning only inside its sum or integral.
+            return ()
+        detail = (
+            {"+": "plus", "-": "minus"}.get(self.detail, self.detail) if isinstance(self.detail, str) else self.detail
+        )
+        return tuple({"{0}": part, "{1}": detail}.get(piece, piece) for piece in re.split(r"(\{\d\})", self.words))
+
 
 class Edits:
-    """`names` may take the place of a name. `pieces` are parts of the right answer, which the claim may lack."""
+    """`names` may take the place of a name. `sums` are those in the right answer, whose terms the claim may lack."""
 
-    def __init__(self, formula: Formula, names: Iterable[str], pieces: Sequence[sp.Expr]) -> None:
-        self._root, self._meaning, self._pieces = formula.tree, formula.meaning, pieces
+    def __init__(self, formula: Formula, names: Iterable[str], sums: Sequence[sp.Expr]) -> None:
+        self._root, self._meaning, self._sums = formula.tree, formula.meaning, sums
         self._nodes = list(dict.fromkeys(self._root.walk()))
         self._named = {node: name for node in self._nodes if (name := self._name_of(node))}
         self._names = sorted({*names, *self._named.values()})
@@ -66,7 +82,7 @@ class Edits:
 
     def __iter__(self) -> Iterator[Edit]:
         kinds: list[Callable[[], Iterator[Edit]]] = [self._signs, self._symbols, self._numbers, self._reciprocals]
-        kinds += [self._constants, self._exponents, self._extra_parts, self._missing_factors, self._missing_terms]
+        kinds += [self._constants, self._exponents, self._extra_parts, self._dropped_terms, self._missing_factors]
         for kind in kinds:
             yield from kind()
 
@@ -180,13 +196,28 @@ class Edits:
                 for factor in (symbol(name), 1 / symbol(name)):
                     yield Edit({slot: _times(slot, factor)}, slot, "{0} lacks a factor {1}", factor)
 
-    def _missing_terms(self) -> Iterator[Edit]:
+    def _dropped_terms(self) -> Iterator[Edit]:
+        """Where a part of the claim is a sum of the answer less one term."""
+        dropped: dict[sp.Expr, list[sp.Expr]] = {}
+        for whole in self._sums:
+            for term in whole.args:
+                dropped.setdefault(whole - term, []).append(term)
+                dropped.setdefault(term - whole, []).append(-term)
+        for node in self._nodes:
+            if node.kind not in ("term", "group", "relation", "logic") and not self._is_implied(node):
+                with contextlib.suppress(InputError):
+                    for term in dropped.get(self._meaning(node), ()):
+                        yield Edit({node: _plus(node, term)}, node, "{0} lacks the term {1}", term)
+
+    def missing_terms(self) -> Iterator[Edit]:
+        """Any term of the answer at any place: a long search."""
         in_sums = {node.parts[0] for node in self._nodes if node.kind == "term"}
         numbers = [node for node in self._nodes if node.kind == "number"]
         places = [node for node in dict.fromkeys(self._slots + self._factors + numbers) if node not in in_sums]
         places = [node for node in places if node.kind != "group"]
         simple = [sp.S.One, *map(symbol, self._names)]
-        terms = list(dict.fromkeys([*simple, *sorted(self._pieces, key=size)]))
+        pieces = (-term if term.as_coeff_Mul()[0].is_negative else term for whole in self._sums for term in whole.args)
+        terms = list(dict.fromkeys([*simple, *sorted(list(dict.fromkeys(pieces))[:_MOST_PIECES], key=size)]))
         for group in ([p for p in places if p.kind == "sum"], [p for p in places if p.kind != "sum"]):
             for term in terms:
                 for place in group:

@@ -27,7 +27,7 @@ from symq.results.text import text
 
 _MOST_EDITS = 6000
 _MOST_CONFIRMATIONS = 8
-_MOST_PIECES = 30
+_MOST_SUMS = 40
 _LARGEST_PART = 24
 
 Holds = Callable[[sp.Expr, Sequence[Boolean]], bool]
@@ -39,6 +39,7 @@ class Hint:
     words: str
     place: tuple[int, int] | None = None
     corrected: sp.Expr | None = None
+    typeset: tuple[str | sp.Basic, ...] = ()
 
 
 class Screen:
@@ -94,10 +95,10 @@ def mending(
     names = {s.name for expr in (truth, *folded[:1]) for s in expr.free_symbols}
     names = {name for name in names | set(sorted(scope.definitions)[:8]) if not scope.is_function(name)}
     positive = [sp.Gt(s, 0) for s in sorted(truth.free_symbols, key=str) if not facts.positive(s)]
-    edits: Iterable[Edit] = Edits(formula, names, _terms([*folded, truth], symbols, scope.definitions))
+    edits = Edits(formula, names, _sums([*folded, truth], symbols, scope.definitions))
     small, late = itertools.islice(edits, _MOST_EDITS), _from_the_answer(formula, truth, facts, ending)
     confirmations, seen = 0, {formula.written}
-    for edit in _interleaved(small, late):
+    for edit in itertools.chain(small, late, itertools.islice(edits.missing_terms(), _MOST_EDITS)):
         if (written := value_after(edit, formula)) is None or written in seen:
             continue
         seen.add(written)
@@ -106,7 +107,7 @@ def mending(
             continue
         place = (edit.place.start, edit.place.end) if edit.place.start >= 0 else None
         if holds(value, []):
-            return Hint(edit.described(formula), place, written)
+            return Hint(edit.described(formula), place, written, edit.typeset(formula))
         if positive and holds(value, positive):
             assumption = next(([c] for c in positive if len(positive) > 1 and holds(value, [c])), positive)
             return Hint(f"{edit.described(formula)}; then it holds if {_listed(assumption)}", place, written)
@@ -147,15 +148,6 @@ def saving_assumption(comparison: Comparison, domain: Domain, failing: Point, ho
     return None
 
 
-def _interleaved(small: Iterator[Edit], late: Iterator[Edit]) -> Iterator[Edit]:
-    """What the answer suggests comes before the long search for a term that is missing deep inside."""
-    for edit in small:
-        if edit.words.endswith("term {1}"):
-            yield from late
-        yield edit
-    yield from late
-
-
 def _from_the_answer(
     formula: Formula, truth: sp.Expr, facts: Facts, ending: Callable[[sp.Expr], sp.Expr | None]
 ) -> Iterator[Edit]:
@@ -177,13 +169,12 @@ def _from_the_answer(
             yield from whole_formula(formula, short(constant, room), None)
 
 
-def _terms(exprs: Sequence[sp.Expr], symbols: set[sp.Symbol], definitions: Iterable[str]) -> list[sp.Expr]:
-    """The terms of the sums in the right answer."""
-    terms = (term for node in subexpressions(*exprs) if node.is_Add for term in node.args)
-    unsigned = dict.fromkeys(-term if term.as_coeff_Mul()[0].is_negative else term for term in terms)
+def _sums(exprs: Sequence[sp.Expr], symbols: set[sp.Symbol], definitions: Iterable[str]) -> list[sp.Expr]:
+    """The sums in the right answer, as far as the claim could use their names."""
     known = {s.name for s in symbols} | set(definitions)
-    usable = (term for term in unsigned if all(s.name in known and not s.is_Dummy for s in term.free_symbols))
-    return list(itertools.islice(usable, _MOST_PIECES))
+    sums = (node for node in subexpressions(*exprs) if node.is_Add and len(node.args) < 40)
+    usable = (node for node in sums if all(s.name in known and not s.is_Dummy for s in node.free_symbols))
+    return list(itertools.islice(usable, _MOST_SUMS))
 
 
 def _listed(conditions: Iterable[Boolean]) -> str:

@@ -9,7 +9,7 @@ from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Notation
+from symq.calculus.nodes import Call, Notation
 from symq.checking.asymptotic import Limit
 from symq.checking.domain import bearing_on
 from symq.checking.formulas import Claim, adopted, conditions_of, definitions_of
@@ -20,11 +20,12 @@ from symq.checking.values import Clock, is_finite, rational, shown
 from symq.checking.verdict import WORST_FIRST, Verdict
 from symq.errors import InputError
 from symq.parsing.latex.explicit import explicit
-from symq.parsing.latex.meaning import unfolded
+from symq.parsing.latex.meaning import symbol, unfolded
 from symq.parsing.latex.nodes import BigO
 from symq.parsing.latex.scope import Scope
 from symq.results.expansion import Expansion
 from symq.results.result import Result
+from symq.results.steps import Equation
 from symq.results.text import text
 
 SECONDS = 30.0
@@ -87,7 +88,7 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
     verdict = Verdict(finding.verdict, finding.reason, source, read_as, conditions)
     verdict = replace(verdict, _notes=tuple(notes), _sides=tuple(reading))
     if finding.verdict == "wrong":
-        verdict = _explained(verdict, link, finding, setting.seeks_slip)
+        verdict = _explained(replace(verdict, _where=_definitions_in(claim)), link, finding, setting.seeks_slip)
     if len(links) == 1:
         return verdict
     if verdict:
@@ -98,6 +99,18 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
 
 def _displayed(side: Formula) -> sp.Basic:
     return Notation("lim #1", r"\lim #1", side.written) if side.limit else side.written
+
+
+def _definitions_in(claim: Claim) -> tuple[Equation, ...]:
+    sides = [side for chain in claim.chains for side in chain]
+    used = {s.name for side in sides for s in side.written.free_symbols}
+    return tuple(
+        Equation(Call(symbol(name), 0, value.variables[0]), value.expr)
+        if isinstance(value, sp.Lambda)
+        else Equation(symbol(name), value)
+        for name, value in sides[0].meaning.scope.definitions.items()
+        if name in used
+    )
 
 
 def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
@@ -170,7 +183,7 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, seeks_slip: bool)
             reason += f", but they differ by {shown(abs(sample.gap), 3)}"
     if seeks_slip and (hint := link.hint(finding)):
         hints.append(hint.words)
-        verdict = replace(verdict, place=hint.place, corrected=hint.corrected)
+        verdict = replace(verdict, place=hint.place, corrected=hint.corrected, _edit=(hint.words, hint.typeset))
     known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))
     if free := sorted(s.name for s in link.right.value.free_symbols - known):
         hints.append(f"only {theirs} has {', '.join(free)}, taken as a free parameter")

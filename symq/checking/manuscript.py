@@ -111,6 +111,8 @@ class _Reader:
         self._scope, self._seconds = scope, seconds
         self._conditions: list[Boolean] = list(map(adopted, assumed()))
         self._objects: dict[str, Any] = {}
+        self._results: dict[str, Result] = {}
+        """What has been derived since the last comment that could change it."""
         self._broken: dict[str, int] = {}
         """Names whose definition could not be read, with its line. The empty name stands for any assumption."""
 
@@ -135,6 +137,8 @@ class _Reader:
             raise InputError(item.text)
         self._scope = replace(self._scope, macros=(formula or item).macros or self._scope.macros)
         command, rest = (*item.text.split(maxsplit=1), "", "")[:2]
+        if command != "check":
+            self._results.clear()
         if formula is not None:
             if formula.text:
                 raise InputError(formula.text)
@@ -184,7 +188,9 @@ class _Reader:
 
     def _check(self, written: str, formula: Item) -> Verdict:
         written, limit = match.groups() if (match := _WITH_LIMIT.fullmatch(written)) else (written, None)
-        setting = self._setting(as_checked(self._read(written)) if written else None)
+        if written and written not in self._results:
+            self._results[written] = as_checked(self._read(written))
+        setting = self._setting(self._results.get(written))
         setting = replace(setting, limit=read_limit(limit, setting.scope)) if limit else setting
         if not formula.tokens:
             raise InputError("the formula is empty")

@@ -46,6 +46,10 @@ class Verdict:
     _notes: tuple[str, ...] = ()
     _sides: tuple[tuple[str, sp.Basic], ...] = ()
     """Each side as it was read, after the relation that leads to it."""
+    _where: tuple[Equation, ...] = ()
+    """The definitions that a reader needs to follow the counterexample."""
+    _edit: tuple[str, tuple[str | sp.Basic, ...]] = ("", ())
+    """The words of the hint that describe an edit, and the same with formulas."""
 
     def __bool__(self) -> bool:
         return self.verdict in ("proved", "agrees")
@@ -79,8 +83,10 @@ class Verdict:
         where = f"{self.file}, line {self.line}. " if self.file else ""
         blocks: list[Block] = []
         if self._sides:
-            lead = "The claim reads" + "".join(f" ({note})" for note in self._notes if "`" not in note) + ":"
+            lead = "As read" + "".join(f" ({note})" for note in self._notes if "`" not in note) + ":"
             blocks.append(Step((where + lead,), _equations(self._sides)))
+        if self._where:
+            blocks.append(Step(("where",), self._where))
         said = f"{'' if self._sides else where}Verdict: {self.verdict}; {self.reason}."
         parts: list[str | sp.Basic] = [said]
         values = (self.counterexample or {}).items()
@@ -91,7 +97,9 @@ class Verdict:
         blocks.append(Step(tuple(parts)))
         if self.hint:
             mended = () if self.corrected is None else (Equation(_CORRECTED, self.corrected),)
-            blocks.append(Step((f"Hint: {self.hint.replace('`', chr(34))}.",), mended))
+            words, typeset = self._edit
+            before, _, after = self.hint.partition(words) if typeset else (self.hint.replace("`", '"'), "", "")
+            blocks.append(Step((f"Hint: {before}", *typeset, f"{after}."), mended))
         return blocks
 
     def _repr_markdown_(self) -> str:

@@ -225,4 +225,10 @@ def test_the_assertion_shows_the_hint():
 def test_a_verdict_never_typesets_the_authors_latex():
     verdict = sq.check("x**2 - y", r"x^2 + \hspace{\input{secret}} y")
     assert "\\input" not in verdict._repr_markdown_()
-    assert any("secret" in part for block in verdict._report_blocks() for part in block.parts if isinstance(part, str))
+    assert "secret" not in verdict._repr_markdown_()
+
+
+def test_a_report_shows_the_hint_and_the_definitions_as_formulas():
+    shown = sq.check("x**2 - y", r"g + y", define="g := x^2")._repr_markdown_()
+    assert "the sign of $y$ should be minus" in shown
+    assert "$$g = x^{2}$$" in shown
