@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -88,7 +89,7 @@ def _with_values_attached(words: list[str]) -> list[str]:
         if attached and attached[-1] in ("--claim", "--assume", "--limit"):
             attached[-1] += f"={word}"
         else:
-            attached.append(f" {word}" if word.startswith("-") and not word.startswith("--") and "(" in word else word)
+            attached.append(f" {word}" if re.match(r"-[^-o].*[-+*(^]", word) else word)
     return attached
 
 
