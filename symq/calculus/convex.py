@@ -13,8 +13,8 @@ from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, prune, tidy
 
-THETA = sp.Dummy("theta", real=True)
-"""The variable of every Convex."""
+THETA = sp.Dummy("theta", dummy_index=0, real=True)
+"""The variable of every Convex. Its fixed index makes it the same in each process, as pickles need."""
 
 
 @dataclass(frozen=True)

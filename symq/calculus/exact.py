@@ -12,6 +12,7 @@ import sympy as sp
 from symq import limits
 from symq.errors import InputError
 
+_TYPED_DIGITS, _TYPED_DENOMINATOR = 12, 10_000
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?")
 
 
@@ -30,7 +31,7 @@ def exact(value: Any) -> sp.Expr:
     if isinstance(value, numbers.Real | Decimal):
         if math.isnan(value):
             raise InputError("expected a number, not nan")
-        return _from_text(str(value))
+        return _from_double(value) if isinstance(value, float) else _from_text(str(value))
     if isinstance(value, str):
         return _from_text(value)
     raise InputError(f"expected a number or an expression, not {describe_type(value)}")
@@ -61,7 +62,30 @@ def describe_type(value: Any) -> str:
 def _from_float(number: sp.Float) -> sp.Expr:
     as_double = float(number)
     is_double = sp.Float(as_double) == number and math.isfinite(as_double)
-    return _from_text(repr(as_double) if is_double else str(number))
+    return _from_double(as_double) if is_double else _from_text(str(number))
+
+
+def _from_double(number: float) -> sp.Expr:
+    typed = as_typed(number)
+    return _from_text(repr(float(number))) if typed is None else typed
+
+
+def as_typed(number: float) -> sp.Expr | None:
+    """The short decimal or the plain fraction, such as 5/6, that rounds to this double, if there is one."""
+    if not math.isfinite(number) or float(f"{number:.{_TYPED_DIGITS}g}") == number:
+        return _from_text(repr(float(number)))
+    fraction = Fraction(number).limit_denominator(_TYPED_DENOMINATOR)
+    is_plain = float(fraction) == number and abs(number) < _TYPED_DENOMINATOR
+    return sp.Rational(fraction.numerator, fraction.denominator) if is_plain else None
+
+
+def balanced(entries: list[sp.Expr], total: int) -> list[sp.Expr]:
+    """If entries from floating point miss their total by rounding only, the largest makes up for it."""
+    if not all(entry.is_Rational for entry in entries) or max(entry.q for entry in entries) < 10**_TYPED_DIGITS:
+        return entries
+    gap, largest = total - sum(entries), max(range(len(entries)), key=lambda k: abs(entries[k]))
+    is_rounding = abs(gap) <= len(entries) * abs(entries[largest]) / 10**15
+    return [entry + gap if k == largest and is_rounding else entry for k, entry in enumerate(entries)]
 
 
 def _from_text(text: str) -> sp.Expr:

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts
 from symq.calculus.matrices import communicating_classes
 from symq.calculus.rational import is_zero
@@ -28,7 +29,7 @@ def transition_matrix(owner: Declared, name: str, rows: Any) -> sp.Matrix:
 
 
 def _chain(owner: Declared, name: str, rows: Any, row_sum: int) -> sp.Matrix:
-    matrix = owner._matrix(name, rows)
+    matrix = sp.Matrix(owner._keep(name, [balanced(row, row_sum) for row in owner._matrix(name, rows).tolist()]))
     for i, row in enumerate(matrix.tolist()):
         if not is_zero((total := tidy(sp.Add(*row))) - row_sum):
             reason = f"each row of {owner._its(name)} must sum to {row_sum}; row {i + 1} sums to {text(total)}"

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symq import limits
 from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.tidy import cases, tidy
@@ -30,6 +31,7 @@ class Discrete(Law):
         for value, probability in probabilities.items():
             value, probability = self._number("values", value), self._number("probabilities", probability)
             atoms[value] = atoms.get(value, 0) + probability
+        atoms = dict(zip(atoms, balanced(list(atoms.values()), 1), strict=True))
         require_probabilities(self, "probabilities", list(self._keep("probabilities", atoms).values()))
         self._atoms = {value: probability for value, probability in atoms.items() if probability != 0}
 

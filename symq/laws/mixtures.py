@@ -8,6 +8,7 @@ import sympy as sp
 
 from symq.calculus import power_series as ps
 from symq.calculus.convex import Convex, compose
+from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts
 from symq.calculus.tidy import tidy
 from symq.laws.continuous import Exponential
@@ -27,7 +28,7 @@ class Mixture(Law):
         self._mix(weights, self._keep("laws", laws))
 
     def _mix(self, weights: list[sp.Expr], laws: list[Law]) -> None:
-        require_probabilities(self, "weights", weights)
+        require_probabilities(self, "weights", weights := self._keep("weights", balanced(weights, 1)))
         self._weights = [weight for weight in weights if weight != 0]
         self._laws = [law for weight, law in zip(weights, laws, strict=True) if weight != 0]
 

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import solve_linear, top_eigenvalue
@@ -22,8 +23,8 @@ class PhaseType(Law):
 
     def __init__(self, initial: Any, subgenerator: Any) -> None:
         super().__init__()
-        start = self._vector("initial", initial)
-        rates = self._matrix("subgenerator", subgenerator)
+        start = balanced(self._vector("initial", initial), 1)
+        rates = sp.Matrix([balanced(row, 0) for row in self._matrix("subgenerator", subgenerator).tolist()])
         self._entries("initial", start, rates.rows)
         self._atom = tidy(1 - sp.Add(*start))
         exits = [tidy(-sp.Add(*row)) for row in rates.tolist()]

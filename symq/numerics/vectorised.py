@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symq.calculus.exact import exact
+from symq.calculus.exact import as_typed
 from symq.calculus.names import Definitions
 from symq.errors import EvaluationError
 from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, ArrayRun, Unsupported
@@ -21,7 +21,6 @@ Array = Any
 _TOLERANCE = 5e-13
 _ROWS = 3
 _POINTS_AT_ONCE = 16_384
-_TYPED_DIGITS = 12
 
 
 class Vectorised:
@@ -102,5 +101,5 @@ class Vectorised:
 
 
 def _exactly(number: float) -> sp.Expr:
-    """The decimal that was typed, if the double has a short one; else the double itself."""
-    return exact(number) if float(f"{number:.{_TYPED_DIGITS}g}") == number else sp.Rational(number)
+    typed = as_typed(number)
+    return sp.Rational(number) if typed is None else typed

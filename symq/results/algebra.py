@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -54,18 +55,10 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
             )
         if holds is None:
             conditions[new], facts = reason, facts.given(plain)
-    origin, own = record.origin, record.expand
+    origin = record.origin
     if origin is not None:
         earlier = {name: change(value) for name, value in origin.values.items()}
         origin = replace(origin, values=dict(values) | earlier)
-
-    def expand(_: Result, parameter: sp.Symbol, order: int) -> Any:
-        expansion = (
-            own(result, parameter, order)
-            if own and parameter not in incoming and parameter.name not in values
-            else None
-        )
-        return expansion and expansion._substituted(values)
 
     new = result._with(
         expr=change(record.expr),
@@ -76,12 +69,20 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
         conditions=conditions,
         steps=Steps(step.mapped(lambda part: _if_defined(change(part), part)) for step in record.steps),
         origin=origin,
-        expand=expand if own else None,
+        expand=partial(_expanded_first, result, dict(values)) if record.expand else None,
     )
     if any(part.has(sp.nan, sp.zoo) for part in (new.expr, *new._definitions_of(new.expr).values())):
         return new._with(expr=_by_continuity(result, table), expand=None)
     is_plain = not new._definitions_of(new.expr) and size(new.expr) < _WORTH_TIDYING and record.ascending is None
     return new._with(expr=tidy(new.expr, facts)) if is_plain else new
+
+
+def _expanded_first(result: Result, values: Mapping[str, sp.Expr], _: Result, parameter: sp.Symbol, order: int) -> Any:
+    """A model's own expansion, with the values put in afterwards, if they leave the parameter alone."""
+    if parameter.name in values or any(parameter in value.free_symbols for value in values.values()):
+        return None
+    expansion = result._record.expand and result._record.expand(result, parameter, order)
+    return expansion and expansion._substituted(values)
 
 
 def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:

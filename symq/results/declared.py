@@ -17,7 +17,7 @@ from symq.results.assumptions import ASSUMED, assumed
 from symq.results.blocks import Block
 from symq.results.derivation import Derivation, unfolded_conditions
 from symq.results.latex import latex
-from symq.results.result import Result, failure
+from symq.results.result import Result, failure, without_caches
 from symq.results.steps import step
 from symq.results.text import text
 
@@ -41,6 +41,8 @@ class Declared:
 
     def __repr__(self) -> str:
         return text(self._notation())
+
+    __getstate__ = without_caches
 
     def _repr_latex_(self) -> str:
         return f"${latex(self._notation())}$"

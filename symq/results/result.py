@@ -57,6 +57,14 @@ class Record:
     """A model's own algorithm for `series`. It answers None where the general one should run."""
 
 
+def without_caches(owner: Any) -> dict[str, Any]:
+    """The state to pickle or copy."""
+    kind = type(owner)
+    return {
+        name: value for name, value in vars(owner).items() if not isinstance(getattr(kind, name, 0), cached_property)
+    }
+
+
 def _from_above(name: str) -> Any:
     return sys.modules["symq"]._built_on_results(name)
 
@@ -154,6 +162,7 @@ class Result:
         return views.as_text(self)
 
     __repr__ = __str__
+    __getstate__ = without_caches
 
     def _repr_latex_(self) -> str:
         return views.for_notebook(self)

@@ -82,8 +82,9 @@ def symbol_latex(name: str) -> str:
     written = _word(stem)
     for accent in (part for part in parts if part in _ACCENTS):
         written = f"{_ACCENTS[accent]}{{{written}}}"
-    below = [_word(part, upright=True) for part in parts if part not in _ACCENTS and part not in _MARKS]
-    above = [_MARKS[part] for part in parts if part in _MARKS]
+    marks = _MARKS | {part: part for part in parts if re.fullmatch(r"\([0-9]+\)", part)}
+    below = [_word(part, upright=True) for part in parts if part not in _ACCENTS and part not in marks]
+    above = [marks[part] for part in parts if part in marks]
     return written + (f"_{{{','.join(below)}}}" if below else "") + (f"^{{{' '.join(above)}}}" if above else "")
 
 

@@ -121,3 +121,13 @@ def test_a_tail_whose_leading_terms_cancel(survival, mean):
 def test_tails_at_a_large_scale(level):
     assert float(sq.Poisson(10**6).survival(level)) == pytest.approx(poisson(10**6).sf(level), rel=1e-5, abs=0)
     assert float(sq.Erlang(10**6, 1).survival(level)) == pytest.approx(gamma(10**6).sf(level), rel=1e-5, abs=0)
+
+
+def test_floats_that_were_computed():
+    assert sq.Exponential(1 / 3).mean().expr == 3
+    rows = np.random.default_rng(0).random((4, 4))
+    chain = sq.MarkovChain(rows / rows.sum(axis=1, keepdims=True), [1, 1, 1, 1])
+    assert chain.mean().expr == 1
+    assert float(sq.Discrete({0: 0.7, 1: 1 - 0.7}).mean()) == pytest.approx(0.3)
+    with pytest.raises(sq.HypothesisError, match="sum to 1"):
+        sq.Discrete({0: 0.333, 1: 0.666})

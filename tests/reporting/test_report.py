@@ -140,3 +140,7 @@ def test_plot_draws_the_values():
     line = sq.Exponential(mu).survival(x).plot(x, 0, 2, at={mu: 1}).lines[0]
     assert line.get_ydata()[-1] == pytest.approx(float(sp.exp(-2)))
     pyplot.close("all")
+
+
+def test_a_report_may_start_with_prose():
+    assert "First words" in sq.Report("Title").text("First words").latex()
