@@ -87,10 +87,14 @@ def read_claim(claim: Any, scope: Scope, has_result: bool) -> Claim:
     limits.within(len(claim), limits.TEXT_LENGTH, "the length of the input")
     if _is_plain(claim, scope):
         try:
-            return _with_places(_from_text(claim, scope, has_result), scope, has_result)
+            return _with_places(
+                _from_text(claim.rstrip(" .,;") if ".." not in claim else claim, scope, has_result), scope, has_result
+            )
         except InputError:
             if re.search(r"(?<!\^)\*|[a-z]{3}\(", claim):
                 raise
+    if "\\" not in claim:  # Only in LaTeX is the tilde a space.
+        claim = claim.replace("~=", "≈ ").replace("~", "∼")
     return from_latex(Source(claim), scope, has_result)
 
 

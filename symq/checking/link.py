@@ -23,7 +23,7 @@ from symq.checking.survey import Finding
 from symq.checking.values import Clock, OutOfTime, Values, shown
 from symq.errors import EvaluationError, InputError
 from symq.parsing.latex.meaning import unfolded
-from symq.parsing.latex.nodes import BigO
+from symq.parsing.latex.nodes import BigO, PowerOfTen
 from symq.parsing.latex.tree import Tree, leaf
 from symq.results.result import Result
 from symq.results.text import text
@@ -153,7 +153,8 @@ class Link:
 
     def _digits_hint(self, finding: Finding) -> Hint | None:
         decimals = self._decimals()
-        if len(decimals) != 1 or not self.right.value.is_Rational or self.left.free_symbols or not finding.sample:
+        is_numeral = self.right.value.replace(PowerOfTen, lambda _: sp.S.One).is_Rational
+        if len(decimals) != 1 or not is_numeral or self.left.free_symbols or not finding.sample:
             return None
         printed = decimals[0].data.replace(".", "").lstrip("0")
         right = shown(finding.sample.expected, max(len(printed), 1), as_decimal=True)

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.facts import Facts
 from symq.checking.claims import as_checked, condition_from
 from symq.checking.formulas import (
     adopted,
@@ -33,6 +34,7 @@ from symq.parsing.reader import read
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assumed, assuming, spelt_out
 from symq.results.blocks import Block, Table
+from symq.results.declared import Declared
 from symq.results.result import Result
 
 _NAMING = re.compile(r"([^\W\d]\w*)\s*:?=(?!=)(.*)")
@@ -186,6 +188,20 @@ class _Reader:
     def _setting(self, result: Result | None) -> Setting:
         return Setting.of(result, self._scope, self._conditions, self._seconds)
 
+    def _signs(self) -> list[Boolean]:
+        """That a rate of a named model is positive goes without saying, unless the author assumes otherwise."""
+        models = (value for value in self._objects.values() if isinstance(value, Declared))
+        conditions = (
+            unfolded(adopted(c), self._scope.definitions) for model in models for c in model._facts.conditions
+        )
+        stated = Facts(self._conditions)
+        return [
+            condition
+            for condition in conditions
+            if len(condition.free_symbols) == 1 and stated.decide(condition) is None
+            if Facts(sp.Gt(s, 0) for s in condition.free_symbols).decide(condition)
+        ]
+
     def _check(self, written: str, formula: Item) -> Verdict:
         written, limit = match.groups() if (match := _WITH_LIMIT.fullmatch(written)) else (written, None)
         if written and written not in self._results:
@@ -201,6 +217,7 @@ class _Reader:
                 raise InputError(f"{name} could not be defined on line {self._broken[name]}")
         named = [self._objects.get(name) for name in sorted(names)]
         claim.conditions += [c for value in named if isinstance(value, Result) for c in conditions_of(value)]
+        claim.conditions += [] if written else self._signs()
         verdict = judge(claim, setting, formula.source.excerpt(formula.tokens[0].start, formula.tokens[-1].end))
         if verdict.verdict == "wrong" and "" in self._broken:
             reason = f"{verdict.reason}; but line {self._broken['']} could not be read, and may rule that out"

@@ -85,4 +85,5 @@ def _by_rule(node: sp.Integral, conditions: tuple[Boolean, ...]) -> sp.Expr:
             body = _integrated(function, facts.on_interval(variable, low, high))
             forms.add(sign * integrate(body, variable, low, high, facts))
     first = min(forms, key=sp.default_sort_key, default=node)
-    return first if not first.has(sp.Integral) and all(is_zero(form - first) for form in forms) else node
+    is_simpler = first.count(sp.Integral) < len(node.limits) + node.function.count(sp.Integral)
+    return first if is_simpler and all(is_zero(form - first) for form in forms) else node

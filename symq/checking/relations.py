@@ -36,6 +36,7 @@ _SIMPLE_POINTS = {Cost.ELEMENTARY: 18, Cost.SPECIAL: 12, Cost.LOOPS: 6}
 _SPREAD_POINTS = {Cost.ELEMENTARY: 90, Cost.SPECIAL: 24, Cost.LOOPS: 8}
 _CLOSE_LOOK = {Cost.ELEMENTARY: (20_000,), Cost.SPECIAL: (256,), Cost.LOOPS: (220, 300)}
 _DEEPEST_TERM = {Cost.ELEMENTARY: 300_000, Cost.SPECIAL: 4000, Cost.LOOPS: 400}
+_FAR_OUT = sp.Symbol("tail#", positive=True)
 _MARGIN = 2**24
 """The radius of a quadrature is an estimate, so a difference must exceed it by far."""
 
@@ -50,6 +51,7 @@ class Comparison:
         self.difference = left - right
         self.precisions: Sequence[int] = _PRECISIONS[self._cost]
         self.saw_infinity = False
+        self._tails = list(_tails(left))
 
     def __call__(self, point: Point) -> Sample:
         sample = self._at(point)
@@ -60,6 +62,8 @@ class Comparison:
         return sample
 
     def _at(self, point: Point) -> Sample:
+        if any(self._keeps_growing(probe, point) for probe in self._tails):
+            return OUTSIDE
         sample, apart = OPEN, 0
         for bits in self.precisions:
             if (found := self._values.at((self.left, self.right, self.difference), point, bits)) is None:
@@ -94,6 +98,12 @@ class Comparison:
                         return Sample("holds", left, right)
                     return Sample("fails", left, right) if self._is_exact_tie(point) else OUTSIDE
         return sample
+
+    def _keeps_growing(self, tail: sp.Expr, point: Point) -> bool:
+        """A quadrature takes long to give up on what diverges."""
+        found = (self._values.at((tail,), {**point, _FAR_OUT.name: fmpq(10) ** k}, 400) for k in (30, 60))
+        near, far = (bf.ball(values[0]) if values and is_finite(values[0]) else NAN for values in found)
+        return bool(abs(far) > 0 and abs(far) > abs(near) * 0.999)
 
     def _is_exact_tie(self, point: Point) -> bool:
         if self._cost or any(type(value) is not fmpq or value.height_bits() > 8 for value in point.values()):
@@ -179,6 +189,16 @@ def to_printed_digits(left: sp.Expr, corners: Sequence[sp.Expr], middle: sp.Expr
     survey = Survey(domain, test)
     points = itertools.chain(domain.simple(9), domain.spread(12), domain.around(domain.switches))
     return survey.failure(points) or survey.conclusion("the printed digits are right", domain.switches)
+
+
+def _tails(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """For each integral or sum up to infinity, what must tend to 0 if it converges and does not oscillate."""
+    for node in expr.atoms(sp.Integral, sp.Sum):
+        variable, *ends = node.limits[-1]
+        oscillates = node.has(sp.sin, sp.cos, sp.besselj) or cost_of(node.function) == Cost.LOOPS
+        if len(node.limits) == 1 and ends[-1:] == [sp.oo] and not oscillates:
+            weight = variable if isinstance(node, sp.Integral) else 1  # The terms of a sum may alternate.
+            yield substitute(weight * node.function, {variable: _FAR_OUT})
 
 
 def _faintest_term(expr: sp.Expr, points: list[Point], domain: Domain) -> tuple[float, Point]:

@@ -19,7 +19,7 @@ from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.balls import Run
 from symq.numerics.evaluate import precision
 from symq.numerics.program import Op, Program
-from symq.parsing.latex.nodes import OddRoot
+from symq.parsing.latex.nodes import OddRoot, PowerOfTen
 
 T = TypeVar("T")
 Point = Mapping[str, Any]
@@ -40,7 +40,7 @@ _ELEMENTARY: tuple[type, ...] = (
     sp.Min,
     sp.Max,
 )
-_ELEMENTARY += (sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.LambertW, OddRoot)
+_ELEMENTARY += (sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.LambertW, OddRoot, PowerOfTen)
 _CALLS_AT_A_POINT = 4_000_000
 
 

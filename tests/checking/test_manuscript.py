@@ -111,6 +111,11 @@ def test_a_definition_may_have_a_label_and_an_index(tmp_path):
     assert checked(tmp_path, text + r"$m_1/m_2 = \mu_2/\mu_1$")
 
 
+def test_the_rates_of_a_named_model_are_positive_in_a_chain(tmp_path):
+    text = "% symq: X = Exponential(mu)\n% symq: check\n$|\\mu| = \\mu$\n% symq: check\n$|a| = a$"
+    assert [bool(verdict) for verdict in checked(tmp_path, text)] == [True, False]
+
+
 def test_a_limit_that_can_be_judged_is_no_label(tmp_path):
     assert checked(tmp_path, "% symq: check\n" + r"$\lim_{x \to 0} \frac{\sin x}{x} = 2 = 1 + 1$")[0].link == 1
 

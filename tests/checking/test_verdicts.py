@@ -51,6 +51,9 @@ RIGHT = [
     ("x**2 + y**2", r"f(x, y) \geq 2xy", []),
     ("1 - exp(-x)", "< 1", []),
     ("pi", r"\approx 3.142", []),
+    ("exp(-10**5)", r"\approx 3.56 \times 10^{-43430}", []),
+    ("exp(-10**5)", "p ~= 3.56e-43430", []),
+    ("2*x", "f(x) = 2*x.", []),
     ("pi", r"p = 3.141\ldots", []),
     ("exp(-700)", r"\approx 9.86 \times 10^{-305}", []),
     ("exp(-700)", "p ~= 9.86e-305", []),
@@ -101,6 +104,7 @@ WRONG = [
     ("(x - 37)**2", r"\ge 10^{-20}", []),
     ("exp(x) - 7*x", r"\ge -6.6213", []),
     ("pi", r"\approx 3.141", []),
+    ("exp(-10**5)", "p ~= 3.65e-43430", []),
     ("pi", r"p = 3.1416", []),
     ("exp(-700)", r"\approx 9.86 \times 10^{-306}", []),
     ("exp(x)", r"1 + x + O(x^3)", []),
@@ -115,6 +119,7 @@ ASYMPTOTIC = [
     ("gamma(x + 1)", r"\sqrt{2\pi x}\,(x/e)^x", "x -> oo", True),
     ("gamma(x + 1)", r"\sqrt{\pi x}\,(x/e)^x", "x -> oo", False),
     ("erfc(x)", r"\frac{e^{-x^2}}{x\sqrt\pi}", "x -> oo", True),
+    ("2*x + 1", "f(x) ~ 2x", "x -> oo", True),
     ("x + 10**200", "x", "x -> oo", True),
     ("x*(1 + 10**-30)", "x", "x -> oo", False),
     ("x*log(x) + x", r"x\log x", "x -> oo", True),
@@ -231,4 +236,4 @@ def test_a_verdict_never_typesets_the_authors_latex():
 def test_a_report_shows_the_hint_and_the_definitions_as_formulas():
     shown = sq.check("x**2 - y", r"g + y", define="g := x^2")._repr_markdown_()
     assert "the sign of $y$ should be minus" in shown
-    assert "$$g = x^{2}$$" in shown
+    assert "$$g=x^{2}$$" in shown.replace(" ", "")

@@ -11,6 +11,7 @@ import sympy as sp
 from symq import limits
 from symq.errors import InputError
 from symq.parsing.latex import commands as c
+from symq.parsing.latex.nodes import PowerOfTen
 from symq.parsing.latex.scope import Name, Scope
 from symq.parsing.latex.tokens import Source, Token, joined
 from symq.parsing.latex.tree import Tree, leaf
@@ -86,14 +87,14 @@ class Cursor:
         """The e-8 of 1.2e-8, if it is typed without a space."""
         if self.ahead not in ("e", "E", c.EULER) or self.ahead in self.scope:
             return None
-        rest = self.tokens[self.index + 1 : self.index + 8]
-        if not (match := re.match(r"[-+]?\d{1,3}(?![\d.])|\{[-+]?\d{1,3}\}", joined(rest))):
+        rest = self.tokens[self.index + 1 : self.index + 24]
+        if not (match := re.match(r"[-+]?\d{1,18}(?![\d.])|\{[-+]?\d{1,18}\}", joined(rest))):
             return None
         typed = self.tokens[self.index - 1 : self.index + 1 + match.end()]
         if any(later.start > earlier.end for earlier, later in itertools.pairwise(typed)):
             return None
         self.index += 1 + match.end()
-        return sp.S(10) ** int(match[0].strip("{}"))
+        return PowerOfTen(int(match[0].strip("{}")))
 
     def _three_digits(self, offset: int) -> bool:
         return [self.peek(offset + k).text in DIGITS for k in range(4)] == [True, True, True, False]

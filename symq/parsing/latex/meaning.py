@@ -17,7 +17,7 @@ from symq.numerics.balls import Run
 from symq.numerics.evaluate import precision
 from symq.numerics.program import Program
 from symq.parsing import functions
-from symq.parsing.latex.nodes import BigO, LittleO, OddRoot
+from symq.parsing.latex.nodes import BigO, LittleO, OddRoot, PowerOfTen
 from symq.parsing.latex.scope import Name, Scope
 from symq.parsing.latex.supremum import supremum
 from symq.parsing.latex.tokens import PlacedError, Source
@@ -143,6 +143,8 @@ class Meaning:
 
     def _power(self, tree: Tree) -> sp.Expr:
         base, exponent = self._parts(tree)
+        if base == 10 and exponent.is_Integer and -(10**100) < exponent < 0:
+            return PowerOfTen(exponent)
         return functions.power(base, _moderate(exponent))
 
     def _root(self, tree: Tree) -> sp.Expr:

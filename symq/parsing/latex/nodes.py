@@ -1,10 +1,11 @@
-"""What authors write and SymPy has no fitting node for: remainders, and real odd roots."""
+"""What authors write and SymPy has no fitting node for: remainders, real odd roots, and tiny powers of ten."""
 
 from typing import Any
 
 import sympy as sp
-from flint import acb
+from flint import acb, fmpq
 
+from symq import limits
 from symq.numerics import ball_functions as bf
 from symq.numerics.balls import OPERATIONS, Run
 from symq.numerics.program import Op
@@ -43,6 +44,22 @@ class OddRoot(sp.Function):
         return f"real_root({printer._print(self.args[0])}, {self.args[1]})"
 
 
+class PowerOfTen(sp.Function):
+    """One that has too many digits to be written out."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, exponent: sp.Expr) -> sp.Expr | None:
+        return 10**exponent if abs(exponent) < limits.NUMBER_DIGITS // 2 else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return f"{{10^{{{self.args[0]}}}}}" + (f"^{{{exp}}}" if exp else "")
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"10**({self.args[0]})"
+
+
 def _odd_root(run: Run, op: Op) -> bf.Value:
     base, degree = map(run, op.args)
     if not isinstance(base, acb) and base < 0:
@@ -51,3 +68,4 @@ def _odd_root(run: Run, op: Op) -> bf.Value:
 
 
 OPERATIONS["OddRoot"] = _odd_root
+OPERATIONS["PowerOfTen"] = lambda run, op: bf.power(fmpq(10), run(op.args[0]))
