@@ -24,6 +24,7 @@ from symq.results.tex_text import symbol_latex
 
 MODULATED = "ModulatedInfiniteServer([[-nu_1, nu_1], [nu_2, -nu_2]], {}, {})"
 PERTURBED = MODULATED.format("[lambda + gamma*epsilon, lambda]", "[Exponential(mu + delta*epsilon), Exponential(mu)]")
+TANDEM = "Network({'a': Exponential(lambda)}, {'a': Exponential(mu_1), 'b': Exponential(mu_2)}, {'a': 'b'})"
 RESULTS = [
     ("Poisson(m).rate_function(a)", "a > 0"),
     ("Gamma(k, mu).rate_function(a)", "a > 0"),
@@ -48,6 +49,7 @@ RESULTS = [
     ("Queue(Exponential(lambda), Pareto(alpha, k)).waiting_tail(x)", "alpha > 2"),
     ("Queue(Exponential(lambda), Pareto(alpha, k), 'ps').sojourn_tail(x)", "alpha > 2"),
     ("Queue(split(Exponential(lambda), p, 'random'), Exponential(mu)).waiting_decay()", "0 < p < 1"),
+    (TANDEM + "['b'].queue_length_decay()", "lambda < mu_2"),
     ("FluidQueue(c, [OnOff(r, Exponential(mu), Exponential(lambda))]).workload_decay()", "r > c"),
     ("FluidQueue(c, [OnOff(r, Pareto(alpha, k), Exponential(lambda))]).workload_tail(x)", "r > c and alpha > 2"),
 ]

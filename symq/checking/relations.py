@@ -132,8 +132,10 @@ def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain) -> Fin
         return Finding("proved", "the two sides are the same formula")
     comparison = Comparison(left, relation, right, domain)
     survey = Survey(domain, comparison)
-    if failure := survey.failure(domain.simple(_SIMPLE_POINTS[domain.cost])):
-        return failure
+    simple = iter(domain.simple(_SIMPLE_POINTS[domain.cost]))
+    if failure := survey.failure(simple):
+        more = iter(lambda: survey.failure(simple), None) if domain.cost == Cost.ELEMENTARY else ()
+        return next(filter(_is_plain_to_see, itertools.chain([failure], more)), failure)
     rest = residue(left, right, domain.facts)
     signs = {0} if rest == 0 else attempt(lambda: domain.facts.signs(rest), 300_000) if relation != "=" else None
     is_proved = bool(signs) and not rest.has(sp.nan) and signs <= SIGNS[relation]  # type: ignore[operator]
@@ -189,6 +191,15 @@ def to_printed_digits(left: sp.Expr, corners: Sequence[sp.Expr], middle: sp.Expr
     survey = Survey(domain, test)
     points = itertools.chain(domain.simple(9), domain.spread(12), domain.around(domain.switches))
     return survey.failure(points) or survey.conclusion("the printed digits are right", domain.switches)
+
+
+def _is_plain_to_see(failure: Finding) -> bool:
+    """A counterexample convinces best where the values differ in their first two digits."""
+    sample = failure.sample
+    if sample is None or sample.gap is None:
+        return True
+    with precision(64):
+        return not 50 * abs(bf.ball(sample.gap)) < abs(bf.ball(sample.expected))
 
 
 def _tails(expr: sp.Expr) -> Iterator[sp.Expr]:
