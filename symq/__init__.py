@@ -13,7 +13,7 @@ _BUILT_ON_RESULTS = {
     "derivative": "results.algebra",
     "combined": "results.algebra",
     "expanded": "results.expansion",
-    "lambdified": "results.lambdified",
+    "Lambdified": "results.lambdified",
     "check": "checking.claims",
     "plot": "reporting.plotting",
     "evidence": "evidence.compare",

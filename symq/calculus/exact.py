@@ -34,7 +34,8 @@ def exact(value: Any) -> sp.Expr:
         return _from_double(value) if isinstance(value, float) else _from_text(str(value))
     if isinstance(value, str):
         return _from_text(value)
-    raise InputError(f"expected a number or an expression, not {describe_type(value)}")
+    hint = "; for arrays, use lambdify" * (type(value).__name__ == "ndarray")
+    raise InputError(f"expected a number or an expression, not {describe_type(value)}{hint}")
 
 
 def without_floats(expr: sp.Basic) -> Any:

@@ -8,6 +8,7 @@ import sympy as sp
 from symq.calculus.nodes import Implicit, Root, substitute
 from symq.calculus.probing import seems_to_change_sign
 from symq.calculus.rational import factor_list
+from symq.calculus.samples import Entry
 from symq.errors import SymqError
 
 Signs = frozenset[int]
@@ -109,6 +110,11 @@ class SignProver:
             if self.signs(expr.low) <= NONNEGATIVE:
                 return POSITIVE
             return NEGATIVE if self.signs(expr.high) <= NONPOSITIVE else ANY
+        if isinstance(expr, Entry):
+            return frozenset((entry.p > 0) - (entry.p < 0) for entry in expr.args[0].entries)
+        if isinstance(expr, sp.Sum) and expr.has(Entry):
+            signs = self.signs(expr.function)
+            return signs if signs <= NONNEGATIVE or signs <= NONPOSITIVE else ANY
         if isinstance(expr, sp.Integral) and len(expr.limits) == 1 and len(expr.limits[0]) == 3:
             variable, low, high = expr.limits[0]
             inside = substitute(expr.function, {variable: between(low, high)})

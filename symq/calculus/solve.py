@@ -48,9 +48,24 @@ def _closed(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
         answer = _by_factors(function, x, facts)
         if answer is None and (rationalised := _rationalised(function, x)) is not None:
             answer = _by_factors(rationalised, x, facts)
+        if answer is None and (plain := _without_logarithm(function, x, facts)) is not None:
+            answer = _by_factors(plain, x, facts)
     except (TooLarge, ZeroDivisionError):
         return None
     return answer
+
+
+def _without_logarithm(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
+    """F - exp(c x), which has the sign of k (log F - c x) for k > 0."""
+    logarithms = [node for node in function.atoms(sp.log) if node.has(x)]
+    if len(logarithms) != 1 or not logarithms[0].has(sp.exp):
+        return None
+    marker = sp.Dummy(real=True)
+    marked = function.xreplace({logarithms[0]: marker})
+    weight, rest = marked.diff(marker), marked.xreplace({marker: sp.S.Zero})
+    if weight.has(marker, x) or rest.diff(x).has(x) or not facts.positive(weight):
+        return None
+    return logarithms[0].args[0] - sp.exp(-rest / weight)
 
 
 def _rationalised(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:

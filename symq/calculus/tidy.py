@@ -23,7 +23,7 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
         return expr
     if isinstance(expr, sp.Piecewise):
         return cases(expr.args, facts)
-    apart = _take_apart(expr, facts)
+    apart = _with_common_gammas(_take_apart(expr, facts))
     if apart.has(sp.oo, -sp.oo, sp.zoo, sp.nan) and not apart.has(Implicit, sp.Integral, sp.Piecewise):
         return apart
     forms = [factored(apart, facts), *_collected(apart, facts), apart]
@@ -35,7 +35,7 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
         forms += [apart - algebraic + form for form in (factored(plain, facts), *_collected(plain, facts))]
     forms = [_put_together(form, facts) for form in dict.fromkeys(forms)]
     forms = [square for form in forms if (square := _as_square(form, facts)) is not None] + forms
-    return min([*forms, expr] if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) else forms, key=size)
+    return min([*forms, expr] if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) else forms, key=_cost)
 
 
 def cases(branches: Iterable[tuple[Any, Any]], facts: Facts = _NO_FACTS, simplify: bool = True) -> sp.Expr:
@@ -85,6 +85,24 @@ def _outer_cases(condition: Boolean) -> list[sp.Piecewise]:
     """The case distinctions in a relation that depend on no bound variable."""
     found = (node for node in condition.atoms(sp.Piecewise) if node.free_symbols <= condition.free_symbols)
     return sorted(found, key=sp.default_sort_key)
+
+
+def _cost(form: sp.Expr) -> float:
+    """A minus sign in front of a logarithm, or just inside one, counts too: log((1 - p)/p), not -log(-p/(p - 1))."""
+    logarithm = next((factor for factor in sp.Mul.make_args(form) if isinstance(factor, sp.log)), None)
+    if logarithm is None or sp.fraction(logarithm.args[0])[1] == 1:
+        return size(form)
+    return size(form) + 1.5 * sum(part.is_Mul and looks_negative(part) for part in (form, logarithm.args[0]))
+
+
+def _with_common_gammas(expr: sp.Expr) -> sp.Expr:
+    """x Γ(x) for Γ(x + 1), where Γ(x) occurs too."""
+    gammas, lowered = sorted(expr.atoms(sp.gamma), key=sp.default_sort_key), {}
+    for node in gammas if len(gammas) > 1 else ():
+        gaps = [(node.args[0] - other.args[0], other) for other in gammas]
+        gap, lowest = max(((gap, other) for gap, other in gaps if gap.is_Integer and gap < 9), key=lambda pair: pair[0])
+        lowered[node] = sp.Mul(lowest, *(lowest.args[0] + k for k in range(gap)))
+    return expr.xreplace(lowered)
 
 
 def _has_root_below(expr: sp.Expr) -> bool:

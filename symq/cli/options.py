@@ -1,6 +1,7 @@
 """The options that several commands share, and the reading of EXPR under them."""
 
 import argparse
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -32,8 +33,8 @@ def values_of(options: argparse.Namespace) -> dict[str, sp.Expr]:
     pairs = []
     for entry in options.at:
         name, equals, value = entry.partition("=")
-        if not equals or not name.strip():
-            raise InputError(f"--at takes NAME=VALUE, not {entry!r}")
+        if not equals or not name.strip() or re.search(r"^[^(]*,.*=", value):
+            raise InputError(f"--at takes one NAME=VALUE, and may be repeated; not {entry!r}")
         pairs.append({name.strip(): read(value, VOCABULARY)})
     bound: dict[str, sp.Expr] = {}
     for pair in pairs:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -12,10 +13,14 @@ from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
+from symq.calculus.samples import Entry, Sample
+from symq.calculus.special import Sum
 from symq.calculus.tidy import cases, tidy
 from symq.errors import InputError
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import attains, common_span, require_probabilities
+
+_MOST_WRITTEN_OUT = 50
 
 
 class Discrete(Law):
@@ -55,7 +60,15 @@ class Discrete(Law):
 
     @cached_property
     def _mgf(self) -> sp.Expr:
-        return sp.Add(*(probability * sp.exp(value * THETA) for value, probability in self._atoms.items()))
+        x = sp.Dummy("x", real=True)
+        return self._expect(sp.exp(x * THETA), x, self._facts)
+
+    @cached_property
+    def _table(self) -> tuple[Sample, Sample] | None:
+        """The values and their probabilities, if they are too many to write out."""
+        if len(self._atoms) <= _MOST_WRITTEN_OUT or not all(n.is_Rational for n in chain(*self._atoms.items())):
+            return None
+        return Sample("x", self._atoms), Sample("p", self._atoms.values())
 
     @cached_property
     def _cumulant(self) -> Convex:
@@ -70,14 +83,21 @@ class Discrete(Law):
         return Convex(formula, edge(-1), edge(1))
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        if not all(value.is_Number for value in self._atoms) or len(self._atoms) > 50 or x.is_Number:
+        if self._table is not None and not x.is_Number:
+            y = sp.Dummy("y", real=True)
+            return self._expect(sp.Piecewise((1, y > x), (0, True)), y, facts)
+        if not all(value.is_Number for value in self._atoms) or x.is_Number:
             return sp.Add(*(p * cases([(1, value > x), (0, True)], facts) for value, p in self._atoms.items()))
         values = sorted(self._atoms)[1:]
         beyond = [(sp.Add(*(self._atoms[v] for v in values[k:])), x < value) for k, value in enumerate(values)]
         return cases([*beyond, (0, True)], facts)
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
-        return sp.Add(*(p * substitute(function, {x: value}) for value, p in self._atoms.items()))
+        if self._table is None:
+            return sp.Add(*(p * substitute(function, {x: value}) for value, p in self._atoms.items()))
+        i = sp.Dummy("i", integer=True)
+        value, probability = (Entry(column, i) for column in self._table)
+        return Sum(probability * substitute(function, {x: value}), (i, 1, len(self._atoms)))
 
     def _moment(self, order: int) -> sp.Expr:
         return tidy(sp.Add(*(p * value**order for value, p in self._atoms.items())), self._facts)

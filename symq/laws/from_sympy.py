@@ -21,6 +21,7 @@ _SAME_LAWS = {
     "UniformDistribution": continuous.Uniform,
     "GaussianInverseDistribution": continuous.InverseGaussian,
     "GammaDistribution": lambda shape, scale: continuous.Gamma(shape, 1 / scale),
+    "ChiSquaredDistribution": lambda k: continuous.Gamma(k / 2, sp.S.Half),
     "LogNormalDistribution": heavy.Lognormal,
     "LomaxDistribution": heavy.Lomax,
     "ParetoDistribution": lambda scale, shape: heavy.Pareto(shape, scale),
@@ -90,7 +91,8 @@ def _single(variable: Any) -> Law:
         return Discrete(dict(distribution.dict))
     x, values = sp.Dummy("x", real=True), distribution.set
     if space.is_Continuous and isinstance(values, sp.Interval):
-        return FromDensity(without_floats(distribution.pdf(x)), x, values.start, values.end)
+        density = without_floats(distribution.pdf(x)).rewrite([sp.beta, sp.catalan], sp.gamma)
+        return FromDensity(density, x, values.start, values.end)
     if values in (sp.S.Naturals, sp.S.Naturals0):
         return _FromMasses(without_floats(distribution.pdf(x)), x, values.inf)
     raise InputError(f"{variable} must live on an interval, a finite set or the natural numbers")

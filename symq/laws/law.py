@@ -10,7 +10,7 @@ from symq import limits
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import Notation, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases, tidy
@@ -35,6 +35,7 @@ class Law(Process):
     """
 
     _cumulant_rule = "The cumulant function is the logarithm of the moment generating function."
+    _labels = expectation(letter("X")), Notation("Var[X]", r"\operatorname{Var}[X]")
     _op_priority = 30.0  # So that SymPy leaves `c * X` to us.
     __array_ufunc__ = None
 

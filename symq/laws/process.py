@@ -28,6 +28,8 @@ class Process(Declared):
     """An input with a cumulant function per unit of time. A law is the process of its i.i.d. sums."""
 
     _cumulant_rule = "The cumulant function, per unit of time, is the growth rate of the input's exponential moments."
+    _labels: tuple[sp.Basic, sp.Basic] = letter("m"), letter("v")
+    """Of the mean and the variance."""
 
     @cached_property
     def _cumulant(self) -> Convex:
@@ -45,11 +47,11 @@ class Process(Declared):
 
     def mean(self) -> Result:
         """The mean, per unit of time for a process."""
-        return self._cumulant_result(self._derive("mean"), 1, letter("m"))
+        return self._cumulant_result(self._derive("mean"), 1, self._labels[0])
 
     def variance(self) -> Result:
         """The variance; for a process, its rate of growth."""
-        return self._cumulant_result(self._derive("variance"), 2, letter("sigma") ** 2)
+        return self._cumulant_result(self._derive("variance"), 2, self._labels[1])
 
     def cumulant(self, k: Any) -> Result:
         """The cumulant of order k."""
@@ -84,7 +86,8 @@ class Process(Declared):
         self._state_cumulant(d)
         cgf = self._cumulant.at(theta, d.facts)
         branches = cgf.args if isinstance(cgf, sp.Piecewise) else [(cgf, True)]
-        value = cases([(v if v == sp.oo else v / theta, when) for v, when in branches], d.facts)
+        quotients = [(v if v == sp.oo else v / theta, when) for v, when in branches]
+        value = cases(quotients, d.facts, simplify=not cgf.has(sp.log))
         d.step("Divide by {theta}.", Equation(applied("alpha", theta), value), theta=theta)
         return d.result(applied("alpha", theta), value)
 

@@ -109,7 +109,11 @@ def saddle_of(
         d.require(level < top, f"the level must lie below {reason}")
     root = upcrossing(function.derivative(order=1) - level, THETA, low, function.upper.point, d.facts)
     point, rate = at_maximiser(d, function, level, root, d.facts, names[:2])
-    if size(point) > _LONGEST_POINT or point.has(sp.Function) or any(p.exp.free_symbols for p in point.atoms(sp.Pow)):
+    if (
+        size(point) > _LONGEST_POINT
+        or point.has(sp.Function)
+        or any(not (2 * p.exp).is_Integer for p in point.atoms(sp.Pow))
+    ):
         point = d.define(names[1], _upright(point, d), "the saddle point")
     if point in d.names.definitions:
         d.know(*inside(point, low, function.upper.point))
@@ -167,8 +171,9 @@ def short(d: Derivation, value: sp.Expr) -> sp.Expr:
 
 def _upright(value: sp.Expr, d: Derivation) -> sp.Expr:
     """log(1/x) for -log(x), and (1/x)**p for x**-p."""
-    inverted = (p for p in value.atoms(sp.Pow) if p.exp.free_symbols and p.base.is_Mul and d.facts.positive(-p.exp))
+    inverted = (p for p in value.atoms(sp.Pow) if not p.exp.is_Integer and p.base.is_Mul and d.facts.positive(-p.exp))
     value = value.xreplace({p: (1 / p.base) ** factored(-p.exp, d.facts) for p in inverted})
+    value = value.replace(sp.Abs, lambda inner: inner if d.facts.nonnegative(inner) else sp.Abs(inner))
     factor, logarithm = value.as_independent(sp.log, as_Add=False)
     if isinstance(logarithm, sp.log) and factor.could_extract_minus_sign():
         return -factor * sp.log(factored(1 / logarithm.args[0], d.facts))

@@ -1,10 +1,12 @@
-"""Integrals at many points at once: a Lobatto rule where the integrand is smooth, else double-exponential rules."""
+"""Sums and integrals at many points at once: a Lobatto rule for a smooth integrand, else double-exponential rules."""
 
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.polynomial import legendre
+
+from symq import limits
 
 if TYPE_CHECKING:
     from symq.numerics.arrays import Loop
@@ -14,6 +16,23 @@ Array = Any
 _MOST_VALUES = 24_000  # Larger arrays leave the cache.
 _TOLERANCE = 50
 """In units of the last place."""
+
+
+class Unsupported(Exception):
+    """The program needs something that only ball arithmetic offers."""
+
+
+def finite_sum(loop: "Loop") -> Array:
+    """A sum whose limits are the same at all points."""
+    low, high = loop.ends(None, 1)
+    if low.size > 1 or high.size > 1 or not 0 <= (high - low).item() < limits.LIST_LENGTH:
+        raise Unsupported("this sum")
+    indices = np.arange(round(low.item()), round(high.item()) + 1, dtype=loop.dtype)[None, None]
+    result = np.empty((loop.rows, loop.size), loop.dtype)
+    for points in np.array_split(np.arange(loop.size), min(loop.size * indices.size // _MOST_VALUES + 1, loop.size)):
+        terms = loop.function(points, loop.rows, nodes=True)(indices)
+        result[:, points] = np.broadcast_to(terms, (loop.rows, points.size, indices.size)).sum(-1)
+    return result
 
 
 def integral(loop: "Loop", amplified: float) -> Array:

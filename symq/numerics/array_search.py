@@ -40,7 +40,7 @@ def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     known, slopes = _bracketed(loop, sample, _STALLED / 100)
     solved = np.isfinite(known) & np.isfinite(slopes)
     roots, gradients = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
-    if solved.sum() < 2:
+    if solved.sum() < 3:
         return roots, gradients
     x, slope = _interpolated(driver, driver[sample][solved], known[solved], slopes[solved])
     points, tolerance = np.arange(loop.size), (np.sqrt(np.finfo(loop.dtype).eps) / 8) ** 1.5
@@ -72,7 +72,7 @@ def _interpolated(points: Array, knots: Array, roots: Array, slopes: Array) -> t
     widths, rises, tangents = (
         np.diff(knots),
         np.diff(roots),
-        np.gradient(roots, knots, edge_order=min(len(knots) - 1, 2)),
+        np.gradient(roots, knots, edge_order=2),
     )
     first, last = tangents[:-1] * widths - rises, rises - tangents[1:] * widths
     share = (points - knots[cell]) / widths[cell]

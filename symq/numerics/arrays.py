@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symq.numerics import array_functions
-from symq.numerics.array_quadrature import integral
+from symq.numerics.array_quadrature import Unsupported, finite_sum, integral
 from symq.numerics.array_search import root
 from symq.numerics.program import Body, Op
 
@@ -34,10 +34,6 @@ _COMPARE = {
     "==": np.equal,
     "!=": np.not_equal,
 }
-
-
-class Unsupported(Exception):
-    """The program needs something that only ball arithmetic offers."""
 
 
 class ArrayRun:
@@ -146,6 +142,11 @@ def _as_float(number: sp.Basic, dtype: Any) -> tuple[Any, bool]:
     return value, bool(number.is_Rational and number.q & (number.q - 1) == 0 and abs(number.p) < 2**53)
 
 
+@lru_cache(maxsize=16)
+def _as_array(sample: Any, dtype: Any) -> Array:
+    return np.array([entry.p / entry.q for entry in sample.entries], dtype)
+
+
 def _compare(run: ArrayRun, op: Op) -> Array:
     left, right = (run(arg)[:1] for arg in op.args)
     return np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARE[op.data](left, right))
@@ -245,6 +246,7 @@ FUNCTIONS: dict[str, Callable[..., Array]] = {
 OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "constant": lambda run, op: run.full(_as_float(op.data, run.dtype)[0]),
     "list": lambda run, op: [run(arg) for arg in op.args],
+    "entry": lambda run, op: _as_array(op.data, run.dtype)[np.rint(run(op.args[0])[:1]).astype(int) - 1],
     "compare": _compare,
     "And": _connective(0),
     "Or": _connective(1),
@@ -252,6 +254,7 @@ OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "piecewise": _piecewise,
     "root": _looping(root),
     "integral": _looping(lambda loop: integral(loop, AMPLIFIED)),
+    "sum": _looping(finite_sum),
     "eigenvectors": lambda run, op: array_functions.eigenvectors(run(op.args[0])),
     "perron": _perron,
     "matrix_exponential": lambda run, op: array_functions.matrix_exponential(*map(run, op.args)),

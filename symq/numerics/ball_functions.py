@@ -111,7 +111,7 @@ def from_mpmath(number: Any) -> Value:
 def through_mpmath(name: str, args: list[Value]) -> Value:
     """A function that FLINT lacks. Its error is estimated, by moving the arguments, not proved."""
     function = getattr(mpmath, name, None)
-    if function is None:
+    if function is None or isinstance(function, type(mpmath.pi)):
         raise EvaluationError(f"cannot evaluate the function {name} numerically")
     if not all(isinstance(arg, list) or is_defined(arg) for arg in args):
         return NAN

@@ -120,6 +120,7 @@ OPERATIONS: dict[str, Callable[[Run, Op], Any]] = {
     "multiply": lambda run, op: bf.multiply([run(arg) for arg in op.args]),
     "power": lambda run, op: bf.power(run(op.args[0]), run(op.args[1])),
     "list": lambda run, op: [run(arg) for arg in op.args],
+    "entry": lambda run, op: number(op.data.entries[int(run(op.args[0])) - 1]),
     "compare": _compare,
     "And": _connective(decisive=False),
     "Or": _connective(decisive=True),

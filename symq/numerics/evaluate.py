@@ -57,7 +57,9 @@ class Evaluator:
                 run = self._start(values)
                 value = _real(run(op))
                 if not bf.is_defined(value) and (radii or bits > 2 * wanted + 64):
-                    value = self._beside(op, run, bits)
+                    value = self._beside(op, run, bits // 4)
+                    if not bf.is_defined(value):  # A zero of high order cancels too much that near.
+                        value = self._beside(op, run, bits // 8)
                 if not run.tied and _is_accurate(value, wanted):
                     return _as_sympy(value, digits)
                 radii.append(value.rad() if isinstance(value, arb) and value.is_finite() else arb("inf"))
@@ -112,12 +114,12 @@ class Evaluator:
         known = {op: _input(values[name]) if name in values else NAN for name, op in inputs.items()}
         return Run(known)
 
-    def _beside(self, op: Op, exact: Run, bits: int) -> Value:
+    def _beside(self, op: Op, exact: Run, nearness: int) -> Value:
         """The limit of a formula that reads 0/0 at these numbers, from points nearby, on the same branches."""
         branches = {key: value for key, value in exact.values.items() if isinstance(value, bool)}
         inputs = [(key, exact(key)) for key in self._program.inputs.values()]
         found = []
-        for step in (fmpq(1, 2 ** (bits // 4)), fmpq(-1, 2 ** (bits // 4)), fmpq(1, 2 ** (bits // 4 + 1))):
+        for step in (fmpq(1, 2**nearness), fmpq(-1, 2**nearness), fmpq(1, 2 ** (nearness + 1))):
             moved = {
                 key: value
                 if bf.is_infinite(value)

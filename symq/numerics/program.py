@@ -14,6 +14,7 @@ from sympy.core.relational import Relational
 from symq.calculus.names import Definitions, without_functions
 from symq.calculus.nodes import Abbreviation, MatrixExponential, OnInterval, Perron, Root, subexpressions
 from symq.calculus.piecewise import switches
+from symq.calculus.samples import Entry
 from symq.errors import EvaluationError
 
 
@@ -93,6 +94,8 @@ class Program:
         if node.is_Number or node.is_NumberSymbol or node in (sp.true, sp.false, sp.zoo, sp.I):
             self.numbers.append(node)
             return self.op("constant", data=node)
+        if node.is_Add and (reflected := _without_complement(node)) is not None:
+            return self.op("add", reflected)
         if node.is_Add or node.is_Mul:
             return self.op("add" if node.is_Add else "multiply", node.args)
         if node.is_Pow:
@@ -109,6 +112,16 @@ class Program:
 
 def input_name(symbol: sp.Symbol) -> str:
     return f"{symbol.name}#{symbol.dummy_index}" if isinstance(symbol, sp.Dummy) else symbol.name
+
+
+def _without_complement(total: sp.Expr) -> list[sp.Expr] | None:
+    """The terms of a sum that holds 2 - erfc(x), which cancels, with erfc(-x) in their place."""
+    for tail in (f for term in total.args for f in sp.Mul.make_args(term) if isinstance(f, sp.erfc)):
+        term = next(term for term in total.args if tail in sp.Mul.make_args(term))
+        if (whole := -2 * term / tail) in total.args:
+            mirrored = sp.Mul(whole / 2, sp.erfc(-tail.args[0], evaluate=False), evaluate=False)
+            return [mirrored, *(other for other in total.args if other not in (term, whole))]
+    return None
 
 
 def _on_interval(program: Program, node: OnInterval) -> Op:
@@ -163,6 +176,7 @@ TRANSLATORS: dict[type, Callable[[Program, Any], Op]] = {
     sp.Contains: _whole_number,
     sp.Heaviside: lambda program, node: program.op("Heaviside", node.args[:1]),
     Perron: _perron,
+    Entry: lambda program, node: program.op("entry", node.args[1:], node.args[0]),
     Abbreviation: lambda program, node: program.visit(node.args[1]),
     _Eigenvectors: lambda program, node: program.op("eigenvectors", node.args),
     MatrixExponential: lambda program, node: program.op("matrix_exponential", node.args),

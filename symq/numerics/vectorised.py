@@ -12,7 +12,8 @@ import sympy as sp
 from symq.calculus.exact import as_typed
 from symq.calculus.names import Definitions
 from symq.errors import EvaluationError
-from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, ArrayRun, Unsupported
+from symq.numerics.array_quadrature import Unsupported
+from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, ArrayRun
 from symq.numerics.evaluate import Evaluator
 from symq.numerics.program import Program
 
@@ -26,8 +27,16 @@ _POINTS_AT_ONCE = 16_384
 class Vectorised:
     """Evaluates a formula where its conditions hold. `on_failure` hears of a failed one, with the point."""
 
-    def __init__(self, expr: sp.Expr, conditions: Sequence[sp.Basic], definitions: Definitions, names: Sequence[str]):
+    def __init__(
+        self,
+        expr: sp.Expr,
+        conditions: Sequence[sp.Basic],
+        definitions: Definitions,
+        names: Sequence[str],
+        digits: int = 16,
+    ):
         self._expr, self._conditions, self._names = expr, list(conditions), list(names)
+        self._digits = digits
         self._program, self._evaluator = Program(definitions), Evaluator(definitions)
         self._value = self._program.compile(expr)
         has_long_doubles = np.finfo(np.longdouble).eps < 1e-18 and self._program.kinds <= IN_LONG_DOUBLES
@@ -45,10 +54,11 @@ class Vectorised:
                 pending = np.concatenate([self._attempt(columns, points, dtype, result) for points in chunks])
         for index in pending:
             try:
-                result[index] = float(self._evaluator.value(self._expr, self._point(columns, index), 16))
-            except EvaluationError:
+                result[index] = float(self._evaluator.value(self._expr, self._point(columns, index), self._digits))
+            except EvaluationError as error:
                 if on_failure is not None:
-                    raise
+                    point = ", ".join(f"{name} = {float(x):.15g}" for name, x in self._point(columns, index).items())
+                    raise EvaluationError(f"{error} ({point})") from None
         return result.reshape(shape)[()]
 
     def _run(self, columns: list[Array], points: Any, dtype: Any, rows: int) -> ArrayRun:

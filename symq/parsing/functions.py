@@ -106,4 +106,12 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "integer": lambda value: sp.Contains(value, sp.S.Integers),
 }
 
-CONSTANTS: dict[str, Any] = {"oo": sp.oo, "pi": sp.pi, "π": sp.pi, "True": True, "False": False, "None": None}
+CONSTANTS: dict[str, Any] = {
+    "oo": sp.oo,
+    "inf": sp.oo,
+    "pi": sp.pi,
+    "π": sp.pi,
+    "True": True,
+    "False": False,
+    "None": None,
+}

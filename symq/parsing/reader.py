@@ -177,6 +177,8 @@ class _Reader:
         return found
 
     def _member(self, node: Node) -> Any:
+        if node.parts[0].kind == "name" and node.parts[0].text in ("sq", "symq", "sp", "sympy", "np"):
+            raise self._error(node.parts[0], f"leave out {node.parts[0].text + '.'!r}")
         owner = self.value(node.parts[0])
         owner = as_result(owner) if isinstance(owner, sp.Expr) else owner
         public = (
@@ -226,6 +228,9 @@ class _Reader:
         if node.text in functions.FUNCTIONS:
             return functions.FUNCTIONS[node.text]
         hint = suggestion(node.text, [*self._vocabulary, *functions.FUNCTIONS]) if len(node.text) > 2 else ""
+        if self._vocabulary and len(node.text) > 2 and node.text.istitle():
+            longer = [name for name in self._vocabulary if name.startswith(node.text)]
+            hint = f"; did you mean {longer[0]}?" if longer else hint or "; see `symq list`, or use FromDensity"
         raise InputError(f"there is no function {node.text}{hint or f'; for a product write {node.text}*(...)'}")
 
     def _mathematical(self, node: Node, name: str, function: Callable[..., Any], arguments: list[Any]) -> Any:

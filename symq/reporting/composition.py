@@ -144,6 +144,15 @@ class Composer:
                 [Span("strong", f"Step {count}.")],
                 after if len(set(earlier)) <= _MOST_REFERENCES else [],
             )
+            self._define_early(result, replace(step, equations=tuple(new)))
+
+    def _define_early(self, result: Result, step: Step) -> None:
+        """A name that a step uses, and that no step defines, is defined right there."""
+        in_steps = {defined_name(equation) for other in result.steps for equation in other.equations}
+        used = {name: value for name, value in result._definitions_of(*step.formulas()).items() if name not in in_steps}
+        if missing := [definition(name, value) for name, value in used.items() if not self._number(result, name)]:
+            self._set.add(items.Paragraph([Span("text", "where" if step.equations else "Here")]))
+            self._set.display(missing)
 
     def _number(self, result: Result, name: sp.Symbol) -> int | None:
         return self._set.number_of(definition(name, result._record.definitions[name]))

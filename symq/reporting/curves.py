@@ -10,8 +10,10 @@ from symq.calculus.exact import exact
 from symq.errors import InputError
 from symq.results.binding import bind, name_of
 from symq.results.blocks import Curve, Figure, Text
+from symq.results.lambdified import Lambdified
 from symq.results.result import Result, as_result
 
+_DIGITS = 5
 _STYLES = ("solid", "dashed", "dotted")
 
 
@@ -29,7 +31,10 @@ def sampled(
     curves = []
     for number, (label, result) in enumerate(labelled.items()):
         fixed = {key: float(value) for key, value in values.items() if key != name}
-        heights = as_result(result).lambdify(name, *fixed, invalid="nan")(grid, *fixed.values())
+        result = as_result(result)
+        if missing := [s.name for s in result._parameters_of(result.expr) if s.name not in (name, *fixed)]:
+            raise InputError(f"a plot needs values for {', '.join(missing)}: give them with `at`")
+        heights = Lambdified(result, [name, *fixed], False, "nan", _DIGITS)(grid, *fixed.values())
         curves.append(Curve(label, grid.tolist(), heights.tolist(), _STYLES[number % len(_STYLES)]))
     if not any(np.isfinite(curve.y).any() for curve in curves):
         raise InputError(

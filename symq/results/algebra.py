@@ -42,7 +42,12 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
     def change(expr: Any) -> Any:
         return substitute(with_inert_gammas(expr) if has_large_number else expr, table)
 
-    definitions = {renamed[name]: change(value) for name, value in record.definitions.items()}
+    definitions: dict[sp.Symbol, sp.Expr] = {}
+    numbers: dict[sp.Symbol, sp.Expr] = {}
+    for name, value in record.definitions.items():
+        definitions[renamed[name]] = value = substitute(change(value), numbers)
+        if value.is_Rational and max(abs(value.p), value.q) < _LARGE:
+            numbers[renamed[name]] = value
     names.definitions = definitions
     conditions, facts = {}, Facts()
     for condition, reason in record.conditions.items():
@@ -61,7 +66,7 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
         origin = replace(origin, values=dict(values) | earlier)
 
     new = result._with(
-        expr=change(record.expr),
+        expr=substitute(change(record.expr), numbers),
         label=change(record.label),
         limit=record.limit if record.limit is None or change(record.limit).free_symbols else None,
         definitions=definitions,

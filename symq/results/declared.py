@@ -129,7 +129,7 @@ class Declared:
     def _checked(self, name: str, value: Any, kind: type[T], described: str) -> T:
         if not isinstance(value, kind):
             shown = text(value) if isinstance(value, sp.Basic | int | float) else describe_type(value)
-            raise InputError(f"{self._its(name)} must be {described}, not {shown}")
+            raise InputError(f"{self._its(name)} must be {described}, not {shown}{_remedy(value)}")
         return value
 
     def _entries(self, name: str, values: Any, length: int | None = None) -> list[Any]:
@@ -166,7 +166,8 @@ class Declared:
 
 def choice(what: str, value: Any, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"{what} must be one of {', '.join(map(repr, options))}, not {value!r}")
+        unquoted = " without quotes" * isinstance(value, sp.Symbol)
+        raise InputError(f"{what} must be one of {', '.join(map(repr, options))}, not {value!r}{unquoted}")
     return value
 
 
@@ -206,3 +207,14 @@ def _leaves(value: Any) -> Iterator[Any]:
     elif isinstance(value, Mapping | list | tuple):
         for entry in value.items() if isinstance(value, Mapping) else value:
             yield from _leaves(entry)
+
+
+def _remedy(value: Any) -> str:
+    """For what users often give in place of a law."""
+    if isinstance(value, sp.Basic) and any(
+        type(node).__name__ == "RandomSymbol" for node in sp.preorder_traversal(value)
+    ):
+        return "; convert it with from_sympy"
+    if isinstance(value, sp.Expr | int | float):
+        return f"; write Exponential({text(value)}) for a rate, or Deterministic({text(value)}) for a constant"
+    return "; call it with its parameters" if isinstance(value, type) else ""

@@ -1,6 +1,7 @@
 """The builder with which a model records its hypotheses, names and steps while it derives a result."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -14,6 +15,7 @@ from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, substi
 from symq.calculus.tidy import size, tidy
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed, declared_conditions
+from symq.results.notation import stem_of, with_stem
 from symq.results.result import Origin, Record, Result, failure
 from symq.results.sources import Source
 from symq.results.steps import Equation, Step, Steps, step
@@ -125,13 +127,14 @@ class Derivation:
         expr = sp.S(expr)
         if limit is not None and not isinstance(limit, Notation):
             limit = Notation("#1 -> oo", r"#1 \to \infty", limit) if sp.S(limit).free_symbols else None
+        label = self._apart_from_parameters(as_basic(label), expr)
         in_steps = [formula for recorded in self._steps for formula in recorded.formulas()]
         definitions = needed([expr, *self._conditions, *in_steps], self.names.definitions)
         if not title and self._origin:
             title = self._origin.quantity.replace("_", " ").capitalize()
         record = Record(
             expr,
-            as_basic(label),
+            label,
             title,
             relation,
             limit,
@@ -143,6 +146,21 @@ class Derivation:
             **extras,
         )
         return Result(record)
+
+    def _apart_from_parameters(self, label: sp.Basic, expr: sp.Expr) -> sp.Basic:
+        """A label such as K or I(a) gets another letter, in the steps too, if a parameter has its own."""
+        stem, parts = stem_of(label), [expr, *needed([expr], self.names.definitions).values()]
+        symbols = {s for part in parts for s in symbols_in(part) if not s.is_Dummy} - set(self.names.definitions)
+        if not any(symbol.name == stem for symbol in symbols):
+            return label
+        self.names.reserve(symbols)
+        new = self.names.fresh(stem).name
+
+        def renamed(formula: sp.Basic) -> sp.Basic:
+            return formula.replace(lambda node: stem_of(node) == stem, lambda node: with_stem(node, new))
+
+        self._steps = [recorded.mapped(renamed) for recorded in self._steps]
+        return renamed(label)
 
     def _arguments(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         plain: dict[str, Any] = {}
@@ -166,6 +184,8 @@ class Derivation:
             *(self._origin.subject._symbols if self._origin and self._origin.subject else ()),
         ]
         symbols = sorted({s for part in stated for s in symbols_in(part) if type(s) is sp.Symbol}, key=lambda s: s.name)
+        if twice := [first.name for first, second in pairwise(symbols) if first.name == second.name]:
+            raise InputError(f"two different symbols are called {twice[0]}; use one throughout")
         declared = {c: f"{s.name} was declared so" for s in symbols for c in declared_conditions(s)}
         return declared | conditions
 

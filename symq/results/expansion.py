@@ -12,6 +12,7 @@ from symq.calculus.nodes import Notation
 from symq.calculus.series import Expander
 from symq.errors import InputError
 from symq.results.derivation import Derivation
+from symq.results.notation import stem_of
 from symq.results.result import Result
 from symq.results.steps import Equation, Steps
 from symq.results.views import NO_LABEL
@@ -107,7 +108,7 @@ def finished(
 ) -> Expansion:
     """The expansion with these coefficients. Long ones get names, so that the sum stays readable."""
     record = result._record
-    stem = record.label.name if record.label.is_Symbol else _stem(record.label)
+    stem = record.label.name if record.label.is_Symbol else stem_of(record.label) or "c"
     named = {
         k: d.name_if_long(f"{stem}_{k}" if k >= 0 else f"{stem}_{-k}_minus", term, f"the coefficient of order {k}")
         for k, term in terms.items()
@@ -129,9 +130,3 @@ def finished(
         origin=record.origin,
     )
     return Expansion(result, parameter, order, named, whole)
-
-
-def _stem(label: sp.Basic) -> str:
-    """I for the label I(a), and c where the label is no single letter."""
-    name = label.args[0].name.partition("(")[0] if isinstance(label, Notation) else ""
-    return name if name.isidentifier() and name not in ("P", "E") else "c"

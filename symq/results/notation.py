@@ -33,3 +33,16 @@ def expectation(expr: Any) -> Notation:
 
 def big_o(expr: Any) -> Notation:
     return Notation("O(#1)", r"O\!\left(#1\right)", expr)
+
+
+def stem_of(label: sp.Basic) -> str:
+    """I for the label I(a) or I, and "" for one that `letter` or `applied` did not make."""
+    stem = label.args[0].name.partition("(")[0] if isinstance(label, Notation) else ""
+    return stem if stem.isidentifier() and label.args[1].name.startswith(symbol_latex(stem)) else ""
+
+
+def with_stem(label: sp.Basic, stem: str) -> Notation:
+    old, (plain, latex, *arguments) = stem_of(label), label.args
+    return Notation(
+        stem + plain.name[len(old) :], symbol_latex(stem) + latex.name[len(symbol_latex(old)) :], *arguments
+    )

@@ -109,6 +109,7 @@ class Result:
         return is_closed_form(self.expr, *self._definitions_of(self.expr).values())
 
     def unfolded(self) -> sp.Expr:
+        """The formula in the parameters alone, as a SymPy expression."""
         return unfold(self.expr, self._record.definitions)
 
     def evaluate(self, values: Mapping[Any, Any] | None = None, digits: int = 15, **named: Any) -> sp.Expr:
@@ -122,7 +123,7 @@ class Result:
 
         Where a condition fails it raises an error, or gives nan if `invalid` is "nan".
         """
-        return _from_above("lambdified")(self, arguments, log, invalid)
+        return _from_above("Lambdified")(self, arguments, log, invalid)
 
     def subs(self, *pairs: Any, **named: Any) -> Any:
         """The result with values or expressions for some parameters: a mapping, `old, new`, or keywords."""
@@ -150,13 +151,13 @@ class Result:
         """A verdict on a formula derived by hand: LaTeX, plain text or a SymPy expression."""
         return _from_above("check")(self, claim, **options)
 
-    def plot(self, *arguments: Any, **options: Any) -> Any:
+    def plot(self, parameter: Any = None, low: Any = 0, high: Any = 1, at: Any = None, **options: Any) -> Any:
         """Draw the result against one parameter, with Matplotlib: `result.plot(a, 0, 5, at={"mu": 1})`."""
-        return _from_above("plot")(self, *arguments, **options)
+        return _from_above("plot")(self, parameter, low, high, at, **options)
 
-    def evidence(self, *arguments: Any, **options: Any) -> Any:
+    def evidence(self, values: Mapping[Any, Any] | None = None, **options: Any) -> Any:
         """Compare the result, at given values, with routes that do not share its derivation."""
-        return _from_above("evidence")(self, *arguments, **options)
+        return _from_above("evidence")(self, values, **options)
 
     def __str__(self) -> str:
         return views.as_text(self)
@@ -172,6 +173,27 @@ class Result:
 
     def __float__(self) -> float:
         return float(self.evaluate(digits=17))
+
+    def __format__(self, spec: str) -> str:
+        return format(self.evaluate(digits=30), spec) if spec else str(self)
+
+    def __round__(self, places: int | None = None) -> float:
+        return round(float(self), places)
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex()
+
+    def _comparison(relation: Any) -> Any:  # noqa: N805
+        def method(self: "Result", other: Any) -> Any:
+            """True or False for numbers, and else a SymPy condition."""
+            gap = self - other
+            if gap._parameters_of(gap.expr):
+                return relation(self.unfolded(), exact(other))
+            return bool(relation(gap.evaluate(), 0))
+
+        return method
+
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, (sp.Lt, sp.Le, sp.Gt, sp.Ge))
 
     def _arithmetic(function: Any, reflected: bool = False) -> Any:  # noqa: N805
         def method(self: "Result", *other: Any) -> Any:
@@ -190,7 +212,7 @@ class Result:
     __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
     __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
     __neg__, __abs__ = _arithmetic(operator.neg), _arithmetic(operator.abs)
-    del _arithmetic
+    del _arithmetic, _comparison
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -244,6 +266,7 @@ class Result:
         if missing := [symbol for symbol in wanted if symbol.name not in values]:
             unused = [name for name in values if name not in self._names]
             hint = f" ({', '.join(unused)} is not used)" if unused else ""
+            hint += '; Python needs {"lambda": ...} for this name' * bool(unused and "lambda" in map(str, missing))
             raise InputError(f"no value for {_listed(missing)}{hint}")
         for name, value in values.items():
             if value.free_symbols or value.is_extended_real is False:

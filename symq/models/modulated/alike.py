@@ -4,6 +4,7 @@ With z = exp(θ) - 1 and deviations A_i(u) of the states from their common limit
 z g + Σ_k c_k z**|k| ∫ A**k du.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import combinations_with_replacement
@@ -33,10 +34,10 @@ class Alike:
         d, u = setting.d, setting.u
         self.d, self.u, self.a, self.t = d, u, setting.a, setting.t
         self._generator, self._expander, self._facts = setting.generator, setting.expander, setting.expander.facts
-        self._common = common
-        self._moving = [rate for rate in dict.fromkeys(setting.present) if setting.expander.moves(rate)]
-        self.deviations = [[sp.S.Zero, *(setting.ages(rate)[n] for n in range(1, order + 1))] for rate in self._moving]
-        self._directions = [sp.diag(*(int(rate == moving) for rate in setting.present)) for moving in self._moving]
+        shapes = _shapes(setting, common)
+        self._moving = list(shapes)
+        self.deviations = [[sp.S.Zero, *(setting.ages(shape)[n] for n in range(1, order + 1))] for shape in shapes]
+        self._directions = [sp.diag(*weights) for weights in shapes.values()]
         self.g = d.define(
             "g", integrate(common, u, 0, self.t, self._facts), "the mean number of jobs without the perturbation"
         )
@@ -78,10 +79,9 @@ class Alike:
             if value.is_Atom:
                 return value
             index = [*powers, *[order] * (len(self._generator_orders(1)) - 1)]
-            states = [
-                i for i in range(count) if directions[-1 if state is not None else powers.index(max(powers))][i, i]
-            ]
-            is_share = order == 0 and sum(powers) == (state is None) and len(states) == 1
+            direction = directions[-1 if state is not None else powers.index(max(powers))]
+            states = [i for i in range(count) if direction[i, i] != 0]
+            is_share = order == 0 and sum(powers) == (state is None) and len(states) == 1 and direction.trace() == 1
             name = f"pi_{states[0] + 1}" if is_share else "_".join(map(str, ["c" if state is None else "d", *index]))
             what = "the top eigenvalue" if state is None else "the share of the state"
             meaning = "a stationary probability" if is_share else f"a Taylor coefficient of {what}"
@@ -141,14 +141,18 @@ class Alike:
     def record_steps(self) -> None:
         d, parameter, many = self.d, self._expander.parameter, len(self._moving) > 1
         deviations = [
-            Equation(applied(f"A_{i}" if many else "A", self.u), rate - self._common)
-            for i, rate in enumerate(self._moving, 1)
+            Equation(applied(f"A_{i}" if many else "A", self.u), shape) for i, shape in enumerate(self._moving, 1)
         ]
         d.step(
             "At {limit} all states leave the same rate of jobs older than {u}. Call its integral {g}, and write each "
-            "state as that rate plus a deviation.",
+            "state as that rate plus a multiple {m} of a deviation.",
             *self._lines(self.g),
             *deviations,
+            *(
+                Equation(letter(f"m_{i}" if many else "m"), sp.Tuple(*m.diagonal()))
+                for i, m in enumerate(self._directions, 1)
+            ),
+            m=letter("m"),
             limit=sp.Eq(parameter, 0, evaluate=False),
             u=self.u,
             g=self.g,
@@ -163,11 +167,15 @@ class Alike:
         )
         d.step(
             "The cumulant function is the integral of a top eigenvalue. Expand that eigenvalue around the generator "
-            "by Rayleigh–Schrödinger perturbation" + ", with one index for each deviation" * many + ". Its first "
-            "coefficient {c} is the stationary probability of the deviating states.",
+            "by Rayleigh–Schrödinger perturbation"
+            + ". With several deviations, {k} has one index for each, and the power of the deviation is a product"
+            * many
+            + ". Its first "
+            "coefficient {c} is the stationary mean of the multiples.",
             Equation(applied("Lambda", letter("theta")), rule),
             *self._lines(*self._coefficients),
             c=letter("c_1"),
+            k=letter("k"),
             source=KATO.at("Chapter II"),
         )
         integrals = self._integrals.named()
@@ -191,3 +199,18 @@ class Alike:
             g=self.g,
             tilt=sp.exp(letter("theta")) - 1,
         )
+
+
+def _shapes(setting: Setting, common: sp.Expr) -> dict[sp.Expr, list[sp.Expr]]:
+    """The deviations from the common rate, each with its multiple in every state. Proportional ones count as one."""
+    expander, shapes = setting.expander, defaultdict(list)
+    for rate in dict.fromkeys(filter(expander.moves, setting.present)):
+        weight, shape = factored(rate - common).as_independent(setting.u, expander.parameter, as_Add=False)
+        shapes[shape].append((rate, weight))
+    found = {}
+    for shape, members in shapes.items():
+        is_alone = len(members) == 1
+        weights = {rate: sp.S.One if is_alone else weight for rate, weight in members}
+        deviation = min(members[0][0] - common, members[0][1] * shape, key=size) if is_alone else shape
+        found[deviation] = [weights.get(rate, sp.S.Zero) for rate in setting.present]
+    return found

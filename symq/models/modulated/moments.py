@@ -91,7 +91,11 @@ class DeviationIntegrals:
         rate = -growth.args[0] / self._u if isinstance(growth, sp.exp) else sp.S.Zero
         if power.is_Integer and power >= 0 and not rate.has(self._u) and self._facts.positive(rate):
             multiple, unit = rate.as_coeff_Mul()
-            gamma = lowergamma(power + 1, rate * self._t, evaluate=self._t == sp.oo)
+            gamma = (
+                lowergamma(power + 1, rate * self._t, evaluate=self._t == sp.oo)
+                if power or self._t == sp.oo
+                else 1 - sp.exp(-rate * self._t)
+            )
             value = sp.Mul(multiple ** (-power - 1), unit ** (-power - 1), gamma)
             name = f"J_{multiple}_{power}" if multiple.is_Integer else None
         else:
