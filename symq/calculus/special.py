@@ -60,6 +60,18 @@ class lowergamma(sp.lowergamma):  # noqa: N801
         return sp.gamma(shape) if x == sp.oo else sp.S.Zero if x == 0 else None
 
 
+class polylog(sp.polylog):  # noqa: N801
+    """SymPy's constructor asks `simplify` whether the argument is 1, at every substitution."""
+
+    @classmethod
+    def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        return sp.polylog(order, z) if z in (0, 1, -1) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        order, z = self.args
+        return -sp.log(1 - z) / z if (argindex, order) == (2, 2) else super().fdiff(argindex)
+
+
 class _Inert:
     """SymPy lifts every Piecewise to the top of an integrand, even out of the scope of its own variable. It also
     compares an integral of numbers by a quadrature of its own, which can run for ever."""

@@ -24,7 +24,7 @@ from symq.simulation.declared import as_floats
 from symq.simulation.monte_carlo import Settings
 from symq.simulation.sampler import Unsupported
 
-_DIGITS, _EXACT_DIGITS = (15, 10, 6), (8, 4)
+_DIGITS, _EXACT_DIGITS = (15, 10, 6), (11, 8, 4)
 _EXACT = "exact method"
 _GROWING, _FARTHER = ("x", "n", "t", "tau"), 4
 _CHOICES_OF_FORMULA = ("method", "order", "bound")

@@ -108,7 +108,7 @@ def _lugannani_rice(d: Derivation, process: Process, lattice: Lattice | None, n:
         return sp.S.Half + d.tidy((3 * span - skew / variance) / (6 * sp.sqrt(2 * sp.pi * n * variance)))
     if function.lower.point == 0:
         d.require(a > mean, "the level must lie above the mean, since the left tail is heavy")
-    d.require(sp.Ne(a, mean), "the formula reads 0/0 at the mean; give that level as a number to get its limit")
+    d.require(sp.Ne(a, mean), "the formula reads 0/0 at the mean; give n and that level as numbers to get its limit")
     if function.slopes[0] != -sp.oo:
         d.require(a > function.slopes[0], "the level must lie above the least slope of the cumulant function")
     process._state_cumulant(d)

@@ -131,3 +131,18 @@ def test_floats_that_were_computed():
     assert float(sq.Discrete({0: 0.7, 1: 1 - 0.7}).mean()) == pytest.approx(0.3)
     with pytest.raises(sq.HypothesisError, match="sum to 1"):
         sq.Discrete({0: 0.333, 1: 0.666})
+
+
+def test_a_large_sample_stays_a_short_formula():
+    data, a = np.random.default_rng(0).exponential(1, 400), sq.parameters("a")
+    rate = sq.Empirical(data).rate_function(a)
+    tilts = np.linspace(0, 1, 20_001)
+    expected = (2 * tilts - np.log(np.exp(np.outer(tilts, data)).mean(axis=1))).max()
+    assert len(str(rate)) < 1000
+    assert [float(rate.evaluate(a=2)), rate.lambdify(a)(2)] == pytest.approx([expected, expected], rel=1e-7)
+
+
+def test_a_gaussian_integral_far_to_the_left():
+    x, theta = sq.parameters("x theta")
+    rayleigh = sq.FromDensity(x * sp.exp(-(x**2) / 2), x, 0, sp.oo).cgf(theta)
+    assert float(sp.exp(rayleigh.evaluate(theta=-1000))) == pytest.approx(1e-6 - 3e-12, rel=1e-9)

@@ -190,3 +190,13 @@ def test_expansions_leave_an_error_of_the_next_order(flagship, build):
 def test_refusals(build, cause):
     with pytest.raises(sq.SymqError, match=cause):
         build()
+
+
+def test_proportional_deviations_count_as_one():
+    e = sq.parameters("e")
+    generator, rates = [[-2, 1, 1], [1, -1, 0], [0, 3, -3]], [2 - e, 2, 2 + 3 * e]
+    rate = sq.ModulatedInfiniteServer(generator, rates, 3 * [sq.Exponential(1)]).decay_rate(3, 1)
+    expansion = rate.series(e, 3)
+    errors = [expansion.evaluate(e=size, digits=25) - rate.evaluate(e=size, digits=25) for size in (2e-3, 1e-3)]
+    assert expansion.coefficient(1).expr == 0
+    assert float(errors[0] / errors[1]) == pytest.approx(16, rel=0.01)

@@ -142,3 +142,14 @@ def test_a_value_that_cancels_deeply_is_not_taken_for_zero():
     assert abs(tail.evaluate(y=10**5) / (3 * sp.exp(-(10**5)).evalf(20)) - 1) < 1e-14
     with pytest.raises(sq.EvaluationError):
         tail.evaluate(y=10**12)
+
+
+def test_a_label_gives_way_to_a_parameter():
+    constant = sq.RandomWalk(sq.Normal(-sq.parameters("K"), 1)).area_constant()
+    assert str(constant).startswith("K_tilde = ")
+
+
+def test_a_result_without_parameters_acts_as_a_number():
+    third = sq.Exponential(3).mean()
+    assert 0.3 < third < 0.4
+    assert (f"{third:.3f}", round(third, 2)) == ("0.333", 0.33)

@@ -78,7 +78,8 @@ def capacity_by_asymptote(system: System, x: sp.Expr, target: sp.Expr) -> sp.Exp
             raise HypothesisError(f"the asymptote has no one formula for all capacities: {reason}")
     plain = substitute(tail.unfolded(), {level: x})
     d.step("As a function of the capacity {c}, the asymptote must equal the target.", c=c)
-    root = upcrossing(target - plain, c, system.mean, high, d.facts) if system.heavy else None
+    is_simple = system.heavy or isinstance(plain, sp.exp)
+    root = upcrossing(target - plain, c, system.mean, high, d.facts) if is_simple else None
     if root is None or isinstance(root, Root):
         # The logarithm keeps the equation nearly linear, however small the target.
         formula = substitute(_as_functions(d, tail, c), {level: x})

@@ -252,8 +252,8 @@ class Light:
         for group in self.parts.modulated:
             if (chain := chain_of(group.source)) is None:
                 raise HypothesisError(
-                    f"the constant needs a finite Markov chain, which {group.name} is not, or input that fills or "
-                    f"drains the buffer in one state only{_DECAY_ALONE}"
+                    f"the constant needs finite Markov chains in continuous time, unlike {group.name}, or input that "
+                    f"fills or drains the buffer in one state only{_DECAY_ALONE}"
                 )
             chains.append((chain, group.count))
         if (levy := jumps_of(self.parts)) is None:

@@ -15,6 +15,7 @@ from symq.models.queues.queue import Queue
 from symq.models.queues.stream import as_stream, checked_stream
 from symq.models.queues.streams import merge, split
 from symq.numerics.evaluate import deep_recursion
+from symq.results.binding import bind
 from symq.results.blocks import Block, Heading, Table
 from symq.results.declared import Declared, choice
 from symq.results.result import Result
@@ -83,6 +84,8 @@ class Network(Declared):
         """The node with the least decay rate of "waiting" or "queue_length", or the most "load"; the first, if tied."""
         measures = {"waiting": self.waiting_decays, "queue_length": self.queue_length_decays, "load": self.loads}
         results = measures[choice("the measure of a bottleneck", by, tuple(measures))]()
+        if free := sorted({s.name for r in results.values() for s in r._parameters_of(r.expr)} - set(bind(at))):
+            raise InputError(f"a bottleneck needs values for {', '.join(free)}: give them with `at`")
         values = {node: result.evaluate(at, _DIGITS_COMPARED) for node, result in results.items()}
         return (max if by == "load" else min)(values, key=values.__getitem__)
 

@@ -111,6 +111,7 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> R
     """C exp(-s x), for the "waiting" time, the "workload" or the "sojourn" time."""
     require_renewal(arrivals, service, f"the constant of the {quantity} tail")
     x = d.argument("x")
+    d.require(x >= 0, "the level must not be negative")
     s, constant = cramer_lundberg(d, arrivals, service, quantity)
     label = exceeds(_LETTERS[quantity], x)
     value = d.name_if_long("C", constant, "the Cramér–Lundberg constant") * sp.exp(-(s * x))

@@ -7,21 +7,10 @@ from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate, kernels
 from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.rational import TooLarge, factor_list, is_zero
+from symq.calculus.special import polylog
 from symq.calculus.tidy import size, tidy
 
 _LONGEST = 150
-
-
-class polylog(sp.polylog):  # noqa: N801
-    """SymPy's constructor asks `simplify` whether the argument is 1, at every substitution."""
-
-    @classmethod
-    def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
-        return sp.polylog(order, z) if z in (0, 1, -1) else None
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        order, z = self.args
-        return -sp.log(1 - z) / z if (argindex, order) == (2, 2) else super().fdiff(argindex)
 
 
 def split_logarithms(formula: sp.Expr, facts: Facts) -> sp.Expr | None:
