@@ -11,10 +11,12 @@ from symq.calculus.tidy import size
 from symq.checking.sides import Formula
 from symq.errors import InputError
 from symq.parsing.latex.explicit import explicit
-from symq.parsing.latex.meaning import symbol
+from symq.parsing.latex.meaning import Meaning, symbol
+from symq.parsing.latex.nodes import OddRoot
 from symq.parsing.latex.tree import Tree, leaf
 from symq.results.text import text
 
+_ARITHMETIC = ("number", "name", "value", "sum", "term", "product", "fraction", "power", "root", "group", "call")
 _MOST_PIECES = 30
 _FACTORS = [sp.S(2), sp.S.Half, sp.S(3), sp.Rational(1, 3), sp.S(4), sp.Rational(1, 4)]
 _RARE_FACTORS = [sp.sqrt(2), 1 / sp.sqrt(2), sp.pi, 1 / sp.pi, sp.sqrt(sp.pi), 1 / sp.sqrt(sp.pi), 2 * sp.pi]
@@ -233,9 +235,43 @@ def whole_formula(formula: Formula, factor: sp.Expr | None, term: sp.Expr | None
         yield Edit({root: join(root, value)}, root, words, value)
 
 
-def value_after(edit: Edit, formula: Formula) -> sp.Expr | None:
+class Sketch(Meaning):
+    """Leaves arithmetic unevaluated. That is enough to screen an edit by its value, and several times as fast."""
+
+    @staticmethod
+    def of(formula: Formula) -> Meaning:
+        is_arithmetic = all(node.kind in _ARITHMETIC for node in formula.tree.walk())
+        return Sketch(formula.meaning.source, formula.meaning.scope) if is_arithmetic else formula.meaning
+
+    def _sum(self, tree: Tree) -> sp.Expr:
+        return sp.Add(*self._parts(tree), evaluate=False)
+
+    def _term(self, tree: Tree) -> sp.Expr:
+        return sp.Mul(-1, *self._parts(tree), evaluate=False) if tree.data == "-" else self._of(tree.parts[0])
+
+    def _product(self, tree: Tree) -> sp.Expr:
+        return sp.Mul(*self._parts(tree), evaluate=False)
+
+    def _fraction(self, tree: Tree) -> sp.Expr:
+        top, bottom = self._parts(tree)
+        return sp.Mul(top, sp.Pow(bottom, -1, evaluate=False), evaluate=False)
+
+    def _power(self, tree: Tree) -> sp.Expr:
+        return sp.Pow(*self._parts(tree), evaluate=False)
+
+    def _root(self, tree: Tree) -> sp.Expr:
+        base, degree = self._parts(tree)
+        return sp.Pow(base, sp.S.Half, evaluate=False) if degree == 2 else OddRoot(base, degree)
+
+    def _call(self, tree: Tree) -> sp.Expr:
+        if tree.data in ("exp", "log") and len(tree.parts) == 1:
+            return getattr(sp, tree.data)(*self._parts(tree), evaluate=False)
+        return super()._call(tree)
+
+
+def value_after(edit: Edit, formula: Formula, meaning: Meaning) -> sp.Expr | None:
     try:
-        return formula.meaning(edit.applied(formula.tree), 100_000)
+        return meaning(edit.applied(formula.tree), 100_000)
     except InputError:
         return None
 

@@ -13,7 +13,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import subexpressions
 from symq.calculus.tidy import size, tidy
 from symq.checking.domain import Domain
-from symq.checking.edits import Edit, Edits, value_after, whole_formula
+from symq.checking.edits import Edit, Edits, Sketch, value_after, whole_formula
 from symq.checking.proof import prepared
 from symq.checking.relations import Comparison
 from symq.checking.sides import Formula
@@ -97,14 +97,19 @@ def mending(
     positive = [sp.Gt(s, 0) for s in sorted(truth.free_symbols, key=str) if not facts.positive(s)]
     edits = Edits(formula, names, _sums([*folded, truth], symbols, scope.definitions))
     small, late = itertools.islice(edits, _MOST_EDITS), _from_the_answer(formula, truth, facts, ending)
-    confirmations, seen = 0, {formula.written}
+    confirmations, seen, sketch = 0, {formula.written}, Sketch.of(formula)
+
+    def in_parameters(expr: sp.Expr | None) -> sp.Expr | None:
+        return attempt(lambda: unfolded(expr, scope.definitions), 200_000) if expr is not None else None
+
     for edit in itertools.chain(small, late, itertools.islice(edits.missing_terms(), _MOST_EDITS)):
-        if (written := value_after(edit, formula)) is None or written in seen:
+        rough = in_parameters(value_after(edit, formula, sketch))
+        if rough is None or not all(screen(prepared(rough, facts)) for screen in screens):
+            continue
+        written = value_after(edit, formula, formula.meaning)
+        if written in seen or (value := in_parameters(written)) is None:
             continue
         seen.add(written)
-        value = attempt(lambda w=written: unfolded(w, scope.definitions), 200_000) if scope.definitions else written  # type: ignore[misc]
-        if value is None or not all(screen(prepared(value, facts)) for screen in screens):
-            continue
         place = (edit.place.start, edit.place.end) if edit.place.start >= 0 else None
         if holds(value, []):
             return Hint(edit.described(formula), place, written, edit.typeset(formula))

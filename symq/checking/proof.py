@@ -10,14 +10,17 @@ from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
 from symq.calculus.rational import is_zero
 from symq.calculus.tidy import size, tidy
+from symq.checking.values import cost_of
 
 _CALLS = 500_000
+_CALLS_IF_ELEMENTARY = 150_000
+"""Numbers settle an elementary claim quickly, so a long search for a proof does not pay."""
 _LONGEST = 400
 
 
 def residue(left: sp.Expr, right: sp.Expr, facts: Facts) -> sp.Expr:
     """The difference of the sides, simplified. It is 0 if they are proved equal wherever the left one is finite."""
-    found = attempt(lambda: _residue(left, right, facts), _CALLS)
+    found = attempt(lambda: _residue(left, right, facts), _CALLS if cost_of(left, right) else _CALLS_IF_ELEMENTARY)
     return left - right if found is None else found
 
 
