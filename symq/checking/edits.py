@@ -153,6 +153,8 @@ class Edits:
                 for new in dict.fromkeys(other for other in others if other != old and other != 0):
                     if new.is_Integer or not old.is_Integer:
                         yield Edit({node: leaf(new)}, node, "{0} should be {1}", new)
+                if old.is_Integer and 1 < old < 100:
+                    yield Edit({node: leaf(sp.sqrt(old))}, node, "{0} should be {1}", sp.sqrt(old))
 
     def _reciprocals(self) -> Iterator[Edit]:
         for node in self._nodes:

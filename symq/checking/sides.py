@@ -137,5 +137,8 @@ def _has_names_of_its_own(display: Display, chain: Sequence[Side], scope: Scope)
         first = meaning(display.tree(chain[0], scope))
     except InputError:
         return any(token.text in commands.RELATIONS for token in chain[0].tokens)
+    is_stated = (term.free_symbols and all(s.name in scope for s in term.free_symbols) for term in first.args)
+    if first.is_Add and any(is_stated) and not any(token.text in ("(", "[") for token in chain[0].tokens):
+        return False
     others = first.free_symbols - meaning(display.tree(chain[-1], scope)).free_symbols if chain[-1].tokens else set()
     return any(s.name not in scope for s in others)

@@ -19,6 +19,7 @@ SLIPS = [
     ("a*log(a/b) - a + b", r"a\log\frac{a}{b} - a", None, "term b"),
     ("t/sqrt(a**2 + 4*a*b + t)", r"\frac{t}{\sqrt{a^2 + t}}", "a^2 + t", "term 4*a*b"),
     ("(a - b)/sqrt((a - b)**2 + t)", r"\frac{a + b}{\sqrt{(a + b)^2 + t}}", "+ b", "recurs"),
+    ("sqrt(6)*a", "6a", "6", "sqrt(6)"),
     ("a*t + b", r"at + b + 1", "+ 1", "should not be there"),
     ("Min(a, b) + t", r"\max(a, b) + t", r"\max(a, b)", "min"),
 ]

@@ -88,6 +88,7 @@ WRONG = [
     ("oo", "3", []),
     ("floor(x)", "x", []),
     ("2*x", "3x = x + x", []),
+    ("2*x", "2x + y = 2x", []),
     ("n*(n - 1)/2", r"\sum_{k=1}^n k", []),
     ("Root(z*exp(z) - x, z, 0, oo)", r"\log(1 + x)", POSITIVE),
     ("Integral(exp(-s**4), (s, 0, x))", r"\int_0^x e^{-s^4}(1 + 10^{-30}s)\,ds", POSITIVE),
