@@ -19,6 +19,13 @@ from symq.results.steps import Equation, Step
 from symq.results.views import definition
 
 _MOST_REFERENCES = 4
+_SPECIAL_FUNCTIONS = {
+    "LambertW": (r"\operatorname{W}", "Lambert's function; an index gives its branch"),
+    "expint": (r"\operatorname{E}_n", "the generalised exponential integral"),
+    "polylog": (r"\operatorname{Li}_n", "the polylogarithm"),
+    "besseli": ("I_n(x)", "the modified Bessel function of the first kind"),
+    "hyperu": ("U", "Tricomi's confluent hypergeometric function"),
+}
 _LONE_LETTER = re.compile(r"(?<= )((?<=level )a|[A-Zb-z])(?=$|[ ,;:])")
 
 
@@ -50,10 +57,12 @@ class Composer:
 
     def finish(self) -> None:
         """The table of notation."""
-        if rows := [
+        rows = [
             [[Span("math", name)], self._set.prose(Step(_with_letters(meaning))), _references(numbers)]
             for (name, meaning), numbers in sorted(self._notation.items(), key=lambda entry: min(entry[1]))
-        ]:
+        ]
+        functions = (entry for kind, entry in _SPECIAL_FUNCTIONS.items() if kind in self._set.kinds)
+        if rows := rows + [[[Span("math", name)], [Span("text", meaning)], []] for name, meaning in functions]:
             self._set.add(items.Heading([Span("text", "Notation")], 1))
             self._set.table([[Span("text", word)] for word in ("Symbol", "Meaning", "Equation")], rows, [])
 

@@ -16,6 +16,7 @@ from symq.reporting.width import width
 from symq.results import blocks
 from symq.results.binding import bind
 from symq.results.latex import Printer
+from symq.results.layout import is_letter
 from symq.results.result import Result
 from symq.results.sources import Source
 from symq.results.steps import RELATIONS, Equation, Step
@@ -34,6 +35,8 @@ class Typesetter:
         self.document, self._symbols = document, symbols
         self.taken: set[str] = set()
         self.ascending: sp.Symbol | None = None
+        self.kinds: set[str] = set()
+        """The classes of all the nodes that were set."""
         self._numbers: dict[str, int] = {}
         self._count = 0
 
@@ -146,10 +149,13 @@ class Typesetter:
         self.add(items.Table(columns, rows, caption, widths))
 
     def _printer(self, *exprs: sp.Basic) -> Printer:
+        self.kinds |= {type(node).__name__ for node in subexpressions(*exprs)}
         return Printer(sp.Tuple(*exprs), self.taken, self.ascending, self._symbols)
 
     def _lines(self, equation: Equation) -> list[str]:
         left, right, relation = equation.left, equation.right, RELATIONS[equation.relation]
+        if isinstance(right, Root) and is_letter(left) and equation.relation == "=":
+            left = sp.Symbol(left.args[0].name)
         if isinstance(right, Root) and left.is_Symbol and equation.relation == "=":
             printer = self._printer(left, right)
             where = printer._interval(Root(0, left, right.low, right.high))

@@ -83,7 +83,15 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
             below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
-    return _under_one_root(above, below) if _ROOT_OF_PI in below else (above, below)
+    return _under_one_root(above, below) if _ROOT_OF_PI in below else (_with_number_under_root(above), below)
+
+
+def _with_number_under_root(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """sqrt(6*b/d), which SymPy keeps as sqrt(6)*sqrt(b/d)."""
+    roots = sorted((f for f in factors if f.is_Pow and f.exp == sp.S.Half), key=lambda root: not root.base.is_Integer)
+    if len(roots) != 2 or not roots[0].base.is_Integer or not roots[1].free_symbols or roots[1].base.is_Add:
+        return factors
+    return [*(f for f in factors if f not in roots), sp.Pow(roots[0].base * roots[1].base, sp.S.Half, evaluate=False)]
 
 
 def _under_one_root(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
