@@ -1,4 +1,4 @@
-"""Runs symq beside its peers, and prints times, ratios and peak memory. Each time is the best of a few runs."""
+"""Runs symq beside its peers, and prints times, ratios and peak memory."""
 
 import compileall
 import math
@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 from scipy import integrate, optimize
 from scipy.optimize import elementwise
 
@@ -24,6 +25,7 @@ MODEL = (
     "ModulatedInfiniteServer([[-nu_1, nu_1], [nu_2, -nu_2]], [lambda + gamma*epsilon, lambda], "
     "[Exponential(mu + delta*epsilon), Exponential(mu)]).decay_rate(a, t)"
 )
+ROUNDS = 9
 MAXIMA_SECONDS = 120
 MAXIMA_POINT = {"lambda": 2, "mu": 1, "gamma": 1.5, "delta": 0.5, "nu_1": 1, "nu_2": 3, "a": 3, "t": 1}
 # A small launcher measures the child, which would otherwise inherit this process's peak memory.
@@ -36,24 +38,22 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 Measure = tuple[float, float | None]
 
 
-def process(*words: str, runs: int = 3) -> Measure:
+def process(*words: str) -> Measure:
     """Seconds and peak megabytes of a whole process."""
-    found = []
-    for _ in range(runs):
-        seconds, peak = subprocess.run(
-            [sys.executable, "-c", LAUNCHER, *words], capture_output=True, check=True
-        ).stdout.split()
-        found.append((float(seconds), float(peak)))
-    return min(found)
+    seconds, peak = subprocess.check_output([sys.executable, "-c", LAUNCHER, *words]).split()
+    return float(seconds), float(peak)
 
 
-def call(task: Callable[[], object], runs: int = 5) -> Measure:
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        task()
-        times.append(time.perf_counter() - start)
-    return min(times), None
+def call(task: Callable[[], object]) -> Measure:
+    start = time.perf_counter()
+    task()
+    return time.perf_counter() - start, None
+
+
+def best(*tasks: Callable[[], Measure]) -> list[Measure]:
+    """The tasks take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[task() for task in tasks] for _ in range(ROUNDS)]
+    return [min(column, key=lambda measure: measure[0]) for column in zip(*rounds, strict=True)]
 
 
 def row(work: str, ours: Measure, peer: str = "", theirs: Measure | None = None) -> None:
@@ -64,8 +64,8 @@ def row(work: str, ours: Measure, peer: str = "", theirs: Measure | None = None)
     print(f"| {work} | {shown(ours)} | {against} |", flush=True)
 
 
-def derive(source: str, runs: int = 3) -> Measure:
-    return process(str(Path(sys.executable).with_name("symq")), "derive", source, runs=runs)
+def derive(source: str) -> Measure:
+    return process(str(Path(sys.executable).with_name("symq")), "derive", source)
 
 
 def coefficient(order: int) -> str:
@@ -73,29 +73,21 @@ def coefficient(order: int) -> str:
 
 
 def expansions() -> None:
-    row(
-        "order 12, whole process",
-        derive(coefficient(12)),
-        "plain SymPy at order 2",
-        process(sys.executable, str(HERE / "plain_sympy.py")),
-    )
+    ours, theirs = best(lambda: derive(coefficient(12)), lambda: process(sys.executable, str(HERE / "plain_sympy.py")))
+    row("order 12, whole process", ours, "plain SymPy at order 2", theirs)
     timed = (
         "import time; from symq.parsing.reader import read; from symq.parsing.vocabulary import VOCABULARY as V; "
         "V['ModulatedInfiniteServer']; t = time.perf_counter(); "
         f"read({coefficient(6)!r}, V); print(time.perf_counter() - t)"
     )
-    ours = min(
-        float(subprocess.run([sys.executable, "-c", timed], capture_output=True, check=True).stdout) for _ in range(3)
-    )
+    (ours,) = best(lambda: (float(subprocess.check_output([sys.executable, "-c", timed])), None))
     for with_names in (False, True):
-        row("order 6, without start-up", (ours, None), *maxima(with_names))
-    row("order 20, whole process", derive(coefficient(20), runs=1))
-    row(
-        "a closed rate function, whole process",
-        derive("Exponential(mu).rate_function(a)", 7),
-        "import sympy",
-        process(sys.executable, "-c", "import sympy", runs=7),
+        row("order 6, without start-up", ours, *maxima(with_names))
+    row("order 20, whole process", derive(coefficient(20)))
+    ours, theirs = best(
+        lambda: derive("Exponential(mu).rate_function(a)"), lambda: process(sys.executable, "-c", "import sympy")
     )
+    row("a closed rate function, whole process", ours, "import sympy", theirs)
 
 
 def maxima(with_names: bool) -> tuple[str, Measure | None]:
@@ -131,9 +123,9 @@ def implicit_rate_function() -> None:
         return [level * x - math.log(math.expm1(x) / x) for level, x in zip(levels, roots, strict=True)]
 
     assert np.allclose(function(levels), vectorised(), rtol=1e-9, atol=1e-11)
-    ours = call(lambda: function(levels))
-    row("an implicit rate function at 1e5 points", ours, "find_root", call(vectorised))
-    row("the same", ours, "a brentq loop", call(loop, 2))
+    ours, arrays, scalars = best(lambda: call(lambda: function(levels)), lambda: call(vectorised), lambda: call(loop))
+    row("an implicit rate function at 1e5 points", ours, "find_root", arrays)
+    row("the same", ours, "a brentq loop", scalars)
 
 
 def modulated_decay_rate() -> None:
@@ -141,23 +133,32 @@ def modulated_decay_rate() -> None:
     model = sq.ModulatedInfiniteServer([[-1, 1], [2, -2]], [3, 1], [sq.Exponential(2), sq.Exponential(1)])
     function = model.decay_rate(a, 1).lambdify(a)
 
-    def eigenvalue(u: float, z: float, slope: bool) -> float:
+    def by_hand(u: float, z: float, slope: bool) -> float:
         first, second = 3 * math.exp(-2 * u), math.exp(-u)
         gap = 1 + z * (first - second)
         root = math.sqrt(gap**2 + 8)
         return (first + second + gap * (first - second) / root if slope else z * (first + second) - 3 + root) / 2
 
-    def one(level: float) -> float:
-        z = optimize.brentq(lambda z: (1 + z) * integrate.quad(eigenvalue, 0, 1, (z, True))[0] - level, -1, 30)
-        return level * math.log1p(z) - integrate.quad(eigenvalue, 0, 1, (z, False))[0]
+    u, z = sp.symbols("u z")
+    first, second = 3 * sp.exp(-2 * u), sp.exp(-u)
+    eigenvalue = (z * (first + second) - 3 + sp.sqrt((1 + z * (first - second)) ** 2 + 8)) / 2
+    generated = [sp.lambdify((u, z), eigenvalue.diff(z, order)) for order in (0, 1)]
 
-    assert np.allclose(function(levels), [one(level) for level in levels], rtol=1e-8, atol=1e-11)
-    row(
-        "the modulated decay rate at 1,000 levels",
-        call(lambda: function(levels)),
-        "quad inside brentq",
-        call(lambda: [one(level) for level in levels], 2),
+    def loop(integrand: Callable[[float, float, bool], float]) -> list[float]:
+        def one(level: float) -> float:
+            z = optimize.brentq(lambda z: (1 + z) * integrate.quad(integrand, 0, 1, (z, True))[0] - level, -1, 30)
+            return level * math.log1p(z) - integrate.quad(integrand, 0, 1, (z, False))[0]
+
+        return [one(level) for level in levels]
+
+    assert np.allclose(function(levels), loop(by_hand), rtol=1e-8, atol=1e-11)
+    ours, usual, tuned = best(
+        lambda: call(lambda: function(levels)),
+        lambda: call(lambda: loop(lambda u, z, slope: generated[slope](u, z))),
+        lambda: call(lambda: loop(by_hand)),
     )
+    row("the modulated decay rate at 1,000 levels", ours, "quad inside brentq, on sympy.lambdify", usual)
+    row("the same", ours, "the same, with an integrand tuned by hand", tuned)
 
 
 if __name__ == "__main__":

@@ -7,12 +7,12 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq import limits
 from symq.calculus.exact import without_floats
 from symq.checking.formulas import Claim, adopted, read_claim, read_limit, with_definitions
 from symq.checking.judge import SECONDS, Setting, judge
 from symq.checking.verdict import Verdict
 from symq.errors import InputError
-from symq.numerics.evaluate import deep_recursion
 from symq.parsing.latex.macros import macros_in
 from symq.parsing.latex.meaning import Meaning, unfolded
 from symq.parsing.latex.scope import Scope
@@ -43,13 +43,13 @@ def check(
     use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided". With `hint` off,
     no edit is searched for.
     """
-    with deep_recursion():
-        scope, conditions = _scope(define, macros, assume)
-        if isinstance(result, str):
-            with assuming(*conditions):
-                result = read(result, VOCABULARY)
-        setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
-        return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
+    limits.allow_deep_recursion()
+    scope, conditions = _scope(define, macros, assume)
+    if isinstance(result, str):
+        with assuming(*conditions):
+            result = read(result, VOCABULARY)
+    setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
+    return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
 
 
 def check_chain(
@@ -62,25 +62,25 @@ def check_chain(
     steps = tuple(steps[0]) if len(steps) == 1 and isinstance(steps[0], list | tuple) else steps
     if not steps:
         raise InputError("a chain needs at least two steps")
-    with deep_recursion():
-        scope, conditions = _scope(define, macros, assume)
-        result = steps[0] if isinstance(steps[0], Result) and len(steps) > 1 else None
-        setting = _setting(result, scope, conditions, limit, seconds)
-        claim: Claim | None = None
-        for step in steps[result is not None :]:
-            more = read_claim(step, setting.scope, has_result=False)
-            names = {s.name for chain in more.chains for side in chain for s in side.value.free_symbols}
-            setting = replace(setting, scope=replace(setting.scope, parameters=setting.scope.parameters | names))
-            if claim is None:
-                claim = more
-                continue
-            for side in more.chains[0]:
-                side.start, side.relation = -1, side.relation or "="
-            claim.chains[-1] += more.chains[0]
-            claim.chains += more.chains[1:]
-            claim.conditions, claim.limit = claim.conditions + more.conditions, claim.limit or more.limit
-        assert claim is not None
-        return judge(claim, setting, "; ".join(map(_as_text, steps)))
+    limits.allow_deep_recursion()
+    scope, conditions = _scope(define, macros, assume)
+    result = steps[0] if isinstance(steps[0], Result) and len(steps) > 1 else None
+    setting = _setting(result, scope, conditions, limit, seconds)
+    claim: Claim | None = None
+    for step in steps[result is not None :]:
+        more = read_claim(step, setting.scope, has_result=False)
+        names = {s.name for chain in more.chains for side in chain for s in side.value.free_symbols}
+        setting = replace(setting, scope=replace(setting.scope, parameters=setting.scope.parameters | names))
+        if claim is None:
+            claim = more
+            continue
+        for side in more.chains[0]:
+            side.start, side.relation = -1, side.relation or "="
+        claim.chains[-1] += more.chains[0]
+        claim.chains += more.chains[1:]
+        claim.conditions, claim.limit = claim.conditions + more.conditions, claim.limit or more.limit
+    assert claim is not None
+    return judge(claim, setting, "; ".join(map(_as_text, steps)))
 
 
 def assert_formula(result: Any, claim: Any, **options: Any) -> None:

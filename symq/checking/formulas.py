@@ -47,6 +47,8 @@ _ARROW = r"->|→|\\to(?![a-z])|\\rightarrow|\\uparrow|\\downarrow"
 _LIMIT = re.compile(rf"\s*(.+?)\s*({_ARROW})\s*(.+?)(?:(?<=[\w)])\^?\{{?([+-])\}}?)?\s*")
 _INFINITY = re.compile(r"(?<![\w\\])inf(inity|ty)?\b", re.IGNORECASE)
 
+_LOST_BACKSLASH = re.compile(r"[\a\b\f\v]|\t(?:heta|frac|ext|imes|au|ilde)|\r(?:ho|ight)|(?<=[{(^_])\nu")
+
 
 @dataclass
 class Claim:
@@ -85,6 +87,8 @@ def read_claim(claim: Any, scope: Scope, has_result: bool) -> Claim:
     if not isinstance(claim, str):
         return _from_sympy(claim, scope)
     limits.within(len(claim), limits.TEXT_LENGTH, "the length of the input")
+    if _LOST_BACKSLASH.search(claim):
+        raise InputError('a backslash became a control character: write LaTeX in a raw string, as in r"\\frac"')
     if _is_plain(claim, scope):
         try:
             return _with_places(

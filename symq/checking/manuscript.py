@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq import limits
 from symq.calculus.facts import Facts
 from symq.checking.claims import as_checked, condition_from
 from symq.checking.formulas import (
@@ -25,7 +26,6 @@ from symq.checking.formulas import (
 from symq.checking.judge import SECONDS, Setting, judge
 from symq.checking.verdict import EXIT_STATUS, WORST_FIRST, Verdict
 from symq.errors import InputError, SymqError
-from symq.numerics.evaluate import deep_recursion
 from symq.parsing.latex.document import Item, read_document
 from symq.parsing.latex.meaning import unfolded
 from symq.parsing.latex.scope import Scope
@@ -80,13 +80,13 @@ class Verdicts(tuple[Verdict, ...]):
 
 def check_manuscript(path: str | os.PathLike[str], *, assume: Any = (), seconds: float = SECONDS) -> Verdicts:
     """A verdict for each `% symq: check` comment of a .tex file. `seconds` is the time limit of each."""
-    with deep_recursion():
-        items = list(_directed(read_document(Path(path))))
-        letters = (token.text for _, formula in items if formula for token in formula.tokens)
-        reader = _Reader(Scope().seeing(letters), seconds)
-        for condition in [assume] if isinstance(assume, str | Boolean) else assume:
-            reader.assume(condition)
-        verdicts = Verdicts(verdict for item, formula in items if (verdict := reader.follow(item, formula)) is not None)
+    limits.allow_deep_recursion()
+    items = list(_directed(read_document(Path(path))))
+    letters = (token.text for _, formula in items if formula for token in formula.tokens)
+    reader = _Reader(Scope().seeing(letters), seconds)
+    for condition in [assume] if isinstance(assume, str | Boolean) else assume:
+        reader.assume(condition)
+    verdicts = Verdicts(verdict for item, formula in items if (verdict := reader.follow(item, formula)) is not None)
     if not len(verdicts):
         raise InputError(f"{path} has nothing to check: put `% symq: check` before a formula")
     return verdicts

@@ -1,5 +1,6 @@
 """A verdict on a claim, and how it is shown."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -83,11 +84,11 @@ class Verdict:
         where = f"{self.file}, line {self.line}. " if self.file else ""
         blocks: list[Block] = []
         if self._sides:
-            lead = "As read" + "".join(f" ({note})" for note in self._notes if "`" not in note) + ":"
+            lead = "As read" + "".join(f" ({_with_signs(note)})" for note in self._notes if "`" not in note) + ":"
             blocks.append(Step((where + lead,), _equations(self._sides)))
         if self._where:
             blocks.append(Step(("where",), self._where))
-        said = f"{'' if self._sides else where}Verdict: {self.verdict}; {self.reason}."
+        said = f"{'' if self._sides else where}Verdict: {self.verdict}; {_with_signs(self.reason)}."
         parts: list[str | sp.Basic] = [said]
         values = (self.counterexample or {}).items()
         before, found, after = said.partition(", ".join(f"{name} = {text(value)}" for name, value in values) or "\n")
@@ -104,6 +105,11 @@ class Verdict:
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(block._repr_markdown_() for block in self._report_blocks() if isinstance(block, Step))
+
+
+def _with_signs(prose: str) -> str:
+    """Printed signs for the terminal's."""
+    return re.sub(r"(?<= is )-", "−", re.sub(r"\boo\b", "∞", prose.replace(" -> ", " → ")))
 
 
 def _equations(reading: tuple[tuple[str, sp.Basic], ...]) -> tuple[Equation, ...]:

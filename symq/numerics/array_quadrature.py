@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Array = Any
 
-_MOST_VALUES = 24_000  # Larger arrays leave the cache.
+_MOST_VALUES = 64_000
 _TOLERANCE = 50
 """In units of the last place."""
 
@@ -43,13 +43,13 @@ def integral(loop: "Loop", amplified: float) -> Array:
     rules = [(_lobatto, 20), (_lobatto, 48)] * bool(bounded) + [(_double_exponential, n) for n in (129, 257, 1025)]
     for rule, nodes in rules:
         unsettled = []
-        for points in np.array_split(pending, pending.size * nodes * loop.rows // _MOST_VALUES + 1):
+        count = pending.size * nodes * loop.rows // _MOST_VALUES + 1
+        for points in np.array_split(pending, min(count, pending.size)) if count > 1 else [pending]:
             value, error, mass = rule(loop, points, nodes)
-            value = np.array(np.broadcast_to(value, (loop.rows, points.size)))
-            value[1:2] += amplified * error
-            settled = np.broadcast_to(error <= _TOLERANCE * np.finfo(loop.dtype).eps * mass, points.shape)
-            result[:, points[settled]] = value[:, settled]
-            unsettled.append(points[~settled & np.broadcast_to(mass != -1, points.shape)])
+            settled = error <= _TOLERANCE * np.finfo(loop.dtype).eps * mass
+            result[:, points] = np.where(settled, value, np.nan)
+            result[1:2, points] += amplified * error
+            unsettled.append(points[np.broadcast_to(~settled & (mass != -1), points.shape)])
         if not (pending := np.concatenate(unsettled)).size:
             break
     return result

@@ -5,9 +5,10 @@ little, so that their spread shows how much rounding can matter. A value that ov
 or nan.
 """
 
-import random
 from collections.abc import Callable
 from functools import lru_cache, reduce
+from itertools import cycle
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ Array = Any
 AMPLIFIED = 2.0**12
 """How much larger than a rounding error a disturbance is."""
 
-_NO_DRAWS = random.Random(0)
+_DISTURBANCES = 1009
 _EXACT = {"input", "list", "compare", "And", "Or", "Not", "ITE", "piecewise", "floor", "ceiling", "sign", "Heaviside"}
 _EXACT |= {"Min", "Max", "Abs", "eigenvectors", "root"}
+_SIZE = attrgetter("size")
 _COMPARE = {
     ">": np.greater,
     ">=": np.greater_equal,
@@ -39,14 +41,16 @@ _COMPARE = {
 class ArrayRun:
     def __init__(self, values: dict[Op, Array], dtype: Any, rows: int, axes: int = 2) -> None:
         self.values, self.dtype, self.rows, self.axes = values, dtype, rows, axes
-        self._draws = random.Random(0) if rows > 1 else _NO_DRAWS
+        self._factors = cycle(_factors(dtype, rows, axes))
 
     def __call__(self, op: Op) -> Array:
-        if op not in self.values:
+        if (value := self.values.get(op)) is None:
             operation = OPERATIONS.get(op.kind)
             value = operation(self, op) if operation else self._guarded(op)
-            self.values[op] = value if op.kind in _EXACT or self._is_exact(op) else self._disturbed(value)
-        return self.values[op]
+            if self.rows > 1 and op.kind not in _EXACT and not self._is_exact(op):
+                value = self._disturbed(value)
+            self.values[op] = value
+        return value
 
     def full(self, value: Any) -> Array:
         return np.full((1,) * self.axes, value, self.dtype)
@@ -57,28 +61,20 @@ class ArrayRun:
         return op.kind == "constant" and _as_float(op.data, self.dtype)[1]
 
     def _disturbed(self, value: Array) -> Array:
-        if self.rows == 1:
-            return value
-        size = AMPLIFIED * np.finfo(self.dtype).eps / 2
-        shifts = [0.0, *(self._draws.choice((-1, 1)) * self._draws.uniform(0.3, 1) for _ in range(self.rows - 1))]
-        return value * (1 + size * np.array(shifts, self.dtype)).reshape(-1, *(1,) * (self.axes - 1))
+        return value * next(self._factors)
 
     def _partly_summed(self, terms: list[Array], left: int) -> list[Array]:
         """Each partial sum is rounded too, which matters when a later term cancels it."""
-        terms = sorted(terms, key=np.size)
+        terms = sorted(terms, key=_SIZE)
         while len(terms) > left:
             terms[:2] = [self._disturbed(self._applied(np.add, terms[:2], is_sum=True))]
         return terms
 
     def _guarded(self, op: Op) -> Array:
-        if op.kind not in FUNCTIONS:
-            raise Unsupported(op.kind)
-        function, args = _without_cancellation(op) or (FUNCTIONS[op.kind], op.args)
+        function, args = _function_of(op)
         operands = [self(arg) for arg in args]
         if op.kind in ("add", "log") and self.rows > 1:
             operands = self._partly_summed(operands, 2 if op.kind == "add" else 1)
-        if op.kind == "power" and op.data is not None:
-            function, operands = _fixed_power(op.data), operands[:1]
         return self._applied(function, operands, op.kind == "add")
 
     def _applied(self, function: Callable[..., Array], operands: list[Array], is_sum: bool) -> Array:
@@ -105,6 +101,27 @@ def leaves(value: Any) -> list[Array]:
     return [leaf for entry in value for leaf in leaves(entry)] if isinstance(value, list) else [value]
 
 
+@lru_cache(maxsize=64)
+def _factors(dtype: Any, rows: int, axes: int) -> list[Array]:
+    """The disturbances, which operations take in turn."""
+    draws = np.random.default_rng(0)
+    shifts = draws.choice((-1, 1), (_DISTURBANCES, rows)) * draws.uniform(0.3, 1, (_DISTURBANCES, rows))
+    shifts[:, 0] = 0
+    factors = 1 + shifts.astype(dtype) * (AMPLIFIED * np.finfo(dtype).eps / 2)
+    return list(factors.reshape(_DISTURBANCES, rows, *(1,) * (axes - 1)))
+
+
+@lru_cache(maxsize=4096)
+def _function_of(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]]:
+    if op.kind not in FUNCTIONS:
+        raise Unsupported(op.kind)
+    if op.kind == "power" and op.data is not None:
+        return _fixed_power(op.data), op.args[:1]
+    if op.kind in ("add", "multiply") and len(op.args) == 2:
+        return _without_cancellation(op) or (getattr(np, op.kind), op.args)
+    return _without_cancellation(op) or (FUNCTIONS[op.kind], op.args)
+
+
 def _without_cancellation(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]] | None:
     """exp(x) - 1, 1 - exp(x) and log(1 + x), by the functions that are made for them."""
     if op.kind == "log" and _led_by(op.args[0], "add", 1):
@@ -124,9 +141,10 @@ def _led_by(op: Op, kind: str, number: int) -> bool:
 
 
 def _fixed_power(exponent: sp.Rational) -> Callable[[Array], Array]:
-    if exponent.q == 2:
-        return lambda base: np.sqrt(base) if exponent.p == 1 else np.sqrt(base) ** int(exponent.p)
-    return lambda base: base ** (int(exponent) if exponent.q == 1 else base.dtype.type(exponent.p) / exponent.q)
+    p, q = int(exponent.p), int(exponent.q)
+    if q == 2:
+        return lambda base: np.sqrt(base) if p == 1 else np.sqrt(base) ** p
+    return lambda base: base ** (p if q == 1 else base.dtype.type(p) / q)
 
 
 @lru_cache(maxsize=4096)
@@ -236,8 +254,8 @@ def _perron(run: ArrayRun, op: Op) -> Array:
 
 
 FUNCTIONS: dict[str, Callable[..., Array]] = {
-    "add": lambda *terms: reduce(np.add, sorted(terms, key=np.size)),
-    "multiply": lambda *factors: reduce(np.multiply, sorted(factors, key=np.size)),
+    "add": lambda *terms: reduce(np.add, sorted(terms, key=_SIZE)),
+    "multiply": lambda *factors: reduce(np.multiply, sorted(factors, key=_SIZE)),
     "power": np.power,
     **array_functions.ELEMENTARY,
     **array_functions.SPECIAL,

@@ -25,15 +25,9 @@ _lock = threading.RLock()  # FLINT's precision is global.
 
 
 @contextmanager
-def deep_recursion() -> Iterator[None]:
-    """Room for long chains of definitions. The limit is global, so it is only ever raised."""
-    limits.allow_deep_recursion()
-    yield
-
-
-@contextmanager
 def precision(bits: int) -> Iterator[None]:
-    with _lock, deep_recursion():
+    limits.allow_deep_recursion()
+    with _lock:
         before, ctx.prec = ctx.prec, bits
         try:
             yield

@@ -23,6 +23,9 @@ _TOLERANCE = 5e-13
 _ROWS = 3
 _POINTS_AT_ONCE = 16_384
 
+# Once glibc has freed a block this large, it keeps smaller ones for reuse, and temporaries cost no page faults.
+np.empty(2**21)
+
 
 class Vectorised:
     """Evaluates a formula where its conditions hold. `on_failure` hears of a failed one, with the point."""

@@ -12,7 +12,6 @@ from sympy.logic.boolalg import Boolean
 from symq import limits
 from symq.calculus.exact import exact
 from symq.errors import InputError, SymqError
-from symq.numerics.evaluate import deep_recursion
 from symq.parsing import functions
 from symq.parsing.syntax import Node, error_at, parse
 from symq.results.algebra import combined
@@ -45,11 +44,11 @@ def read(
     `vocabulary` adds to the functions that it may call. `known` gives names a meaning; every other name is a
     parameter. `values` are put in for parameters at once, except for those that the text uses as a variable.
     """
-    with deep_recursion():
-        tree = parse(source)
-        variables = {parameter(name).name for name in _variables(tree)}
-        early = {name: value for name, value in (values or {}).items() if name not in variables}
-        return _Reader(source, vocabulary or {}, early | dict(known or {})).value(tree)
+    limits.allow_deep_recursion()
+    tree = parse(source)
+    variables = {parameter(name).name for name in _variables(tree)}
+    early = {name: value for name, value in (values or {}).items() if name not in variables}
+    return _Reader(source, vocabulary or {}, early | dict(known or {})).value(tree)
 
 
 def read_condition(

@@ -238,3 +238,8 @@ def test_a_report_shows_the_hint_and_the_definitions_as_formulas():
     shown = sq.check("x**2 - y", r"g + y", define="g := x^2")._repr_markdown_()
     assert "the sign of $y$ should be minus" in shown
     assert "$$g=x^{2}$$" in shown.replace(" ", "")
+
+
+def test_latex_outside_a_raw_string_is_refused():
+    with pytest.raises(sq.InputError, match="raw string"):
+        sq.check("1/2", "\frac{1}{2}")

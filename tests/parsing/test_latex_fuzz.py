@@ -10,7 +10,6 @@ import sympy as sp
 from symq import limits
 from symq.checking.formulas import read_claim
 from symq.errors import InputError
-from symq.numerics.evaluate import deep_recursion
 from symq.parsing.latex import commands
 from symq.parsing.latex.explicit import explicit
 from symq.parsing.latex.macros import macros_in
@@ -55,7 +54,8 @@ LARGE = [
 
 
 def read_or_refuse(source):
-    with deep_recursion(), contextlib.suppress(InputError):
+    limits.allow_deep_recursion()
+    with contextlib.suppress(InputError):
         for chain in read_claim(source, SCOPE, has_result=len(source) % 2 == 0).chains:
             for side in chain:
                 assert isinstance(side.value, sp.Expr), source

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq import limits
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, InputError
 from symq.laws.law import Law
@@ -14,7 +15,6 @@ from symq.models.queues import topology
 from symq.models.queues.queue import Queue
 from symq.models.queues.stream import as_stream, checked_stream
 from symq.models.queues.streams import merge, split
-from symq.numerics.evaluate import deep_recursion
 from symq.results.binding import bind
 from symq.results.blocks import Block, Heading, Table
 from symq.results.declared import Declared, choice
@@ -56,8 +56,8 @@ class Network(Declared):
     def __getitem__(self, name: str | int) -> Queue:
         if not isinstance(name := _name(name), str) or name not in self._services:
             raise InputError(f"the network has no node {name!r}; it has {_named(list(self._services))}")
-        with deep_recursion():
-            return self._queue(name)
+        limits.allow_deep_recursion()
+        return self._queue(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._order)

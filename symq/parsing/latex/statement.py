@@ -8,7 +8,6 @@ from typing import Any
 
 from symq import limits
 from symq.errors import InputError
-from symq.numerics.evaluate import deep_recursion
 from symq.parsing.latex import commands as c
 from symq.parsing.latex.conditions import CONDITION_WORDS
 from symq.parsing.latex.constructs import Constructs
@@ -104,11 +103,11 @@ def read_condition(source: Source, scope: Scope) -> tuple[Tree, Scope]:
 
 def read_latex(text: str, scope: Scope | None = None) -> Any:
     """The SymPy expression for a formula that has no relation in it."""
-    with deep_recursion():
-        display = read_display(source := Source(text), scope or Scope())
-        if len(display.chains) > 1 or len(display.chains[0]) > 1 or display.conditions or display.definitions:
-            raise InputError("expected one expression, without a relation")
-        return Meaning(source, display.scope)(display.tree(display.chains[0][0], display.scope))
+    limits.allow_deep_recursion()
+    display = read_display(source := Source(text), scope or Scope())
+    if len(display.chains) > 1 or len(display.chains[0]) > 1 or display.conditions or display.definitions:
+        raise InputError("expected one expression, without a relation")
+    return Meaning(source, display.scope)(display.tree(display.chains[0][0], display.scope))
 
 
 def limit_in(tokens: Sequence[Token]) -> tuple[Side, Side, int] | None:
