@@ -99,7 +99,7 @@ class PerronExpansion:
             earlier = [(self.coefficient(part), self._vector(rest)) for part, rest in _splits(index) if any(rest)]
             pushed = enumerate(self._push(index))
             residual = [entry - sp.Add(*(value * vector[i] for value, vector in earlier)) for i, entry in pushed]
-            residual = [self._shorten(entry) for entry in residual]
+            residual = [self._shorten(entry) for entry in residual] if len(residual) > 2 else residual
             self._vectors[index] = [self._shorten(_dot(row, residual)) for row in self._deviation_matrix()]
         return self._vectors[index]
 

@@ -58,7 +58,7 @@ def test_an_implicit_function_on_many_points():
         (sp.Integral(sp.exp(-a * x) / sp.sqrt(a), (a, 0, sp.oo)), 3, lambda y: mpmath.sqrt(mpmath.pi / y)),
         (sp.Integral(abs(a - x), (a, 0, 1)), 0.3, lambda y: (y**2 + (1 - y) ** 2) / 2),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, sp.Basic) else "",
 )
 def test_values_are_real_and_quiet(expr, point, reference):
     found = as_result(expr).lambdify(x)(np.array([point]))

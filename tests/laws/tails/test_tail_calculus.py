@@ -63,7 +63,7 @@ def test_the_residual_of_a_lognormal_law():
         (sq.Compound(sq.Poisson(3), H), lambda h, g: mp.exp(3 * (h - 1))),
         (sq.Compound(sq.Geometric(0.25), G), lambda h, g: g / (4 - 3 * g)),
     ],
-    ids=str,
+    ids=lambda value: "" if callable(value) else str(value),
 )
 def test_sums_against_inversion(law, transform):
     def lomax(shape, scale, z):
