@@ -37,7 +37,7 @@ def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     sample = np.linspace(0, loop.size - 1, count).astype(int)
     sample = np.concatenate([sample, [np.argmin(driver), np.argmax(driver)]])
     sample = sample[np.unique(driver[sample], return_index=True)[1]]
-    known, slopes = _bracketed(loop, sample, _STALLED / 100)
+    known, slopes = _bracketed(loop, sample, _STALLED)
     solved = np.isfinite(known) & np.isfinite(slopes)
     roots, gradients = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
     if solved.sum() < 3:

@@ -5,6 +5,7 @@ little, so that their spread shows how much rounding can matter. A value that ov
 or nan.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from itertools import cycle
@@ -92,13 +93,8 @@ class ArrayRun:
         return value
 
 
-def nested(function: Callable[[Array], Array], value: Any) -> Any:
-    """A function applied to an array, or to each array of a matrix."""
-    return [nested(function, entry) for entry in value] if isinstance(value, list) else function(value)
-
-
-def leaves(value: Any) -> list[Array]:
-    return [leaf for entry in value for leaf in leaves(entry)] if isinstance(value, list) else [value]
+def _leaves(values: list[Any]) -> list[Array]:
+    return [leaf for value in values for leaf in (_leaves(value) if type(value) is list else (value,))]
 
 
 @lru_cache(maxsize=64)
@@ -199,8 +195,12 @@ def _piecewise(run: ArrayRun, op: Op) -> Array:
     return result
 
 
-def _picked(value: Any, points: Array | None, rows: int | None = None) -> Any:
-    return nested(lambda array: array[:rows] if points is None or array.shape[1] == 1 else array[:rows, points], value)
+def _picked(value: Any, points: Array | None, rows: int | None = None, nodes: bool = False) -> Any:
+    """Some points and rows of an array, or of each array of a matrix; with `nodes`, on one more axis."""
+    if type(value) is list:
+        return [_picked(entry, points, rows, nodes) for entry in value]
+    part = value[:rows] if points is None or value.shape[1] == 1 else value[:rows, points]
+    return part[..., None] if nodes else part
 
 
 class Loop:
@@ -209,22 +209,26 @@ class Loop:
     def __init__(self, run: ArrayRun, op: Op) -> None:
         self._body: Body = op.data
         outer = [run(part) for part in (*op.args, *self._body.fixed)]
-        self._shape = np.broadcast_shapes(*(leaf.shape[1:] for leaf in leaves(outer)))
-        self.size, self.rows, self.dtype = int(np.prod(self._shape)), run.rows, run.dtype
-        self.low, self.high, *fixed = nested(self._flat, outer)
+        shapes = {leaf.shape[1:] for leaf in _leaves(outer)}
+        self._shape = max(shapes) if run.axes == 2 else np.broadcast_shapes(*shapes)
+        self.size, self.rows, self.dtype = math.prod(self._shape), run.rows, run.dtype
+        self.low, self.high, *fixed = outer if run.axes == 2 else self._flat(outer)
         self._fixed = dict(zip(self._body.fixed, fixed, strict=True))
-        self.varying = [leaf[0] for leaf in leaves([self.low, self.high, *fixed]) if leaf.shape[1] > 1]
 
-    def _flat(self, array: Array) -> Array:
-        if array[0].size == 1:
-            return array.reshape(-1, 1)
-        return np.broadcast_to(array, (len(array), *self._shape)).reshape(len(array), -1)
+    @property
+    def varying(self) -> list[Array]:
+        return [leaf[0] for leaf in _leaves([self.low, self.high, *self._fixed.values()]) if leaf.shape[1] > 1]
+
+    def _flat(self, value: Any) -> Any:
+        if type(value) is list:
+            return list(map(self._flat, value))
+        if value[0].size == 1:
+            return value.reshape(-1, 1)
+        return np.broadcast_to(value, (len(value), *self._shape)).reshape(len(value), -1)
 
     def function(self, points: Array | None, rows: int, nodes: bool = False) -> Callable[[Array], Array]:
         """The body at some of the points. With `nodes`, its argument has one more axis."""
-        fixed = {op: _picked(value, points, rows) for op, value in self._fixed.items()}
-        fixed = {op: nested(lambda array: array[..., None], value) for op, value in fixed.items()} if nodes else fixed
-        body = self._body
+        fixed, body = {op: _picked(value, points, rows, nodes) for op, value in self._fixed.items()}, self._body
         return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[0])
 
     def ends(self, points: Array | None, rows: int) -> tuple[Array, Array]:
