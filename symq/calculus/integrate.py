@@ -54,6 +54,9 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
 def kernels(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> dict[Kernel, sp.Expr] | None:
     """The expression as a sum of kernels with constant weights, if it is one."""
     found: dict[Kernel, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    roots = (node for node in expr.atoms(sp.Pow) if node.base.is_Add and not node.exp.is_Integer)
+    if any(growth.has(x) for root in roots for growth in root.base.atoms(sp.exp)):
+        return None
     if not (products := _multiplied_out(expr, x)):
         return None
     for factors in products:

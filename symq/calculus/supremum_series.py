@@ -22,7 +22,7 @@ class SupremumSeries:
     def value(self, order: int) -> sp.Expr:
         """The coefficient of ε**order, from order 1 on."""
         terms = (
-            sp.Rational(n, order) * self._power(r, order - n) * self._objective(n, r)
+            sp.Mul(sp.Rational(n, order), self._power(r, order - n), self._objective(n, r))
             for n in range(1, order + 1)
             for r in _powers_reaching(order - n)
             if self._objective(n, r) != 0
@@ -46,7 +46,11 @@ class SupremumSeries:
             return self._kept(f"w_{order}_{power}", sp.Add(*terms))
         pairs = [(n, r) for n in range(order + 1) for r in _powers_reaching(order - n) if (n, r) != (0, 1)]
         slope = sp.Add(
-            *((r + 1) * self._power(r, order - n) * term for n, r in pairs if (term := self._objective(n, r + 1)) != 0)
+            *(
+                sp.Mul(r + 1, self._power(r, order - n), term)
+                for n, r in pairs
+                if (term := self._objective(n, r + 1)) != 0
+            )
         )
         return self._kept(f"w_{order}", -slope / (2 * self._objective(0, 2)))
 

@@ -95,7 +95,7 @@ class Alike:
         if order == 0:
             return (-1) ** (power - 1) * self.a * (self.g / self.a) ** power / power
         powers = range(max(power, 1), order + 1)
-        return -sp.Add(*(comb(j, power) * self.z ** (j - power) * self._cumulant(order, j) for j in powers))
+        return sp.Add(*(sp.Mul(-comb(j, power), self.z ** (j - power), self._cumulant(order, j)) for j in powers))
 
     def share(self, state: int, age: sp.Expr, z: ps.Series) -> ps.Series:
         """The optimal share of a state, given the optimiser's series."""

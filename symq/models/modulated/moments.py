@@ -71,15 +71,15 @@ class DeviationIntegrals:
         return sum(terms, self._ring.constant(0))
 
     def _value(self, integrand: Any, order: int) -> sp.Expr:
-        weights: dict[Index, list[sp.Expr]] = defaultdict(list)
+        weights: dict[Index, list[list[sp.Expr]]] = defaultdict(list)
         for exponents, weight in integrand.terms():
             exponents = tuple(map(int, exponents))
             constant = (self._power(index, k) for index, k in enumerate(exponents[: self._fixed]) if k)
-            weights[exponents[self._fixed :]].append(sp.Mul(sp.Rational(int(weight.p), int(weight.q)), *constant))
+            weights[exponents[self._fixed :]].append([sp.Rational(int(weight.p), int(weight.q)), *constant])
         if order <= _LAST_WRITTEN_OUT:
-            whole = sp.Add(*(sp.Add(*terms) * self._moving(key) for key, terms in weights.items()))
+            whole = sp.Add(*(_times(terms, self._moving(key)) for key, terms in weights.items()))
             return integrate(whole, self._u, 0, self._t, self._facts)
-        return sp.Add(*(sp.Add(*terms) * self._basic(key) for key, terms in weights.items()))
+        return sp.Add(*(_times(terms, self._basic(key)) for key, terms in weights.items()))
 
     def _moving(self, exponents: Index) -> sp.Expr:
         return sp.Mul(*(self._power(index, k) for index, k in enumerate(exponents, self._fixed)))
@@ -103,6 +103,11 @@ class DeviationIntegrals:
         if value.is_Atom:
             return value
         return self._names.define(name, value) if name else self._names.numbered("J", value)
+
+
+def _times(terms: list[list[sp.Expr]], factor: sp.Expr) -> sp.Expr:
+    """A sum of products, times a factor. Most have one term, which is then built once."""
+    return sp.Mul(*terms[0], factor) if len(terms) == 1 else sp.Add(*(sp.Mul(*term) for term in terms)) * factor
 
 
 def _monomials(expr: sp.Expr) -> list[tuple[sp.Rational, dict[sp.Expr, int]]]:
