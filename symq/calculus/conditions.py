@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.rational import factor_list
-from symq.calculus.tidy import size
 
 _MOST_COMPARED = 40
 _LONGEST = 60

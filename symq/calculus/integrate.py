@@ -10,10 +10,11 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import Implicit, substitute
 from symq.calculus.piecewise import pieces
 from symq.calculus.special import Integral
 from symq.calculus.tidy import tidy
+from symq.errors import HypothesisError
 
 _MOST_TERMS = 200
 
@@ -37,6 +38,11 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
     own = sp.Dummy(variable.name, real=True)
     total = []
     for piece in pieces(substitute(sp.S(integrand), {variable: own}), own, sp.S(low), sp.S(high), facts):
+        if any(not node.can_be_integrated and node.has(own) for node in piece.formula.atoms(Implicit)):
+            raise HypothesisError(
+                "this result integrates a survival function that is known only by numerical inversion; "
+                "declare the law by its density or its survival function"
+            )
         start, end = piece.low, piece.high
         if not facts.decide(sp.Le(start, end)):
             start, end = (facts.minimum(start, end), end) if end == high else (start, facts.maximum(start, end))

@@ -5,9 +5,10 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.budget import attempt
+from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, substitute
-from symq.calculus.tidy import factored, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import SymqError
 
 _DISCONTINUOUS = (sp.Piecewise, sp.floor, sp.ceiling, sp.sign, sp.Heaviside, Implicit, sp.Integral, sp.Sum)

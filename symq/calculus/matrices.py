@@ -6,10 +6,11 @@ from itertools import product
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
+from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Perron
 from symq.calculus.rational import Field, TooLarge, is_zero
-from symq.calculus.tidy import factored, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, InputError
 
 Index = tuple[int, ...]

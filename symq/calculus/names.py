@@ -5,9 +5,10 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Call, derivative, substitute, symbols_in
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
 """Each name with its value, after the names that the value uses. The value of a function's name is a Lambda."""

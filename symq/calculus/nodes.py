@@ -19,6 +19,9 @@ class Implicit(sp.Expr):
     # Never a "number" to SymPy, whose assumptions would otherwise evaluate it again and again.
     is_number = False
 
+    can_be_integrated = True
+    """False for a value that is too costly to find at each node of a quadrature."""
+
     evaluator: ClassVar[Callable[..., sp.Expr]]
     """(expression, digits, values=None) -> value. The numeric layer sets it, since imports point the other way."""
 

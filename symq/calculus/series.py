@@ -12,6 +12,7 @@ from sympy.utilities.iterables import partitions
 
 from symq.calculus import power_series as ps
 from symq.calculus import special
+from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
@@ -20,7 +21,7 @@ from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, is_closed_
 from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.rational import is_zero
 from symq.calculus.root_series import RootSeries
-from symq.calculus.tidy import cases, factored, prune, size, tidy
+from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import HypothesisError, SymqError
 
 _SHORT = 16

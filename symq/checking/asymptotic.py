@@ -12,10 +12,10 @@ import sympy as sp
 from flint import acb, arb, fmpq
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit as one_sided_limit
 from symq.calculus.nodes import subexpressions, substitute
-from symq.calculus.tidy import size
 from symq.checking.domain import Domain
 from symq.checking.proof import residue, unsaturated
 from symq.checking.survey import Finding, Survey

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symq.calculus.tidy import size
+from symq.calculus.factoring import size
 from symq.checking.sides import Formula
 from symq.errors import InputError
 from symq.parsing.latex.explicit import explicit

@@ -9,8 +9,9 @@ from sympy.logic.boolalg import Boolean
 
 from symq import limits
 from symq.calculus.budget import attempt
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.checking.asymptotic import Limit, in_the_limit
 from symq.checking.domain import Domain
 from symq.checking.formulas import adopted, conditions_of

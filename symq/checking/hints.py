@@ -9,9 +9,10 @@ from sympy.logic.boolalg import Boolean
 
 from symq.calculus.budget import attempt
 from symq.calculus.conditions import readable
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import subexpressions
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit, Edits, Sketch, value_after, whole_formula
 from symq.checking.proof import prepared

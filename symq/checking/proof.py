@@ -6,10 +6,11 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.budget import attempt
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
 from symq.calculus.rational import is_zero
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.checking.values import cost_of
 
 _CALLS = 500_000

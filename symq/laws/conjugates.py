@@ -5,11 +5,12 @@ from dataclasses import replace
 import sympy as sp
 
 from symq.calculus.convex import THETA, Conjugate, Convex
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Root, is_closed_form, piecewise, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import radical_at_root
-from symq.calculus.tidy import cases, size, tidy
+from symq.calculus.tidy import cases, tidy
 from symq.results.derivation import Derivation
 from symq.results.notation import letter
 from symq.results.sources import ROCKAFELLAR

@@ -11,8 +11,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import solve_linear, top_eigenvalue
 from symq.calculus.nodes import MatrixExponential, substitute
-from symq.calculus.rational import factor_list
-from symq.calculus.series import Expander
+from symq.calculus.residues import by_residues
 from symq.calculus.tidy import tidy
 from symq.laws.law import Law
 from symq.laws.mixing import require_present_or_zero
@@ -74,27 +73,8 @@ class PhaseType(Law):
 
     def _evolved(self, right: sp.Matrix, x: sp.Expr) -> sp.Expr:
         """initial · exp(T x) · right: a sum of residues where the poles are explicit and real, else a node."""
-        transform, terms = self._resolvent(right), []
-        for factor, power in factor_list(transform)[1]:
-            if power < 0 and factor.has(THETA):
-                poles = _real_roots(factor, self._facts)
-                if not poles or (len(poles) > 1 and power < -1):
-                    return MatrixExponential(self._start, self._rates * x, right)
-                for pole in poles:
-                    h = sp.Dummy("h", real=True)
-                    near = Expander(h, self._facts)(substitute(transform, {THETA: pole - h}))
-                    weight = sp.Add(*(near[-k - 1] * x**k / sp.factorial(k) for k in range(-power)))
-                    terms.append(weight * sp.exp(-pole * x))
-        return sp.Add(*terms)
-
-
-def _real_roots(factor: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    a, b, c = (polynomial := factor.as_poly(THETA)).nth(2), polynomial.nth(1), polynomial.nth(0)
-    if polynomial.degree() == 1:
-        return [-c / b]
-    if polynomial.degree() == 2 and facts.positive(b**2 - 4 * a * c):
-        return [tidy((-b + side * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for side in (1, -1)]
-    return []
+        closed = by_residues(self._resolvent(right), x, self._facts)
+        return MatrixExponential(self._start, self._rates * x, right) if closed is None else closed
 
 
 def _reachable(rates: sp.Matrix, start: set[int]) -> set[int]:

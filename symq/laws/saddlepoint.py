@@ -6,10 +6,11 @@ import sympy as sp
 
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA, Convex
+from symq.calculus.factoring import factored, size
 from symq.calculus.facts import inside
 from symq.calculus.nodes import Notation, Root, is_closed_form
 from symq.calculus.solve import radical_at_root, upcrossing
-from symq.calculus.tidy import factored, size, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.conjugates import at_maximiser
 from symq.laws.law import Lattice

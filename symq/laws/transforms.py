@@ -3,8 +3,10 @@
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
+from symq.calculus.residues import by_residues
 from symq.calculus.tidy import cases
 from symq.errors import UndecidedError
 from symq.laws.custom import FromSurvival
@@ -97,7 +99,10 @@ def tail_of_sum(law: Law, n: sp.Expr, level: sp.Expr, strictly: bool, copies: sp
 
 def survival_by_inversion(law: Law, x: sp.Expr, facts: Facts) -> sp.Expr:
     """P(X > x), for least value <= x < largest value."""
-    low, inside = law._support[0], tail_of_sum(law, sp.S.One, x, strictly=True)
+    low, transform = law._support[0], factored((law._mgf - 1) / THETA, facts)
+    if low == 0 and transform.is_rational_function(THETA) and (closed := by_residues(transform, x, facts)) is not None:
+        return closed
+    inside = tail_of_sum(law, sp.S.One, x, strictly=True)
     if low == -sp.oo:
         return inside
     return cases([(inside, x > low), (1 - sp.exp(law._cumulant.lower.value), True)], facts, simplify=False)

@@ -7,13 +7,14 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.names import Names, without_functions
 from symq.calculus.nodes import Notation, Root, piecewise, subexpressions, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
 from symq.calculus.special import with_inert_gammas
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
 from symq.results.derivation import Derivation
 from symq.results.result import Result, as_result, failure

@@ -9,10 +9,11 @@ from sympy.logic.boolalg import Boolean
 
 from symq.calculus.conditions import independent, readable
 from symq.calculus.exact import exact
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, unfold
 from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, substitute, symbols_in
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed, declared_conditions
 from symq.results.notation import stem_of, with_stem

@@ -8,8 +8,8 @@ import sympy as sp
 from mpmath.libmp import prec_to_dps
 from sympy.printing.latex import LatexPrinter
 
+from symq.calculus.factoring import size
 from symq.calculus.nodes import OnInterval, subexpressions
-from symq.calculus.tidy import size
 from symq.results import layout
 from symq.results.tex_text import escaped, symbol_latex
 from symq.results.text import decimal

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.names import free_name
 from symq.calculus.nodes import Notation, bound_variables, subexpressions
-from symq.calculus.tidy import size
 
 _ROOT_OF_PI = sp.sqrt(sp.pi)
 _SHORT_TERM = 2.5

@@ -146,3 +146,13 @@ def test_a_gaussian_integral_far_to_the_left():
     x, theta = sq.parameters("x theta")
     rayleigh = sq.FromDensity(x * sp.exp(-(x**2) / 2), x, 0, sp.oo).cgf(theta)
     assert float(sp.exp(rayleigh.evaluate(theta=-1000))) == pytest.approx(1e-6 - 3e-12, rel=1e-9)
+
+
+def test_a_law_known_by_its_transform_inside_an_integral():
+    theta = sq.parameters("theta")
+    erlang = sq.FromCGF(-2 * sp.log(1 - theta / 3), theta, -sp.oo, 3)
+    assert float(erlang.survival(1)) == pytest.approx(gamma(2, scale=1 / 3).sf(1))
+    ours, named = (float(sq.MGInfinity(1, law).variance(2)) for law in (erlang, sq.Erlang(2, 3)))
+    assert ours == pytest.approx(named)
+    with pytest.raises(sq.HypothesisError, match="only by numerical inversion"):
+        sq.MGInfinity(1, sq.Compound(sq.Geometric(0.5), sq.Uniform(0, 1))).variance(2)

@@ -5,8 +5,9 @@ from functools import cached_property
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.nodes import Notation, is_closed_form, piecewise
-from symq.calculus.tidy import prune, size
+from symq.calculus.tidy import prune
 from symq.errors import HypothesisError
 from symq.laws.levy import Brownian
 from symq.laws.markov import MarkovFluid

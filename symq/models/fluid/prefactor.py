@@ -2,8 +2,9 @@
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.numerics.lauricella import Lauricella
 
 Row = tuple[sp.Expr, sp.Expr, int]

@@ -5,9 +5,10 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.tails import compare_tails, record
 from symq.models.fluid.dominance import Configuration, critical, dominant, is_positive, least_cost

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from symq.calculus.tidy import size
+from symq.calculus.factoring import size
 from symq.models.fluid.sources import ON_OFF, SESSIONS, Group, Heavy, heavy_classes, peak_of
 from symq.results.derivation import Derivation
 from symq.results.notation import letter

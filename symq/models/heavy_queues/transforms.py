@@ -4,13 +4,14 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, Perron, Root, substitute
 from symq.calculus.piecewise import switches
 from symq.calculus.rational import factor_list
 from symq.calculus.series import Expander
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, factored, tidy
+from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
 from symq.laws.heavy import Lomax, Pareto
 from symq.laws.law import Law

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.nodes import Notation, Root
-from symq.calculus.tidy import size
 from symq.laws.mixing import common_span
 from symq.laws.saddlepoint import Saddle, primed, require_light_tail, saddle_above_mean, short
 from symq.results.derivation import Derivation

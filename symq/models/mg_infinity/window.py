@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate, kernels
 from symq.calculus.nodes import is_closed_form, substitute
-from symq.calculus.tidy import cases, size, tidy
+from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
 from symq.laws.continuous import Gamma
 from symq.laws.finite import Discrete

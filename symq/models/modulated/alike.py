@@ -13,11 +13,11 @@ from math import comb
 import sympy as sp
 
 from symq.calculus import power_series as ps
+from symq.calculus.factoring import factored, size
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import Index, PerronExpansion
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.special import lowergamma
-from symq.calculus.tidy import factored, size
 from symq.models.modulated.moments import DeviationIntegrals
 from symq.models.modulated.setting import Setting
 from symq.results.notation import applied, letter

@@ -7,9 +7,10 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, piecewise, substitute
-from symq.calculus.tidy import prune, size
+from symq.calculus.tidy import prune
 from symq.errors import UndecidedError
 from symq.models.queues import stream_nodes as nodes
 from symq.models.queues.lundberg import crossing, in_variable, lundberg_root

@@ -7,11 +7,12 @@ import sympy as sp
 from flint import fmpq, fmpq_poly
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import Root, is_closed_form, substitute
 from symq.calculus.rational import Field, TooLarge
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 
 _HIGHEST_DEGREE = 200
 _CLOSE_RATES = 8

@@ -7,13 +7,14 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.convex import THETA, Convex, Edge
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.matrices import solve_linear, top_eigenvalue
 from symq.calculus.nodes import Notation, is_closed_form, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, size, tidy
+from symq.calculus.tidy import cases, tidy
 from symq.laws.conjugates import conjugate_of
 from symq.laws.law import Law
 from symq.laws.markov import MMPP, MarkovChain

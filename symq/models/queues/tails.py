@@ -6,11 +6,12 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
 from symq.calculus.rational import TooLarge, expanded, is_zero
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, size, tidy
+from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
 from symq.laws.finite import Discrete
 from symq.laws.law import Law

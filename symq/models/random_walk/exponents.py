@@ -7,9 +7,10 @@ from typing import NamedTuple
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import Call, Notation, Root, is_closed_form, piecewise, substitute
-from symq.calculus.tidy import prune, size, tidy
+from symq.calculus.tidy import prune, tidy
 from symq.errors import HypothesisError
 from symq.laws.process import Process
 from symq.models.random_walk.primitives import primitive, split_logarithms

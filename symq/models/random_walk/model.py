@@ -4,9 +4,10 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.factoring import size
 from symq.calculus.nodes import Call, Notation, piecewise, substitute
 from symq.calculus.rational import is_zero
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
 from symq.laws.process import Process

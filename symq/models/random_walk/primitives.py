@@ -3,12 +3,13 @@
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate, kernels
 from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.rational import TooLarge, factor_list, is_zero
 from symq.calculus.special import polylog
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 
 _LONGEST = 150
 

@@ -6,11 +6,12 @@ from functools import lru_cache
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import kernels
 from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import size, tidy
+from symq.calculus.tidy import tidy
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain, MarkovFluid
 from symq.laws.process import Process

@@ -26,6 +26,7 @@ _MOST_SAMPLES_OF_INTEGRALS = 16_000
 class InverseTail(Implicit):
     """P(X > level), or P(X >= level), for the X whose transform E exp(θX) is given on low < θ < high."""
 
+    can_be_integrated = False
     is_real = True
 
     @classmethod

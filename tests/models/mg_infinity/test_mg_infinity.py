@@ -10,7 +10,7 @@ import sympy as sp
 from scipy import integrate
 
 import symq as sq
-from symq.calculus.tidy import size
+from symq.calculus.factoring import size
 
 lam, mu, a, t, theta, k = sq.parameters("lambda mu a t theta k")
 DURATIONS = {

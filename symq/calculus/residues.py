@@ -1,0 +1,35 @@
+"""The inversion of a rational transform."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import substitute
+from symq.calculus.rational import factor_list
+from symq.calculus.series import Expander
+from symq.calculus.tidy import tidy
+
+
+def by_residues(transform: sp.Expr, x: sp.Expr, facts: Facts) -> sp.Expr | None:
+    """The f whose integral against exp(THETA x) over x > 0 is this proper fraction, if its poles are plain and real."""
+    terms = []
+    for factor, power in factor_list(transform)[1]:
+        if power < 0 and factor.has(THETA):
+            poles = _real_roots(factor, facts)
+            if not poles or (len(poles) > 1 and power < -1):
+                return None
+            for pole in poles:
+                h = sp.Dummy("h", real=True)
+                near = Expander(h, facts)(substitute(transform, {THETA: pole - h}))
+                weight = sp.Add(*(near[-k - 1] * x**k / sp.factorial(k) for k in range(-power)))
+                terms.append(weight * sp.exp(-pole * x))
+    return sp.Add(*terms)
+
+
+def _real_roots(factor: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    a, b, c = (polynomial := factor.as_poly(THETA)).nth(2), polynomial.nth(1), polynomial.nth(0)
+    if polynomial.degree() == 1:
+        return [-c / b]
+    if polynomial.degree() == 2 and facts.positive(b**2 - 4 * a * c):
+        return [tidy((-b + side * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for side in (1, -1)]
+    return []
