@@ -34,7 +34,7 @@ def lines(printer: Printer, left: str, right: sp.Basic, tail: str = "") -> list[
     if not isinstance(right, sp.Piecewise):
         return _filled([Piece(left), *_Breaker(printer).pieces(right), Piece(tail)])
     found = []
-    for value, condition in right.args:
+    for value, condition in layout.apart(right):
         words = re.split(r"(?=\\text\{ (?:and|or) \})", printer.case_condition(condition))
         is_balanced = all(word.count(r"\left") == word.count(r"\right") for word in words)
         first, *rest = words if is_balanced else ["".join(words)]

@@ -31,7 +31,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def compiled(source: str) -> tuple[bytes, str]:
-    """The PDF and TeX's log. The second run settles the references."""
+    """The PDF and TeX's log. Further runs settle the references and the widths of tables."""
     if (program := shutil.which("pdflatex")) is None:
         raise InputError(
             "a PDF needs pdflatex, which was not found. "
@@ -42,7 +42,7 @@ def compiled(source: str) -> tuple[bytes, str]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "report.tex").write_text(source, "utf-8")
-        for _ in range(3):
+        for _ in range(4):
             try:
                 run = subprocess.run(
                     command,

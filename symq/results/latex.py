@@ -208,7 +208,9 @@ class Printer(LatexPrinter):
         return r" \text{ or } ".join(map(self._print, sorted(condition.args, key=sp.default_sort_key)))
 
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
-        rows = (rf"\displaystyle {self._print(value)} & {self.case_condition(when)}" for value, when in cases.args)
+        rows = (
+            rf"\displaystyle {self._print(value)} & {self.case_condition(when)}" for value, when in layout.apart(cases)
+        )
         *upper, last = rows
         body = "".join(row + (r" \\[2.6ex] " if r"\frac" in row else r" \\[1ex] ") for row in upper) + last
         return rf"\begin{{cases}} {body} \end{{cases}}"

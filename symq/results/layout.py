@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -120,6 +121,15 @@ def negated(term: sp.Expr) -> sp.Expr:
     if coefficient == -1 or rest == 1:
         return rest if coefficient == -1 else -coefficient
     return sp.Mul(-coefficient, *sp.Mul.make_args(rest), evaluate=False)
+
+
+def apart(cases: sp.Piecewise) -> list[tuple[sp.Expr, sp.Basic]]:
+    """The cases, with a < x < b for an x < b that follows x <= a. On paper, their order does not decide."""
+    found = [tuple(cases.args[0])]
+    for (_, before), (value, when) in pairwise(cases.args):
+        is_next = all(isinstance(c, sp.Lt | sp.Le) for c in (before, when)) and before.lhs == when.lhs
+        found.append((value, sp.And(before.negated, when) if is_next and when.lhs.is_Symbol else when))
+    return found
 
 
 def without_minus_signs(relation: Any) -> tuple[sp.Expr, str, sp.Expr]:

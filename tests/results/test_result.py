@@ -153,3 +153,8 @@ def test_a_result_without_parameters_acts_as_a_number():
     third = sq.Exponential(3).mean()
     assert 0.3 < third < 0.4
     assert (f"{third:.3f}", round(third, 2)) == ("0.333", 0.33)
+
+
+def test_cases_in_latex_do_not_overlap():
+    x, y = sq.parameters("x y")
+    assert r"-1 < y \le 1" in sq.legendre(abs(x) + x**2 / 2, x, y).latex()
