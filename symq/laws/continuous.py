@@ -42,6 +42,9 @@ class Gamma(Law):
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self._shape + j for j in range(order))) / self._rate**order
 
+    def _kth_cumulant(self, order: int) -> sp.Expr:
+        return self._shape * sp.factorial(order - 1) / self._rate**order
+
 
 class Erlang(Gamma):
     """The sum of k independent exponential variables with one rate."""
@@ -132,6 +135,14 @@ class InverseGaussian(Law):
         before, after = (sp.sqrt(self._shape / x) * (x / self._centre + side) for side in (-1, 1))
         formula = normal_tail(before) - sp.exp(2 * self._shape / self._centre) * normal_tail(after)
         return formula if facts.positive(x) else sp.Piecewise((formula, x > 0), (1, True))
+
+    def _moment(self, order: int) -> sp.Expr:
+        ratio = self._centre / (2 * self._shape)
+        terms = (sp.ff(order - 1 + j, 2 * j) / sp.factorial(j) * ratio**j for j in range(order))
+        return self._centre**order * sp.Add(*terms)
+
+    def _kth_cumulant(self, order: int) -> sp.Expr:
+        return sp.factorial2(2 * order - 3) * self._centre ** (2 * order - 1) / self._shape ** (order - 1)
 
 
 def normal_tail(z: sp.Expr) -> sp.Expr:
