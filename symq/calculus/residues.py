@@ -7,7 +7,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.rational import factor_list
 from symq.calculus.series import Expander
-from symq.calculus.tidy import tidy
+from symq.calculus.solve import low_degree_roots
 
 
 def by_residues(transform: sp.Expr, x: sp.Expr, facts: Facts) -> sp.Expr | None:
@@ -15,7 +15,7 @@ def by_residues(transform: sp.Expr, x: sp.Expr, facts: Facts) -> sp.Expr | None:
     terms = []
     for factor, power in factor_list(transform)[1]:
         if power < 0 and factor.has(THETA):
-            poles = _real_roots(factor, facts)
+            poles = low_degree_roots(factor, THETA, facts, distinct=True)
             if not poles or (len(poles) > 1 and power < -1):
                 return None
             for pole in poles:
@@ -24,12 +24,3 @@ def by_residues(transform: sp.Expr, x: sp.Expr, facts: Facts) -> sp.Expr | None:
                 weight = sp.Add(*(near[-k - 1] * x**k / sp.factorial(k) for k in range(-power)))
                 terms.append(weight * sp.exp(-pole * x))
     return sp.Add(*terms)
-
-
-def _real_roots(factor: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    a, b, c = (polynomial := factor.as_poly(THETA)).nth(2), polynomial.nth(1), polynomial.nth(0)
-    if polynomial.degree() == 1:
-        return [-c / b]
-    if polynomial.degree() == 2 and facts.positive(b**2 - 4 * a * c):
-        return [tidy((-b + side * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for side in (1, -1)]
-    return []

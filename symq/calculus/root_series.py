@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symq.calculus import power_series as ps
-from symq.calculus.facts import Facts, inside
+from symq.calculus.facts import inside
 from symq.calculus.nodes import Implicit, Root, substitute
 from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.rational import factor_list
-from symq.calculus.solve import upcrossing
-from symq.calculus.tidy import cases, tidy
+from symq.calculus.solve import low_degree_roots, upcrossing
+from symq.calculus.tidy import cases
 from symq.errors import SymqError
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class RootSeries:
             if self._expander.vanishes(equations[k]):
                 continue
             factors = [f for f, power in factor_list(equations[k])[1] if power > 0 and f.has(unknown)]
-            roots = [candidate for factor in factors for candidate in _low_degree_roots(factor, unknown, self._facts)]
+            roots = [candidate for factor in factors for candidate in low_degree_roots(factor, unknown, self._facts)]
             if len(roots) > 1:
                 roots = [candidate for candidate in roots if self._stays_inside(root, [*known, candidate])]
             if len(roots) == 1:
@@ -148,15 +148,3 @@ def _one_logarithm(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     terms = [term.as_coeff_Mul() for term in sp.Add.make_args(expr)]
     logs = [(k, term) for k, term in terms if isinstance(term, sp.log) and k.is_Integer and term.has(variable)]
     return expr - sp.Add(*(k * term for k, term in logs)) + sp.log(sp.Mul(*(term.args[0] ** k for k, term in logs)))
-
-
-def _low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts) -> list[sp.Expr]:
-    polynomial = factor.as_poly(unknown)
-    if polynomial is None or polynomial.degree() > 2:
-        return []
-    if polynomial.degree() == 1:
-        return [-polynomial.nth(0) / polynomial.nth(1)]
-    a, b, c = polynomial.all_coeffs()
-    if not facts.nonnegative(b**2 - 4 * a * c):
-        return []
-    return [tidy((-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for sign in (1, -1)]

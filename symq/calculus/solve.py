@@ -46,8 +46,8 @@ def _closed(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None:
     function = function.rewrite(_HYPERBOLIC, sp.exp) if function.has(*_HYPERBOLIC) else function
     try:
         answer = _by_factors(function, x, facts)
-        if answer is None and (rationalised := _rationalised(function, x)) is not None:
-            answer = _by_factors(rationalised, x, facts)
+        if answer is None and (split := _split_at_root(function, x)) is not None:
+            answer = _by_factors(split, x, facts)
         if answer is None and (plain := _without_logarithm(function, x, facts)) is not None:
             answer = _by_factors(plain, x, facts)
     except (TooLarge, ZeroDivisionError):
@@ -68,7 +68,7 @@ def _without_logarithm(function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr
     return logarithms[0].args[0] - sp.exp(-rest / weight)
 
 
-def _rationalised(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+def _split_at_root(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """The function as plain + weight/root, if it has one square root, and that stands in a sum below the line."""
     if (radicand := _only_radicand(function, x)) is None:
         return None
@@ -77,7 +77,7 @@ def _rationalised(function: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     sums = [f for f, k in factor_list(masked)[1] if k < 0 and f.is_Add and f.has(root)]
     if len(sums) != 1:
         return None
-    # The conjugate turns that sum into a polynomial in the square of the root.
+    # The conjugate clears that sum. Unlike `rational.rationalised`, this keeps the radicand whole, and its sign known.
     mirrored = masked.xreplace({root: -root})
     parts = factored((masked + mirrored) / 2), factored(root * (masked - mirrored) / 2)
     plain, weight = (factored(part.xreplace({root: sp.sqrt(radicand)})) for part in parts)
@@ -315,3 +315,16 @@ def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.
     if weight.has(root) or weight == 0:
         return {}
     return {sp.sqrt(radicand): factored(-masked.xreplace({root: sp.S.Zero}) / weight)}
+
+
+def low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts, distinct: bool = False) -> list[sp.Expr]:
+    """The roots of a linear or quadratic polynomial, if they are proved real, and with `distinct` also different."""
+    polynomial = factor.as_poly(unknown)
+    if polynomial is None or polynomial.degree() > 2:
+        return []
+    if polynomial.degree() == 1:
+        return [-polynomial.nth(0) / polynomial.nth(1)]
+    a, b, c = polynomial.all_coeffs()
+    if not (facts.positive if distinct else facts.nonnegative)(b**2 - 4 * a * c):
+        return []
+    return [tidy((-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for sign in (1, -1)]

@@ -49,7 +49,8 @@ def with_symbols_or_numbers(task: Callable[[Values], T], source: str, values: Va
         return task({})
     except SymqError as error:
         first = last = error
-    of_model = {name: value for name, value in values.items() if name not in last_arguments(source)}
+    levels = last_arguments(source)
+    of_model = {name: value for name, value in values.items() if name not in levels}
     for early in [of_model] * (0 < len(of_model) < len(values)) + [dict(values)] * bool(values):
         try:
             return task(early)

@@ -112,11 +112,6 @@ class Declared:
         self._require(number > 0, self._must(name, "be positive", number))
         return number
 
-    def _nonnegative(self, name: str, value: Any) -> sp.Expr:
-        number = self._real(name, value)
-        self._require(number >= 0, self._must(name, "not be negative", number))
-        return number
-
     def _count(self, name: str, value: Any) -> sp.Expr:
         number = self._positive(name, value)
         self._require(sp.Contains(number, sp.S.Integers), self._must(name, "be a whole number", number))

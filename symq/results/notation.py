@@ -31,10 +31,6 @@ def expectation(expr: Any) -> Notation:
     return Notation("E[#1]", r"\mathbb{E}\left[#1\right]", expr)
 
 
-def big_o(expr: Any) -> Notation:
-    return Notation("O(#1)", r"O\!\left(#1\right)", expr)
-
-
 def stem_of(label: sp.Basic) -> str:
     """I for the label I(a) or I, and "" for one that `letter` or `applied` did not make."""
     stem = label.args[0].name.partition("(")[0] if isinstance(label, Notation) else ""

@@ -34,10 +34,6 @@ def waiting_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
     return _first_come(server, "W", method)
 
 
-def exact_waiting_tail(queue: Any, x: Any) -> Result:
-    return waiting_tail(queue, x, "exact")
-
-
 def workload_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
     """The workload does not depend on the discipline."""
     return _first_come(Server(queue, "workload_tail", x=x, method=method), "V", method)
