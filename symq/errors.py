@@ -19,3 +19,11 @@ class UndecidedError(HypothesisError):
 
 class EvaluationError(SymqError):
     """A formula has no real value at these numbers, or its digits could not be established."""
+
+
+class DivergenceError(EvaluationError):
+    """A sum or an integral diverges. `sign` is 1 or -1 if the whole formula is then ±oo, and 0 if it has no value."""
+
+    def __init__(self, message: str, sign: int = 0) -> None:
+        super().__init__(message)
+        self.sign = sign

@@ -5,6 +5,7 @@ from itertools import product
 
 import sympy as sp
 
+from symq.calculus.budget import check_deadline
 from symq.calculus.nodes import Implicit, Root, substitute
 from symq.calculus.probing import seems_to_change_sign
 from symq.calculus.rational import factor_list
@@ -128,6 +129,7 @@ class SignProver:
         is_free = not any(expr.free_symbols & known.free_symbols for known in self._known)
         if self._spent >= _EFFORT or (is_free and seems_to_change_sign(expr)):
             return signs
+        check_deadline()
         constant, factors = factor_list(expr)
         self._spent += 10 + len(expr.free_symbols) * max(sum(len(base.args) for base, _ in factors), expr.count(sp.Add))
         if constant == 0:

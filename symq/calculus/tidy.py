@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.budget import check_deadline
 from symq.calculus.factoring import factored, looks_negative, oriented_factors, power, short_sum, size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, piecewise, substitute
@@ -21,6 +22,7 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
     expr = sp.S(expr)
     if expr.is_Atom or size(expr) > _LARGEST:
         return expr
+    check_deadline()
     if isinstance(expr, sp.Piecewise):
         return cases(expr.args, facts)
     apart = _with_common_gammas(_take_apart(expr, facts))

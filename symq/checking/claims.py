@@ -26,6 +26,7 @@ from symq.results.result import Result, as_result
 from symq.results.text import text
 
 
+@limits.deep_recursion()
 def check(
     result: Any,
     claim: Any,
@@ -43,7 +44,6 @@ def check(
     use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided". With `hint` off,
     no edit is searched for.
     """
-    limits.allow_deep_recursion()
     scope, conditions = _scope(define, macros, assume)
     if isinstance(result, str):
         with assuming(*conditions):
@@ -52,6 +52,7 @@ def check(
     return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
 
 
+@limits.deep_recursion()
 def check_chain(
     *steps: Any, assume: Any = (), limit: Any = None, define: Any = (), macros: str = "", seconds: float = SECONDS
 ) -> Verdict:
@@ -62,7 +63,6 @@ def check_chain(
     steps = tuple(steps[0]) if len(steps) == 1 and isinstance(steps[0], list | tuple) else steps
     if not steps:
         raise InputError("a chain needs at least two steps")
-    limits.allow_deep_recursion()
     scope, conditions = _scope(define, macros, assume)
     result = steps[0] if isinstance(steps[0], Result) and len(steps) > 1 else None
     setting = _setting(result, scope, conditions, limit, seconds)

@@ -78,9 +78,9 @@ class Verdicts(tuple[Verdict, ...]):
         return "\n\n".join([*(verdict._repr_markdown_() for verdict in self), self._summary()])
 
 
+@limits.deep_recursion()
 def check_manuscript(path: str | os.PathLike[str], *, assume: Any = (), seconds: float = SECONDS) -> Verdicts:
     """A verdict for each `% symq: check` comment of a .tex file. `seconds` is the time limit of each."""
-    limits.allow_deep_recursion()
     items = list(_directed(read_document(Path(path))))
     letters = (token.text for _, formula in items if formula for token in formula.tokens)
     reader = _Reader(Scope().seeing(letters), seconds)

@@ -47,8 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     options = _parser(words[0] if words else "").parse_args(_with_values_attached(words) or ["--help"])
     try:
-        limits.allow_deep_recursion()
-        status = options.run(options)
+        with limits.deep_recursion():
+            status = options.run(options)
         sys.stdout.flush()
         return status
     except SymqError as error:

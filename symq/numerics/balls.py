@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, fmpq
 
+from symq.calculus.budget import check_deadline
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.ball_matrices import Eigenvectors, matrix_exponential
@@ -65,7 +66,11 @@ def number(value: sp.Basic) -> Value:
 
 
 def _closure(fixed: dict[Op, Value], variable: Op, output: Op) -> Callable[[Value], Value]:
-    return lambda point: Run({**fixed, variable: point})(output)
+    def function(point: Value) -> Value:
+        check_deadline()
+        return Run({**fixed, variable: point})(output)
+
+    return function
 
 
 def _compare(run: Run, op: Op) -> Any:

@@ -26,8 +26,7 @@ _lock = threading.RLock()  # FLINT's precision is global.
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    limits.allow_deep_recursion()
-    with _lock:
+    with _lock, limits.deep_recursion():
         before, ctx.prec = ctx.prec, bits
         try:
             yield

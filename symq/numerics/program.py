@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symq import limits
 from symq.calculus.names import Definitions, without_functions
 from symq.calculus.nodes import Abbreviation, MatrixExponential, OnInterval, Perron, Root, subexpressions
 from symq.calculus.piecewise import switches
@@ -48,6 +49,7 @@ class Program:
         for name in self._definitions:  # In order, so that a long chain of definitions needs no deep recursion.
             self._scopes[0][1][name] = self.visit(self._definitions[name])
 
+    @limits.deep_recursion()
     def compile(self, expr: sp.Basic) -> Op:
         return self.visit(self._write_out_calls(expr))
 

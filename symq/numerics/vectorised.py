@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symq import limits
 from symq.calculus.exact import as_typed
 from symq.calculus.names import Definitions
 from symq.errors import EvaluationError
@@ -46,6 +47,7 @@ class Vectorised:
         self._types = [np.float64, *[np.longdouble] * bool(has_long_doubles)]
         self._tests = [self._program.compile(condition) for condition in conditions]
 
+    @limits.deep_recursion()
     def __call__(self, arguments: Sequence[Array], on_failure: Callable[..., None] | None) -> Array:
         shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
         columns = [a.reshape(1) if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arguments]

@@ -33,6 +33,7 @@ _VARIABLE_AT = {
 }
 
 
+@limits.deep_recursion()
 def read(
     source: str,
     vocabulary: Mapping[str, Callable[..., Any]] | None = None,
@@ -44,7 +45,6 @@ def read(
     `vocabulary` adds to the functions that it may call. `known` gives names a meaning; every other name is a
     parameter. `values` are put in for parameters at once, except for those that the text uses as a variable.
     """
-    limits.allow_deep_recursion()
     tree = parse(source)
     variables = {parameter(name).name for name in _variables(tree)}
     early = {name: value for name, value in (values or {}).items() if name not in variables}

@@ -54,7 +54,6 @@ LARGE = [
 
 
 def read_or_refuse(source):
-    limits.allow_deep_recursion()
     with contextlib.suppress(InputError):
         for chain in read_claim(source, SCOPE, has_result=len(source) % 2 == 0).chains:
             for side in chain:
@@ -73,6 +72,7 @@ def scrambled(draws):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@limits.deep_recursion()
 def test_scrambled_formulas(seed):
     draws = random.Random(seed)
     for _ in range(500):

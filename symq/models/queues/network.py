@@ -53,10 +53,10 @@ class Network(Declared):
         self._queues: dict[str, Queue] = {}
         self._refuse_overload()
 
+    @limits.deep_recursion()
     def __getitem__(self, name: str | int) -> Queue:
         if not isinstance(name := _name(name), str) or name not in self._services:
             raise InputError(f"the network has no node {name!r}; it has {_named(list(self._services))}")
-        limits.allow_deep_recursion()
         return self._queue(name)
 
     def __iter__(self) -> Iterator[str]:

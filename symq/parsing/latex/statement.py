@@ -101,9 +101,9 @@ def read_condition(source: Source, scope: Scope) -> tuple[Tree, Scope]:
     return parser.whole(parser.condition), scope
 
 
+@limits.deep_recursion()
 def read_latex(text: str, scope: Scope | None = None) -> Any:
     """The SymPy expression for a formula that has no relation in it."""
-    limits.allow_deep_recursion()
     display = read_display(source := Source(text), scope or Scope())
     if len(display.chains) > 1 or len(display.chains[0]) > 1 or display.conditions or display.definitions:
         raise InputError("expected one expression, without a relation")
