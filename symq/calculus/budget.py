@@ -74,6 +74,7 @@ def _counting(calls: int) -> Iterator[None]:
     """Takes the trace hook if it is free, else the profile hook. If the host has both, its tracer is passed on."""
     tracer, profiler = sys.gettrace(), sys.getprofile()
     as_profiler = _is_hosts(tracer) and not _is_hosts(profiler)
+    install: Any
     install, previous = (sys.setprofile, profiler) if as_profiler else (sys.settrace, tracer)
     host: Any = getattr(previous, "host", previous)
     remaining = calls
