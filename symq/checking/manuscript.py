@@ -34,6 +34,7 @@ from symq.parsing.reader import read
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assumed, assuming, spelt_out
 from symq.results.blocks import Block, Table
+from symq.results.console import fitted
 from symq.results.declared import Declared
 from symq.results.result import Result
 
@@ -57,6 +58,7 @@ class Verdicts(tuple[Verdict, ...]):
         """The verdicts as plain data, ready for JSON."""
         return {"checks": [verdict.as_dict() for verdict in self], "summary": self._counts()}
 
+    @fitted
     def __str__(self) -> str:
         return "\n".join([*map(str, self), self._summary()])
 

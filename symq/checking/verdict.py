@@ -9,6 +9,7 @@ import sympy as sp
 
 from symq.calculus.nodes import Notation
 from symq.results.blocks import Block
+from symq.results.console import fitted
 from symq.results.steps import Equation, Step
 from symq.results.text import text
 
@@ -55,6 +56,7 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.verdict in ("proved", "agrees")
 
+    @fitted
     def __str__(self) -> str:
         where = f"{self.file}:{self.line}: " if self.file else ""
         details = [("read as", self.read_as + "".join(f"  ({note})" for note in self._notes))]

@@ -1,6 +1,7 @@
 """Chooses the command, and turns errors into one message and an exit status."""
 
 import argparse
+import codecs
 import gc
 import importlib
 import io
@@ -12,6 +13,7 @@ from collections.abc import Sequence
 import symq
 from symq import limits
 from symq.errors import SymqError
+from symq.results import console
 
 _COMMANDS = {
     "derive": "derive a result, and evaluate it",
@@ -32,7 +34,13 @@ BAD_INPUT, DEFECT, INTERRUPTED = 2, 70, 130
 
 
 def run() -> int:
-    """The installed command. Expressions hold no cycles, so collecting often, or on the way out, finds nothing."""
+    """The installed command. It owns its process, so it alone changes the interpreter's settings."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and threads only slow them.
+    codecs.register_error("symq", console.spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="symq")
+    # Expressions hold no cycles, so collecting often, or on the way out, finds nothing.
     gc.set_threshold(1_000_000)
     status = main()
     gc.freeze()
@@ -41,10 +49,6 @@ def run() -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and threads only slow them.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     options = _parser(words[0] if words else "").parse_args(_with_values_attached(words) or ["--help"])
     try:
         with limits.deep_recursion():

@@ -1,12 +1,14 @@
 """symq report (FILE.py | EXPR)..."""
 
 import argparse
-import runpy
-import traceback
+import sys
+import warnings
 from pathlib import Path
 
 from symq.cli import options as shared
-from symq.errors import InputError, SymqError
+from symq.cli.derivation_file import variables_of
+from symq.errors import InputError
+from symq.reporting.letters import MissingLetterWarning
 from symq.reporting.report import Report, checked_ending
 from symq.results.result import Result
 
@@ -36,16 +38,37 @@ def run(options: argparse.Namespace) -> int:
     if options.into and (options.output or not all(map(_is_file, options.inputs))):
         raise InputError("--into takes derivation files only, and no -o")
     if options.into:
-        jobs = [([name], [options.into / Path(name).with_suffix(".tex").name]) for name in options.inputs]
+        jobs = _one_for_each(options.inputs, options.into)
     else:
         jobs = [(options.inputs, options.output or [Path("report.tex")])]
+    for path in (path for _, outputs in jobs for path in outputs):
+        checked_ending(path)
+        if options.template and path.resolve() == options.template.resolve():
+            raise InputError(f"{path} is the template, and the report would overwrite it")
     for inputs, outputs in jobs:
-        for path in outputs:
-            checked_ending(path)
         report = _report(inputs, options)
         for path in outputs:
-            print(report.write(path, options.template, options.fragment))
+            _write(report, path, options)
     return 0
+
+
+def _one_for_each(files: list[str], folder: Path) -> list[tuple[list[str], list[Path]]]:
+    """Names that differ only in case count as equal, as they do on macOS and Windows."""
+    by_name: dict[str, Path] = {}
+    for file in map(Path, files):
+        first = by_name.setdefault(file.stem.casefold(), file)
+        if first.resolve() != file.resolve():
+            target = folder / f"{first.stem}.tex"
+            raise InputError(f"{first} and {file} would both be written to {target}; rename one, or use two folders")
+    return [([str(file)], [folder / f"{file.stem}.tex"]) for file in by_name.values()]
+
+
+def _write(report: Report, path: Path, options: argparse.Namespace) -> None:
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always", MissingLetterWarning)
+        print(report.write(path, options.template, options.fragment))
+    for warning in told:
+        print(f"symq: {path}: {warning.message}", file=sys.stderr)
 
 
 def _is_file(name: str) -> bool:
@@ -81,15 +104,7 @@ def _from_expression(source: str, options: argparse.Namespace) -> Report:
 
 
 def _from_file(path: Path) -> Report:
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    try:
-        variables = runpy.run_path(str(path))
-    except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
-        kind = "" if isinstance(error, SymqError) else f"{type(error).__name__}: "
-        raise InputError(f"{path}:{line}: {kind}{error}") from None
+    variables = variables_of(path)
     reports = [value for value in (variables.get("report"), *variables.values()) if isinstance(value, Report)]
     results = [value for name, value in variables.items() if isinstance(value, Result) and not name.startswith("_")]
     if not reports and not results:

@@ -16,6 +16,7 @@ from symq.data.tables import Column, read_column
 from symq.errors import EvaluationError, HypothesisError, InputError
 from symq.parsing.encodings import read_text
 from symq.results.blocks import Block, Table
+from symq.results.console import fitted
 from symq.results.declared import choice
 from symq.results.notation import letter
 from symq.results.sources import DUFFY_MEYN
@@ -61,6 +62,7 @@ class Estimate:
         """Plain data, as `symq estimate --json` prints it."""
         return asdict(self) | {"warnings": list(self.warnings)}
 
+    @fitted
     def __str__(self) -> str:
         lines = [self._summary, f"lambda_star = {self.lundberg_exponent}", f"K           = {self.area_constant}"]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

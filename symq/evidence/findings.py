@@ -9,6 +9,7 @@ import sympy as sp
 from symq.calculus.nodes import Notation
 from symq.evidence.routes import Finding, real
 from symq.results.blocks import Block, Table
+from symq.results.console import fitted
 from symq.results.steps import Step, markdown, step
 from symq.simulation.monte_carlo import CONFIDENCE
 
@@ -80,6 +81,7 @@ class Evidence:
             "unavailable": list(self.unavailable),
         }
 
+    @fitted
     def __str__(self) -> str:
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 from symq.errors import InputError
@@ -16,7 +17,7 @@ _PACKAGES = "texlive-latex-recommended, texlive-pictures and lmodern"
 def write_whole(path: Path, content: bytes) -> None:
     """An earlier file stays as it is until the new one is complete."""
     target = path.resolve()
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    partial = target.with_name(f".{target.name}.{os.getpid()}.{threading.get_ident()}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

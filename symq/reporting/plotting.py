@@ -1,7 +1,5 @@
 """Figures through Matplotlib."""
 
-import io
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,15 +26,16 @@ def plot(
     label: str | None = None,
 ) -> Any:
     """Draws on `ax`, or on new axes, and gives the axes back."""
-    from matplotlib import pyplot
-
     if (
         parameter is None
         and len(free := [s for s in result._parameters_of(result.expr) if s.name not in map(str, at or ())]) == 1
     ):
         parameter = free[0]
     figure = sampled(result, parameter, low, high, at, points, "", xlog, ylog)
-    ax = ax or pyplot.subplots()[1]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots()[1]
     ax.plot(*drawable(figure.curves[0], xlog, ylog)[:2], label=label)
     ax.set(xlabel=text(figure.xlabel), ylabel=text(figure.ylabel))
     ax.set(xscale="log" if xlog else "linear", yscale="log" if ylog else "linear")
@@ -48,26 +47,3 @@ def drawable(curve: Curve, xlog: bool, ylog: bool) -> tuple[Any, Any, Any]:
     x, y = np.array(curve.x, float), np.array(curve.y, float)
     visible = np.isfinite(x) & np.isfinite(y) & ((x > 0) | (not xlog)) & ((y > 0) | (not ylog))
     return x, np.where(visible, y, np.nan), None if curve.errors is None else np.array(curve.errors, float)
-
-
-def as_svg(curves: Sequence[Curve], xlog: bool, ylog: bool) -> str:
-    """The axes and the curves, without any of the user's text, and the same each time."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
-    ax = figure.subplots()
-    for number, curve in enumerate(curves):
-        x, y, errors = drawable(curve, xlog, ylog)
-        style: Any = (
-            {"linestyle": "none", "marker": "o", "markersize": 3}
-            if curve.style == "points"
-            else {"linestyle": curve.style}
-        )
-        ax.errorbar(x, y, errors, color=COLOURS[number % len(COLOURS)], **style)
-    ax.set(xscale="log" if xlog else "linear", yscale="log" if ylog else "linear")
-    ax.grid(color="#e4e4e4")
-    out = io.StringIO()
-    with matplotlib.rc_context({"svg.hashsalt": "symq"}):
-        figure.savefig(out, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return out.getvalue()[out.getvalue().index("<svg") :]

@@ -1,7 +1,10 @@
 """Fills the Jinja templates. Every piece of text reaches them through a filter that escapes it."""
 
+import itertools
 import math
 import re
+import unicodedata
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,9 @@ from markupsafe import Markup, escape
 
 from symq.errors import InputError
 from symq.reporting import plotting
-from symq.reporting.items import Document, Figure, Prose, Span
+from symq.reporting.items import Display, Document, Figure, Item, Prose, Span
+from symq.reporting.letters import Speller
+from symq.reporting.renderer import Renderer
 from symq.reporting.width import width
 from symq.results.blocks import Curve
 from symq.results.tex_text import escaped
@@ -20,7 +25,8 @@ from symq.results.tex_text import escaped
 _PACKAGE = Path(__file__).resolve().parents[1]
 _TEMPLATES = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
 _LONGEST_WORD = 16
-_DOUBLE_STRUCK = {"E": "𝔼", "P": "ℙ", "R": "ℝ", "Z": "ℤ"}
+_DOUBLE_STRUCK = {"C": "ℂ", "E": "𝔼", "N": "ℕ", "P": "ℙ", "Q": "ℚ", "R": "ℝ", "Z": "ℤ"}
+_UNKNOWN_TO_KATEX = {r"\textquotedbl{}": '"', r"\textasciigrave{}": r"\char96{}"}
 
 
 def as_tex(document: Document, template: str | Path = "report.tex.j2", prefix: str = "symq") -> str:
@@ -32,17 +38,24 @@ def as_tex(document: Document, template: str | Path = "report.tex.j2", prefix: s
         "comment_end_string": "=))",
     }
     marks |= {"variable_start_string": "(((", "variable_end_string": ")))"}
+    speller = Speller()
     filters = {
-        "text": _tex_text,
-        "prose": lambda prose, room=1.0: _tex_prose(prose, prefix, room),
+        "text": lambda prose: speller.spelled(_tex_text(prose)),
+        "prose": lambda prose, room=1.0: speller.spelled(_tex_prose(prose, prefix, room)),
         "coordinates": _coordinates,
     }
-    return _rendered(document, template, filters, marks, prefix=prefix)
+    document = replace(document, items=[_with_lines_spelled(item, speller) for item in document.items])
+    return speller.finished(_rendered(document, template, filters, marks, prefix=prefix))
 
 
 def as_html(document: Document, template: str | Path = "report.html.j2") -> str:
-    filters = {"prose": _html_prose, "display": lambda latex: _mathml(rf"\displaystyle {latex}"), "svg": _svg}
-    return _rendered(document, template, filters, {"autoescape": True}, colours=plotting.COLOURS)
+    with Renderer() as renderer:
+        filters = {
+            "prose": lambda prose: _html_prose(prose, renderer),
+            "display": lambda latex: _mathml(rf"\displaystyle {latex}", renderer),
+            "svg": lambda figure: _svg(figure, renderer),
+        }
+        return _rendered(document, template, filters, {"autoescape": True}, colours=plotting.COLOURS)
 
 
 def _rendered(
@@ -69,8 +82,15 @@ def _rendered(
         raise InputError(f"the template {template}{line}: {getattr(error, 'strerror', None) or error}") from None
 
 
+def _with_lines_spelled(item: Item, speller: Speller) -> Item:
+    if not isinstance(item, Display):
+        return item
+    return Display([line._replace(latex=speller.spelled(line.latex)) for line in item.lines])
+
+
 def _tex_text(prose: str) -> str:
     """Escaped, and with room to break inside very long words."""
+    prose = unicodedata.normalize("NFC", prose)
     chunks = re.sub(rf"(\S{{{_LONGEST_WORD}}})(?=\S{{6}})", "\\1\0", prose.replace("\0", " ")).split("\0")
     return r"\allowbreak{}".join(map(escaped, chunks))
 
@@ -100,21 +120,20 @@ def _coordinates(curve: Curve, figure: Figure) -> str:
     return "\n".join(" ".join(points[k : k + 5]) for k in range(0, len(points), 5))
 
 
-def _mathml(latex: str) -> Markup:
-    import pykatex
-
-    try:
-        mathml = pykatex.renderToString(latex, output=pykatex.OUTPUT_MATHML, strict="ignore")
-    except pykatex.ParseError:
+def _mathml(latex: str, renderer: Renderer) -> Markup:
+    for command, plain in _UNKNOWN_TO_KATEX.items():
+        latex = latex.replace(command, plain)
+    mathml = renderer.mathml(latex)
+    if mathml is None:
         return Markup("<code>{}</code>").format(latex)
     # Chromium ignores this variant, but has the letters.
-    return Markup(re.sub(r' mathvariant="double-struck">([EPRZ])<', lambda m: f">{_DOUBLE_STRUCK[m[1]]}<", mathml))
+    return Markup(re.sub(r' mathvariant="double-struck">([CENPQRZ])<', lambda m: f">{_DOUBLE_STRUCK[m[1]]}<", mathml))
 
 
-def _html_prose(prose: Prose) -> Markup:
+def _html_prose(prose: Prose, renderer: Renderer) -> Markup:
     def written(span: Span) -> Markup:
         if span.kind == "math":
-            return _mathml(span.value)
+            return _mathml(span.value, renderer)
         if span.kind == "equation":
             return Markup('<a href="#equation-{0}">({0})</a>').format(span.value)
         if span.kind == "cite":
@@ -124,5 +143,10 @@ def _html_prose(prose: Prose) -> Markup:
     return Markup("").join(map(written, prose))
 
 
-def _svg(figure: Figure) -> Markup:
-    return Markup(plotting.as_svg([curve for _, curve in figure.curves], figure.xlog, figure.ylog))
+def _svg(figure: Figure, renderer: Renderer) -> Markup:
+    curves = []
+    for (_, curve), colour in zip(figure.curves, itertools.cycle(plotting.COLOURS)):
+        x, y, errors = plotting.drawable(curve, figure.xlog, figure.ylog)
+        bars = None if errors is None else errors.tolist()
+        curves.append({"x": x.tolist(), "y": y.tolist(), "errors": bars, "style": curve.style, "colour": colour})
+    return Markup(renderer.svg(curves, figure.xlog, figure.ylog))

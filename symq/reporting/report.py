@@ -2,6 +2,7 @@
 
 import re
 import string
+import zlib
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -125,7 +126,7 @@ class Report:
     def latex(self, template: str | PathLike[str] | None = None, fragment: bool = False) -> str:
         """The LaTeX source. A `fragment` has no preamble, and can be \\input into a paper."""
         own = "fragment.tex.j2" if fragment else "report.tex.j2"
-        prefix = "-".join(re.findall("[a-z0-9]+", self.title.lower())[:4]) if fragment else ""
+        prefix = _label_prefix(self.title) if fragment else ""
         return rendering.as_tex(self._document(), Path(template) if template else own, prefix or "symq")
 
     def html(self, template: str | PathLike[str] | None = None) -> str:
@@ -165,6 +166,14 @@ def checked_ending(path: Path) -> str:
     if (ending := path.suffix.lower()) not in FORMATS:
         raise InputError(f"a report's file ends in {', '.join(FORMATS)}; {path.name} does not")
     return ending
+
+
+def _label_prefix(title: str) -> str:
+    """The first words of the title. A checksum stands for what a label cannot hold."""
+    words = re.findall("[a-z0-9]+", title.lower())[:4]
+    if any(character.isalnum() and not character.isascii() for character in title):
+        words.append(f"{zlib.crc32(title.encode('utf-8', 'replace')):x}")
+    return "-".join(words)
 
 
 def _prose(template: str, formulas: Mapping[str, Any]) -> Step:

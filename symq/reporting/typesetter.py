@@ -3,7 +3,6 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -66,7 +65,7 @@ class Typesetter:
                 return [Span("text", "–")]
             value = sp.Float(value, digits) if math.isfinite(value) and value else exact(value)
         if isinstance(value, sp.Rational) and value.q > 1 and 10**6 % value.q == 0:
-            return [Span("math", str(Decimal(value.p) / Decimal(value.q)))]
+            return [Span("math", _as_decimal(value))]
         return [Span("math", self.math(value))]
 
     def cite(self, source: Source) -> Span:
@@ -183,6 +182,12 @@ def defined_name(equation: Equation) -> sp.Basic:
 
 def names_in(equations: Iterable[Equation]) -> set[sp.Basic]:
     return {node for node in subexpressions(*(equation.right for equation in equations)) if node.is_Symbol}
+
+
+def _as_decimal(number: sp.Rational) -> str:
+    """For a fraction with at most six places."""
+    whole, millionths = divmod(abs(number.p) * 10**6 // number.q, 10**6)
+    return "-" * (number.p < 0) + f"{whole}.{millionths:06}".rstrip("0")
 
 
 def _key(lines: list[str]) -> str:

@@ -15,6 +15,7 @@ from symq.calculus.nodes import Notation, as_basic, substitute
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed
 from symq.results.blocks import Block
+from symq.results.console import fitted
 from symq.results.derivation import Derivation, unfolded_conditions
 from symq.results.latex import latex
 from symq.results.result import Result, failure, without_caches
@@ -39,6 +40,7 @@ class Declared:
         self._implied: list[Boolean] = []
         """Consequences of the conditions that the prover cannot find by itself."""
 
+    @fitted
     def __repr__(self) -> str:
         return text(self._notation())
 

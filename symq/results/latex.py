@@ -11,7 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from symq.calculus.factoring import size
 from symq.calculus.nodes import OnInterval, subexpressions
 from symq.results import layout
-from symq.results.tex_text import escaped, symbol_latex
+from symq.results.tex_text import symbol_latex, text_in_math
 from symq.results.text import decimal
 
 _RELATIONS = {"==": "=", "!=": r"\ne", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
@@ -92,7 +92,7 @@ class Printer(LatexPrinter):
         return r"\mathrm{e}" if "e" in self._names else "e"
 
     def _print_Str(self, string: Any) -> str:
-        return rf"\text{{{escaped(string.name)}}}"
+        return text_in_math(string.name) or "{}"
 
     def _print_Float(self, number: sp.Float) -> str:
         mantissa, _, exponent = decimal(number, prec_to_dps(number._prec)).partition("e")

@@ -20,6 +20,7 @@ from symq.errors import HypothesisError, InputError
 from symq.numerics.evaluate import Evaluator
 from symq.results import views
 from symq.results.binding import bind, name_of
+from symq.results.console import fitted
 from symq.results.steps import Steps
 from symq.results.text import text
 
@@ -159,6 +160,7 @@ class Result:
         """Compare the result, at given values, with routes that do not share its derivation."""
         return _from_above("evidence")(self, values, **options)
 
+    @fitted
     def __str__(self) -> str:
         return views.as_text(self)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from symq.results.console import fitted
+
 
 @dataclass(frozen=True)
 class Source:
@@ -20,6 +22,7 @@ class Source:
     def work(self) -> "Source":
         return self.at("")
 
+    @fitted
     def __str__(self) -> str:
         return f"{self.cited_as}, {self.place}" if self.place else self.cited_as
 

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.nodes import Notation, as_basic
+from symq.results.console import fitted
 from symq.results.latex import latex
 from symq.results.sources import Source
 from symq.results.text import text
@@ -27,6 +28,7 @@ class Equation:
         object.__setattr__(self, "left", as_basic(self.left))
         object.__setattr__(self, "right", as_basic(self.right))
 
+    @fitted
     def __str__(self) -> str:
         return f"{text(self.left)} {self.relation} {text(self.right)}"
 
@@ -46,6 +48,7 @@ class Step:
     def reason(self) -> str:
         return "".join(part if isinstance(part, str) else text(part) for part in self.parts)
 
+    @fitted
     def __str__(self) -> str:
         cited = f" [{self.source}]" if self.source else ""
         return "\n".join([self.reason + cited, *(f"    {equation}" for equation in self.equations)])

@@ -11,7 +11,7 @@ import symq as sq
 from symq.reporting import output
 
 a, x, mu = sq.parameters("a x mu")
-AWKWARD = r"50% of A&B_1 #2 \input{x} <script>document.title=1</script> Żółć é ~^ $ 中"
+AWKWARD = r"50% of A&B_1 #2 \input{x} <script>document.title=1</script> Żółć é ~^ $ ж"
 
 
 @pytest.fixture(scope="module")

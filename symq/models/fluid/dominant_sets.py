@@ -11,6 +11,7 @@ import sympy as sp
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.sources import SESSIONS, Heavy
 from symq.results.blocks import Block, Table
+from symq.results.console import fitted
 from symq.results.latex import latex
 from symq.results.steps import markdown, step
 from symq.results.text import text
@@ -43,6 +44,7 @@ class DominantSet:
         """Each choice, as source numbers. Sessions repeat the number of the first source of their class."""
         return _choices(self._configuration.members)
 
+    @fitted
     def __repr__(self) -> str:
         return self._cause + ("" if self.drift == sp.oo else f": drift {text(self.drift)}")
 
@@ -64,6 +66,7 @@ class DominantSets(Sequence[DominantSet]):
     def __len__(self) -> int:
         return len(self._sets)
 
+    @fitted
     def __repr__(self) -> str:
         power = "" if self.exponent == sp.oo else f", with tail exponent {text(self.exponent)}"
         lines = [f"Dominant{power}:", *(f"  {member}" for member in self)] if self else [_NONE]
