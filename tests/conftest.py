@@ -1,12 +1,31 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
 from symq.cli.main import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+_plain_approx = pytest.approx
+
+
+def _relative_approx(expected, rel=None, abs=None, nan_ok=False):
+    """`pytest.approx` without its default absolute tolerance of 1e-12, within which 0 passes for any far tail.
+
+    A test may still name an absolute tolerance, but none so wide that 0 passes for a value that is not 0.
+    """
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    sizes = np.abs(np.array(list(expected.values()) if isinstance(expected, dict) else expected, dtype=complex))
+    if 0 < sizes.max(initial=0) <= abs:
+        pytest.fail(f"0 would pass for {expected} with abs={abs}; compare relatively, or round a reference that is 0")
+    return _plain_approx(expected, rel=rel, abs=abs, nan_ok=nan_ok)
+
+
+pytest.approx = _relative_approx
 
 
 @pytest.fixture

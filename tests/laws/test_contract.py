@@ -132,7 +132,7 @@ def test_moments_and_cumulants(case):
     assert float(law.mean()) == pytest.approx(mean, **close)
     assert float(law.variance()) == pytest.approx(reference.expect(lambda y: (y - mean) ** 2), **close)
     assert float(law.moment(2)) == pytest.approx(reference.expect(lambda y: y**2), **close)
-    third = reference.expect(lambda y: (y - mean) ** 3 + 9) - 9
+    third = round(reference.expect(lambda y: (y - mean) ** 3 + 9) - 9, 12)
     assert float(law.cumulant(3)) == pytest.approx(third, rel=1e-6, abs=1e-7)
 
 
@@ -154,7 +154,7 @@ def test_survival_function(case):
     survival = law.survival(x)
     for point in (-3, 0, 0.5, 1, 2.5):
         expected = reference.expect(lambda y: 1, point)
-        assert float(survival.evaluate({x: point})) == pytest.approx(expected, rel=1e-7, abs=1e-12)
+        assert float(survival.evaluate({x: point})) == pytest.approx(expected, rel=1e-7)
 
 
 def test_rate_function_against_direct_optimisation(case):
@@ -170,7 +170,7 @@ def test_rate_function_against_direct_optimisation(case):
             lambda t, level=level: reference.cgf(t) - t * level, bounds=bounds, options={"xatol": 1e-7}
         )
         value = float(rate.evaluate({a: level}))
-        assert value == pytest.approx(-best.fun, rel=1e-6, abs=1e-10)
+        assert value == pytest.approx(round(-best.fun, 12), rel=1e-6, abs=1e-10)
         assert rate.lambdify(a)(level) == pytest.approx(value, rel=1e-11)
 
 

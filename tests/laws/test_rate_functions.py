@@ -61,7 +61,8 @@ def test_legendre_against_a_grid(f, low, high, levels):
     grid[[0, -1]] += [1e-12, -1e-12]
     heights, transform = sp.lambdify(x, f)(grid), sq.legendre(f, x, y, low, high)
     for level in levels:
-        assert float(transform.evaluate(y=level)) == pytest.approx((level * grid - heights).max(), abs=1e-7)
+        expected = round((level * grid - heights).max(), 12)
+        assert float(transform.evaluate(y=level)) == pytest.approx(expected, abs=1e-7)
 
 
 def test_legendre_is_infinite_beyond_the_slopes():
