@@ -10,8 +10,9 @@ from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
 from symq.calculus.nodes import Infimum, subexpressions, substitute
 from symq.calculus.rational import factor_list
+from symq.calculus.series import Expander
 from symq.calculus.tidy import tidy
-from symq.errors import UndecidedError
+from symq.errors import SymqError, UndecidedError
 
 Requirement = Callable[[Boolean, str], Facts]
 """Records a condition with its reason, and gives the facts that hold from then on."""
@@ -28,11 +29,25 @@ def require_real(
             facts = require(sp.Gt(part, 0) if must_be_positive else sp.Ne(part, 0), reason)
         elif must_be_positive and not within.nonnegative(part):
             facts = require(nonnegative_on(part, x, low, high, facts), reason)
-        elif not must_be_positive and 0 in within.signs(part):
+        elif not must_be_positive and 0 in within.signs(part) and not _is_removable(formula, part, x, facts):
             sides = (nonnegative_on(side * part, x, low, high, facts) for side in (1, -1))
             possible = [side for side in sides if facts.decide(side) is not False]
             facts = require(possible[0] if possible else sp.false, reason)
     return facts
+
+
+def _is_removable(formula: sp.Expr, denominator: sp.Expr, x: sp.Symbol, facts: Facts) -> bool:
+    """Whether the formula has a power series at the one zero of a factor of its denominator."""
+    slope, at_origin = denominator.diff(x), substitute(denominator, {x: 0})
+    if not facts.sign(slope) or (slope.has(x) and at_origin != 0):
+        return False
+    zero = -at_origin / slope
+    h = sp.Dummy("h", real=True)
+    expander = Expander(h, facts)
+    try:
+        return (expander.leading(expander(substitute(formula, {x: zero + h}))) or 0) >= 0
+    except SymqError:
+        return False
 
 
 def nonnegative_on(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts) -> Boolean:

@@ -91,14 +91,16 @@ class Facts:
     def maximum(self, *values: sp.Expr) -> sp.Expr:
         return self._extreme(sp.Max, values)
 
-    def samples(self, symbols: Iterable[sp.Basic], count: int, seed: int = 0) -> Iterator[dict[sp.Basic, sp.Expr]]:
-        """Up to `count` seeded points, in small fractions, at which every condition holds."""
+    def samples(
+        self, symbols: Iterable[sp.Basic], count: int, seed: int = 0, tries: int = 40
+    ) -> Iterator[dict[sp.Basic, sp.Expr]]:
+        """Up to `count` seeded points, in small fractions, at which every condition holds. Each gets some tries."""
         symbols = set(symbols).union(*(condition.free_symbols for condition in self.conditions))
         images = {symbol: self._region.image(symbol) for symbol in sorted(symbols, key=sp.default_sort_key)}
         free = sorted(set().union(*(image.free_symbols for image in images.values())), key=sp.default_sort_key)
         whole = {c.args[0] for c in self.conditions if isinstance(c, sp.Contains)}
         draws, nothing = random.Random(seed), Facts()
-        for _ in range(40 * count):
+        for _ in range(tries * count):
             drawn = {symbol: _draw(symbol, draws) for symbol in free}
             point = {symbol: image.xreplace(drawn) for symbol, image in images.items()}
             point.update({symbol: sp.ceiling(point[symbol]) for symbol in whole & set(point)})

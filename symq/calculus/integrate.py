@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.confirm import confirmed
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, substitute
 from symq.calculus.piecewise import pieces
@@ -48,12 +49,14 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
             start, end = (facts.minimum(start, end), end) if end == high else (start, facts.maximum(start, end))
         here = facts.given(sp.Le(start, end))
         closed = _by_rules(piece.formula, own, start, end, here) if rules or not piece.formula.has(own) else None
+        constant, rest = piece.formula.as_independent(own, as_Add=False)
+        content, rest = rest.primitive() if rest.is_Add else (1, rest)
+        definition = content * constant * Integral(rest, (own, start, end))
         if closed is None:
-            constant, rest = piece.formula.as_independent(own, as_Add=False)
-            content, rest = rest.primitive() if rest.is_Add else (1, rest)
-            total.append(content * constant * Integral(rest, (own, start, end)))
+            total.append(definition)
         else:
-            total.append(tidy(closed, here))
+            closed = tidy(closed, here)
+            total.append(closed if not rest.has(own) or confirmed(closed, definition, here) else definition)
     return sp.Add(*total)
 
 

@@ -10,6 +10,9 @@ from sympy.core.symbol import Str
 
 from symq.errors import SymqError
 
+_MOST_TERMS = 64
+_LARGEST_EXPONENT = 10_000
+
 
 class Implicit(sp.Expr):
     """A real quantity that only the numeric layer can evaluate."""
@@ -150,10 +153,33 @@ class Abbreviation(Implicit):
     _sympystr = _latex
 
 
+class LargePower(sp.Function):
+    """A power of a number that SymPy would multiply out, however many digits that takes."""
+
+    is_real = True
+    _eval_evalf = Implicit._eval_evalf
+
+    def _eval_is_positive(self) -> bool | None:
+        return self.args[0].is_positive or None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        shown = printer._print(sp.Pow(*self.args, evaluate=False))
+        return shown if exp is None else rf"\left({shown}\right)^{{{exp}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(sp.Pow(*self.args, evaluate=False))})"
+
+
+def is_large(value: sp.Basic) -> bool:
+    """Whether it is a number that must not be taken as an exact exponent."""
+    return bool(value.is_Rational and abs(value.p) > _LARGEST_EXPONENT * value.q)
+
+
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
     values = {old: sp.S(new) for old, new in values.items()}
-    if not expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max):
+    needs_care = expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max)
+    if not needs_care and not any(map(is_large, values.values())):
         return expr.xreplace(values)
     incoming = set(values).union(*(value.free_symbols for value in values.values()))
     done: dict[sp.Basic, sp.Basic] = {}
@@ -173,6 +199,8 @@ def substitute(expr: Any, values: dict[Any, Any]) -> Any:
             arg.has(sp.nan, sp.zoo) or arg.is_extended_real is False for arg in args
         ):
             return sp.false
+        if node.is_Pow and is_large(args[1]) and args[0].is_number and args[0] not in (-1, 0, 1):
+            return LargePower(*args)
         return sp.nan if isinstance(node, sp.Min | sp.Max) and sp.zoo in args else node.func(*args)
 
     def branches(node: sp.Piecewise) -> sp.Basic:
@@ -234,6 +262,19 @@ def subexpressions(*exprs: sp.Basic) -> Iterable[sp.Basic]:
 def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
     """All symbols, bound ones too."""
     return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(symbols_in, expr.args))
+
+
+def terms_in(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The expression multiplied out, but only over the sums that hold the variable, and only while that is short."""
+    if expr.is_Add and expr.has(variable):
+        return [term for part in expr.args for term in terms_in(part, variable)]
+    terms = [sp.S.One]
+    for factor in expr.args if expr.is_Mul else ():
+        parts = terms_in(factor, variable)
+        if len(terms) * len(parts) > _MOST_TERMS:
+            parts = [factor]
+        terms = [term * part for term in terms for part in parts]
+    return terms if expr.is_Mul else [expr]
 
 
 def is_closed_form(*exprs: sp.Basic) -> bool:

@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import sympy as sp
 
+from symq.calculus.confirm import confirmed
 from symq.calculus.factoring import factored, power, short_sum, size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, Root, substitute
@@ -29,9 +30,9 @@ def upcrossing(function: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Ex
         if closed is None and high == 0 and any(p.base == -variable for p in function.atoms(sp.Pow)):
             mirrored = _closed(-substitute(function, {variable: -x}), x, facts.on_interval(x, sp.S.Zero, -low))
             closed = None if mirrored is None else -mirrored
-    if closed is not None and size(closed := tidy(closed, facts)) <= _LONGEST_ANSWER:
-        return closed
-    return Root.of(function, variable, low, high)
+    root = Root.of(function, variable, low, high)
+    closed = None if closed is None else tidy(closed, facts)
+    return closed if closed is not None and size(closed) <= _LONGEST_ANSWER and confirmed(closed, root, facts) else root
 
 
 def _hides(function: sp.Expr, variable: sp.Symbol) -> bool:
@@ -305,7 +306,10 @@ def _lambert(
 
 
 def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
-    """If the function is linear in one square root, that root's value, free of radicals, where the function is 0."""
+    """If the function is linear in one square root, that root's value, free of radicals, where the function is 0.
+
+    It says nothing at a zero of the root's cofactor, so the caller confirms what it gets from this.
+    """
     if (radicand := _only_radicand(function, variable)) is None:
         return {}
     root = sp.Dummy(positive=True)
@@ -314,7 +318,8 @@ def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.
     weight = masked.diff(root)
     if weight.has(root) or weight == 0:
         return {}
-    return {sp.sqrt(radicand): factored(-masked.xreplace({root: sp.S.Zero}) / weight)}
+    value = factored(-masked.xreplace({root: sp.S.Zero}) / weight)
+    return {sp.sqrt(radicand): value} if value != 0 else {}
 
 
 def low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts, distinct: bool = False) -> list[sp.Expr]:

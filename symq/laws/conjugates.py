@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symq.calculus.confirm import first_confirmed
 from symq.calculus.convex import THETA, Conjugate, Convex
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
@@ -111,10 +112,15 @@ def _closed_value(function: Convex, level: sp.Expr, maximiser: sp.Expr, facts: F
     formula = function.formula
     if maximiser.has(sp.log) and formula.has(sp.cosh, sp.sinh):
         formula = formula.rewrite([sp.cosh, sp.sinh], sp.exp)
-    if radical := radical_at_root(function.derivative(order=1) - level, THETA):
-        formula = formula.xreplace(radical)
+    forms = dict.fromkeys([formula.xreplace(radical_at_root(function.derivative(order=1) - level, THETA)), formula])
+    definition = level * maximiser - leading_value(function.formula, THETA, maximiser, facts)
+    values = (_worked_out(form, function, level, maximiser, facts) for form in forms)
+    return first_confirmed((value for value in values if value is not None), definition, facts)
+
+
+def _worked_out(formula: sp.Expr, function: Convex, level: sp.Expr, maximiser: sp.Expr, facts: Facts) -> sp.Expr | None:
     if size(formula) + formula.count(THETA) * size(maximiser) > _LONGEST_WORKED:
-        return level * maximiser - leading_value(function.formula, THETA, maximiser, facts)
+        return None
     if formula.count(sp.log) > 1:
         formula = _with_one_logarithm(formula, function.within(facts))
     value = level * maximiser - leading_value(formula, THETA, maximiser, facts)

@@ -10,9 +10,10 @@ from symq import limits
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
-from symq.calculus.nodes import Notation, substitute
+from symq.calculus.nodes import Notation, is_large, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.series import Expander
+from symq.calculus.special import with_inert_gammas
 from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
 from symq.laws.process import Process
@@ -198,6 +199,10 @@ class Law(Process):
         return moments[order]
 
     def _survival_anywhere(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if is_large(x):
+            level = sp.Dummy("x", positive=x > 0, negative=x < 0)
+            formula = self._survival_anywhere(level, facts.given(level > x - 1, level < x + 1))
+            return substitute(with_inert_gammas(formula), {level: x})
         low, high = self._support
         before = sp.false if low == -sp.oo else sp.Lt(x, low)
         within = sp.true if high == sp.oo else sp.Lt(x, high)

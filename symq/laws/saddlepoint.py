@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symq.calculus import power_series as ps
+from symq.calculus.confirm import confirmed
 from symq.calculus.convex import THETA, Convex
 from symq.calculus.factoring import factored, size
 from symq.calculus.facts import inside
@@ -45,12 +46,14 @@ class Saddle:
 
     def value_of(self, formula: sp.Expr) -> sp.Expr:
         """A formula in THETA at the saddle point: worked out, or in the name of that point, whichever is shorter."""
-        forms = [short(self.d, Convex(formula).derivative(self.point))]
-        if self.is_explicit:
-            radical = radical_at_root(self.function.derivative(order=1) - self.level, THETA) or {}
-            points = dict.fromkeys([self.d.names.definitions.get(self.point, self.point), self.point])
-            forms = [short(self.d, Convex(formula.xreplace(radical)).derivative(point)) for point in points] + forms
-        return min(forms, key=size)
+        plain = short(self.d, Convex(formula).derivative(self.point))
+        if not self.is_explicit:
+            return plain
+        without_root = Convex(formula.xreplace(radical_at_root(self.function.derivative(order=1) - self.level, THETA)))
+        points = dict.fromkeys([self.d.names.definitions.get(self.point, self.point), self.point])
+        best = min([*(short(self.d, without_root.derivative(point)) for point in points), plain], key=size)
+        unfold = self.d.names.unfold
+        return best if confirmed(unfold(best), unfold(plain), self.d.facts) else plain
 
     def derivative(self, order: int) -> sp.Expr:
         """A derivative of the function at the saddle point: worked out if that is short, else by name."""

@@ -83,12 +83,9 @@ def _named(name: str) -> Callable[..., Array]:
 _GAUSS_RULES = (leggauss(48), leggauss(72))
 
 ELEMENTARY: dict[str, Callable[..., Array]] = {
-    **{
-        name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "sign")
-    },
+    **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "Abs": np.abs,
-    "ceiling": np.ceil,
     "Heaviside": lambda x: np.heaviside(x, np.nan),
     "Min": lambda *values: reduce(np.minimum, values),
     "Max": lambda *values: reduce(np.maximum, values),

@@ -75,13 +75,13 @@ def _lobatto(loop: "Loop", points: Array, count: int) -> tuple[Array, Array, Arr
     nodes, columns = _lobatto_rule(count, loop.dtype)
     low, high = loop.ends(points, loop.rows)
     x = low[..., None] + (high - low)[..., None] * nodes
-    values = loop.function(points, loop.rows, nodes=True)(x)
+    values, has_hidden_peak = loop.sampled(points, x)
     sums = values @ columns
     mass, tail = np.abs(values[0]) @ columns[:, 0], np.abs(sums[0, :, 1:]).sum(-1)
     length = np.abs(high[0] - low[0])
     hopeless = np.isnan(values[0, :, count // 2])
     # A Gauss rule's error is about the square of the last coefficients of its interpolant.
-    error = np.where(tail == 0, 0, tail**2 / mass) * length
+    error = np.where(has_hidden_peak, np.inf, np.where(tail == 0, 0, tail**2 / mass) * length)
     return sums[..., 0] * (high - low), error, np.where(hopeless, -1, mass * length)
 
 
@@ -94,7 +94,8 @@ def _double_exponential(loop: "Loop", points: Array, count: int) -> tuple[Array,
     between = np.where(position < 0, low + (high - low) * share, high - (high - low) * share)
     x = np.select(shapes, [np.sinh(stretch), low + far, high - far], between)
     weights = speed * np.select(shapes, [np.cosh(stretch), far, far], 2 * (high - low) * share * (1 - share))
-    terms = loop.function(points, loop.rows, nodes=True)(x) * weights
+    values, has_hidden_peak = loop.sampled(points, x)
+    terms = values * weights
     missing = ~np.isfinite(terms).all(0)
     terms = np.where(missing, 0, terms)
     sizes = np.abs(terms[0])
@@ -103,6 +104,6 @@ def _double_exponential(loop: "Loop", points: Array, count: int) -> tuple[Array,
     mass, fine = sizes.sum(-1), terms.sum(-1)
     change, before = (np.abs(fine[0] - k * terms[0, :, ::k].sum(-1)) for k in (2, 4))
     error = np.where(before < 1e-4 * mass, change * np.minimum(change / before, 1), change)
-    error = np.where(change == 0, 0, error) + beside
+    error = np.where(has_hidden_peak, np.inf, np.where(change == 0, 0, error) + beside)
     hopeless = missing[:, count // 2 - 1 : count // 2 + 2].all(-1) | (mass == 0) | (beside > 1e-8 * mass)
     return fine, error, np.where(hopeless, -1, mass)

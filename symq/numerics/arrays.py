@@ -28,6 +28,9 @@ AMPLIFIED = 2.0**12
 _DISTURBANCES = 1009
 _EXACT = {"input", "list", "compare", "And", "Or", "Not", "ITE", "piecewise", "floor", "ceiling", "sign", "Heaviside"}
 _EXACT |= {"Min", "Max", "Abs", "eigenvectors", "root"}
+_AS_GIVEN = {"input", "constant", "variable", "floor", "ceiling"}
+_NEAR = 2.0**-44
+_STEEPEST_PEAK = 6
 _SIZE = attrgetter("size")
 _COMPARE = {
     ">": np.greater,
@@ -162,8 +165,27 @@ def _as_array(sample: Any, dtype: Any) -> Array:
 
 
 def _compare(run: ArrayRun, op: Op) -> Array:
-    left, right = (run(arg)[:1] for arg in op.args)
-    return np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARE[op.data](left, right))
+    left, right = (run(arg) for arg in op.args)
+    unknown = np.isnan(left[:1]) | np.isnan(right[:1])
+    if not op.bound and not all(arg.kind in _AS_GIVEN for arg in op.args):
+        unknown |= _may_be_equal(left, right)
+    return np.where(unknown, np.nan, _COMPARE[op.data](left[:1], right[:1]))
+
+
+def _rounding(function: Callable[[Array], Array]) -> Callable[[ArrayRun, Op], Array]:
+    def operation(run: ArrayRun, op: Op) -> Array:
+        value = run(op.args[0])
+        is_doubtful = op.args[0].kind not in _AS_GIVEN and _may_be_equal(value, np.rint(value[:1]))
+        return np.where(is_doubtful, np.nan, function(value[:1]))
+
+    return operation
+
+
+def _may_be_equal(left: Array, right: Array) -> Array:
+    """Whether rounding could decide their order. Inputs are doubles in every type: 0.3 * 10 must come out as 3."""
+    gap = left - right
+    noise = np.abs(gap - gap[:1]).max(0, keepdims=True) * np.finfo(float).eps / np.finfo(gap.dtype).eps
+    return np.abs(gap[:1]) < noise + _NEAR * np.abs(left[:1])
 
 
 def _connective(decisive: int) -> Callable[[ArrayRun, Op], Array]:
@@ -231,6 +253,18 @@ class Loop:
         fixed, body = {op: _picked(value, points, rows, nodes) for op, value in self._fixed.items()}, self._body
         return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[0])
 
+    def sampled(self, points: Array, nodes: Array) -> tuple[Array, Array]:
+        """The body at nodes on one more axis, and for each point whether an exponential peaks unseen between them."""
+        fixed = {op: _picked(value, points, self.rows, True) for op, value in self._fixed.items()}
+        run = ArrayRun({**fixed, self._body.variable: nodes}, self.dtype, self.rows, 3)
+        values, hidden = run(self._body.outputs[0]), np.zeros(1, bool)
+        for op in run.values:
+            if op.kind == "exp" and self._body.variable in op.bound:
+                rise = np.diff(run.values[op.args[0]][0], axis=-1)
+                before, after = rise[:, :-1], rise[:, 1:]
+                hidden = hidden | ((before > 0) & (after <= 0) & (before - after > _STEEPEST_PEAK)).any(-1)
+        return values, hidden
+
     def ends(self, points: Array | None, rows: int) -> tuple[Array, Array]:
         return _picked(self.low, points, rows), _picked(self.high, points, rows)
 
@@ -270,6 +304,8 @@ OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "list": lambda run, op: [run(arg) for arg in op.args],
     "entry": lambda run, op: _as_array(op.data, run.dtype)[np.rint(run(op.args[0])[:1]).astype(int) - 1],
     "compare": _compare,
+    "floor": _rounding(np.floor),
+    "ceiling": _rounding(np.ceil),
     "And": _connective(0),
     "Or": _connective(1),
     "Not": lambda run, op: 1 - run(op.args[0]),

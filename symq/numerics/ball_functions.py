@@ -15,10 +15,13 @@ from symq.errors import EvaluationError
 
 Value = Any
 NAN = arb("nan")
+DIVERGES = arb("nan")
+"""The value of a sum or an integral that is known to have none. It is told from NAN by identity."""
 INF = math.inf
 
 _MOST_EXACT_BITS = 40_000
 _LARGE_SHAPE = 5_000
+_NEARLY_NORMAL_SHAPE = 10**6
 _MOST_GAMMA_TERMS = 400_000
 
 
@@ -37,6 +40,17 @@ def is_infinite(value: Value) -> bool:
 def sign_of(value: Value) -> int:
     """1 or -1 where that is certain, else 0."""
     return 1 if value > 0 else -1 if value < 0 else 0
+
+
+def magnitude(value: Value) -> int:
+    """About the binary logarithm of the size."""
+    mantissa, exponent = abs(ball(value)).mid().man_exp()
+    return int(mantissa).bit_length() + int(exponent)
+
+
+def widened(value: Value, error: Value) -> Value:
+    margin = arb(0, ball(error).abs_upper())
+    return value + acb(margin, margin) if isinstance(value, acb) else value + margin
 
 
 def add(terms: list[Value]) -> Value:
@@ -218,6 +232,9 @@ def _incomplete_gamma(shape: Value, x: Value, lower: bool) -> Value:
         return _special("gamma_lower" if lower else "gamma_upper")(shape, x)
     shape, x = ball(shape), ball(x)
     is_below = x < shape
+    if shape > _NEARLY_NORMAL_SHAPE and abs(x - shape) < shape / 100:
+        part = _gamma_tail(shape, x, -1 if is_below else 1)
+        return part if lower == is_below else _gamma(shape) - part
     term = total = 1 / (shape if is_below else x)
     for n in range(1, _MOST_GAMMA_TERMS):
         ratio = x / (shape + n) if is_below else (shape - n) / x
@@ -228,6 +245,22 @@ def _incomplete_gamma(shape: Value, x: Value, lower: bool) -> Value:
             part = (total + rest * arb(0, 1)) * (shape * x.log() - x).exp()
             return part if lower == is_below else _gamma(shape) - part
     return NAN
+
+
+def _gamma_tail(shape: arb, x: arb, side: int) -> arb:
+    """The integral away from the peak, where the series is slow. The integrand is log-concave, which bounds the rest."""
+    tolerance = arb((1, -ctx.prec))
+    with ctx.workprec(ctx.prec + 2 * magnitude(shape)):
+        reach = (shape * ctx.prec).sqrt().mid() * 2
+        start, order = x.mid(), shape.mid() - 1
+
+        def relative(distance: Value, _: bool = False) -> Value:
+            return (order * (side * distance / start).log1p() - side * distance).exp()
+
+        part = acb.integral(relative, 0, reach, rel_tol=tolerance, abs_tol=tolerance).real
+        rest = relative(reach) / abs(order / (start + side * reach) - 1)
+        moved = 4 * x.rad() + 4 * shape.rad() * (1 + part)
+        return widened(part, rest + moved) * ((shape - 1) * x.log() - x).exp()
 
 
 def _erfc(x: Value) -> Value:

@@ -10,8 +10,10 @@ from symq.calculus.budget import check_deadline
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.ball_matrices import Eigenvectors, matrix_exponential
-from symq.numerics.ball_quadrature import integral, series_sum
+from symq.numerics.ball_quadrature import integral
 from symq.numerics.ball_search import infimum, root
+from symq.numerics.ball_sums import series_sum
+from symq.numerics.integrands import Integrand
 from symq.numerics.program import Body, Op
 
 _CONSTANTS = {
@@ -55,6 +57,9 @@ class Run:
         """The body's outputs as functions of its variable, which may be real or complex."""
         fixed = {op: self(op) for op in body.fixed}
         return [_closure(fixed, body.variable, output) for output in body.outputs]
+
+    def integrand(self, body: Body) -> Integrand:
+        return Integrand(Run, {op: self(op) for op in body.fixed}, body)
 
 
 def number(value: sp.Basic) -> Value:
@@ -111,8 +116,8 @@ def _if_then_else(run: Run, op: Op) -> Any:
 
 
 def _integral(run: Run, op: Op) -> Value:
-    function, *kinks = run.functions(op.data)
-    return integral(function, run(op.args[0]), run(op.args[1]), kinks)
+    kinks = run.functions(op.data)[1 : 1 + op.data.kinks]
+    return integral(run.integrand(op.data), run(op.args[0]), run(op.args[1]), kinks)
 
 
 def _over_interval(method: Callable[..., Value]) -> Callable[[Run, Op], Value]:
@@ -134,7 +139,7 @@ OPERATIONS: dict[str, Callable[[Run, Op], Any]] = {
     "piecewise": _piecewise,
     "root": _over_interval(root),
     "infimum": _over_interval(infimum),
-    "sum": _over_interval(series_sum),
+    "sum": lambda run, op: series_sum(run.integrand(op.data), run(op.args[0]), run(op.args[1])),
     "integral": _integral,
     "eigenvectors": lambda run, op: Eigenvectors(run(op.args[0])),
     "perron": lambda run, op: run(op.args[0]).derivative([(arg, run(arg)) for arg in op.args[1:]]),

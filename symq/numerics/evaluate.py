@@ -10,7 +10,7 @@ from flint import acb, arb, ctx, fmpq
 
 from symq import limits
 from symq.calculus.names import Definitions
-from symq.errors import EvaluationError
+from symq.errors import DivergenceError, EvaluationError
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.balls import Run, number
@@ -49,6 +49,7 @@ class Evaluator:
             with precision(bits):
                 run = self._start(values)
                 value = _real(run(op))
+                _refuse_divergence(run, value)
                 if not bf.is_defined(value) and (radii or bits > 2 * wanted + 64):
                     value = self._beside(op, run, bits // 4)
                     if not bf.is_defined(value):  # A zero of high order cancels too much that near.
@@ -56,6 +57,8 @@ class Evaluator:
                 if not run.tied and _is_accurate(value, wanted):
                     return _as_sympy(value, digits)
                 radii.append(value.rad() if isinstance(value, arb) and value.is_finite() else arb("inf"))
+                if self._program.kinds & _LOOPS and _has_stalled(radii) and not run.tied:
+                    break
         lost = _swallowed_bits(run)
         if 0 < lost <= self._reserve * _FOR_A_KNOWN_LOSS and not self._program.kinds & _LOOPS:
             with precision(bits := bits + lost + 2 * wanted):
@@ -145,13 +148,23 @@ def _swallowed_bits(run: Run) -> int:
         if op.kind == "add" and isinstance(total, arb) and total.is_finite():
             terms = (bf.ball(run.values[arg]) for arg in op.args)
             lost = (term for term in terms if isinstance(term, arb) and 0 < abs(term) < total.rad())
-            gaps += [_magnitude(total.rad()) - _magnitude(term) for term in lost]
+            gaps += [bf.magnitude(total.rad()) - bf.magnitude(term) for term in lost]
     return max(gaps)
 
 
-def _magnitude(value: arb) -> int:
-    mantissa, exponent = value.mid().man_exp()
-    return int(mantissa).bit_length() + int(exponent)
+def _has_stalled(radii: list[arb]) -> bool:
+    """Whether doubling the precision twice left the error as it was, so that it comes from a rule."""
+    return len(radii) > 2 and radii[-3].is_finite() and radii[-1].is_finite() and bool(radii[-1] > radii[-3] / 2)
+
+
+def _refuse_divergence(run: Run, answer: Value) -> None:
+    if bf.is_defined(answer) and not bf.is_infinite(answer):
+        return
+    for op, value in run.values.items():
+        if op.kind in ("sum", "integral") and (value is bf.DIVERGES or bf.is_infinite(value)):
+            limit = "" if value is bf.DIVERGES else " to oo" if value > 0 else " to -oo"
+            sign = bf.sign_of(answer) if bf.is_infinite(answer) else 0
+            raise DivergenceError(f"the {op.kind} diverges{limit} at these numbers", sign)
 
 
 def _input(value: sp.Expr) -> Value:

@@ -13,7 +13,16 @@ from sympy.core.relational import Relational
 
 from symq import limits
 from symq.calculus.names import Definitions, without_functions
-from symq.calculus.nodes import Abbreviation, MatrixExponential, OnInterval, Perron, Root, subexpressions
+from symq.calculus.nodes import (
+    Abbreviation,
+    LargePower,
+    MatrixExponential,
+    OnInterval,
+    Perron,
+    Root,
+    subexpressions,
+    terms_in,
+)
 from symq.calculus.piecewise import switches
 from symq.calculus.samples import Entry
 from symq.errors import EvaluationError
@@ -35,6 +44,23 @@ class Body:
     variable: Op
     outputs: tuple[Op, ...]
     fixed: tuple[Op, ...]
+    kinks: int = 0
+    """So many outputs, after the first, change sign where that one has a kink."""
+
+    @property
+    def moving(self) -> list[Op]:
+        """The operations that depend on the variable, each after its operands."""
+        found: dict[Op, None] = {}
+
+        def visit(op: Op) -> None:
+            if self.variable in op.bound and op is not self.variable and op not in found:
+                for part in (*op.args, *(op.data.fixed if isinstance(op.data, Body) else ())):
+                    visit(part)
+                found[op] = None
+
+        for output in self.outputs:
+            visit(output)
+        return list(found)
 
 
 class Program:
@@ -136,13 +162,20 @@ def _over_limits(program: Program, node: sp.Integral | sp.Sum) -> Op:
     if len(ends) != 2:
         raise EvaluationError("an integral needs both of its limits")
     function = node.func(node.function, *inner) if inner else node.function
-    if isinstance(node, sp.Sum):
-        return program.op("sum", ends, program.body(variable, [function]))
-    # The quadrature must know the kinks. A step function has one wherever sin(pi * its argument) changes sign.
+    is_sum = isinstance(node, sp.Sum)
+    kinks = switches(function, variable) if is_sum else kinks_of(function, variable)
+    kinks = [kink for kink in kinks if kink.free_symbols <= function.free_symbols]
+    # A peak of one term shows only where that term stands alone.
+    terms = terms_in(function, variable) if function.has(sp.exp, sp.gamma, sp.factorial, sp.binomial) else []
+    body = program.body(variable, [function, *kinks, *terms])
+    body.kinks = len(kinks)
+    return program.op("sum" if is_sum else "integral", ends, body)
+
+
+def kinks_of(function: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
+    """What changes sign where the function is not smooth. For a step function that is sin(pi * its argument)."""
     steps = [part.args[0] for part in subexpressions(function) if isinstance(part, sp.floor | sp.ceiling)]
-    kinks = switches(function, variable) + [sp.sin(sp.pi * step) for step in steps]
-    kinks = [kink for kink in kinks if variable in kink.free_symbols and kink.free_symbols <= function.free_symbols]
-    return program.op("integral", ends, program.body(variable, [function, *kinks]))
+    return switches(function, variable) + [sp.sin(sp.pi * step) for step in steps if variable in step.free_symbols]
 
 
 def _piecewise(program: Program, node: sp.Piecewise) -> Op:
@@ -177,6 +210,7 @@ TRANSLATORS: dict[type, Callable[[Program, Any], Op]] = {
     sp.Tuple: _list,
     sp.Contains: _whole_number,
     sp.Heaviside: lambda program, node: program.op("Heaviside", node.args[:1]),
+    LargePower: lambda program, node: program.op("power", node.args),
     Perron: _perron,
     Entry: lambda program, node: program.op("entry", node.args[1:], node.args[0]),
     Abbreviation: lambda program, node: program.visit(node.args[1]),

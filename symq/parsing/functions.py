@@ -12,6 +12,7 @@ from symq.calculus.special import Integral, Sum
 from symq.errors import InputError
 
 _LARGEST_EXPONENT = 100_000
+_LARGEST_ROOT = 100_000
 _LARGEST_ORDER = 1000
 _LARGEST_SUM = 200
 
@@ -33,7 +34,10 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         return exponential(base.as_base_exp()[1] * exponent)
     if (constant := exponent.as_coeff_Add()[0]).is_Rational:
         digits: float = max((_digits(number) for number in base.atoms(sp.Rational) if abs(number) != 1), default=0)
-        limits.within(max(abs(constant.p) // constant.q, constant.q), _LARGEST_EXPONENT, "an exponent")
+        limits.within(abs(constant.p) // constant.q, _LARGEST_EXPONENT, "an exponent")
+        if constant.q > _LARGEST_ROOT and not base.is_Add and base.as_coeff_Mul()[0] not in (0, 1):
+            # SymPy would take the root of the number exactly, prime by prime.
+            return sp.Pow(base, exponent, evaluate=False)
         if base.is_Rational:
             digits = math.log10(max(abs(base.p), base.q))
         if not base.is_Add:

@@ -16,6 +16,7 @@ from symq.parsing import functions
 from symq.parsing.syntax import Node, error_at, parse
 from symq.results.algebra import combined
 from symq.results.assumptions import parameter
+from symq.results.binding_variables import with_results_inside
 from symq.results.result import Result, as_result
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -235,20 +236,23 @@ class _Reader:
     def _mathematical(self, node: Node, name: str, function: Callable[..., Any], arguments: list[Any]) -> Any:
         """A function of SymPy's. It never sees a string, which it would run."""
 
-        def plain(value: Any) -> Any:
+        results: list[Result] = []
+
+        def checked(value: Any) -> Any:
             if isinstance(value, tuple):
-                return sp.Tuple(*map(plain, value))
+                return tuple(map(checked, value))
             if not isinstance(value, sp.Basic | Result | bool):
                 raise self._error(node, f"{name} needs formulas, not {_described(value)}")
-            return value if isinstance(value, Result) and value in arguments else sp.S(value)
+            results.extend([value] * isinstance(value, Result))
+            return value
 
-        operands = [plain(argument) for argument in arguments]
+        operands = [checked(argument) for argument in arguments]
         try:
-            if any(isinstance(operand, Result) for operand in operands):
-                if all(isinstance(operand, Result | sp.Expr) for operand in operands):
-                    return combined(function, *operands)
-                operands = [sp.S(operand) for operand in operands]
-            return functions.bounded(function(*operands))
+            if not results:
+                return functions.bounded(function(*map(sp.S, operands)))
+            if name != "Root" and all(isinstance(operand, Result | sp.Expr) for operand in operands):
+                return combined(function, *operands)
+            return with_results_inside(function, operands)
         except SymqError:
             raise
         except Exception:  # SymPy rejects arguments with exceptions of every kind.

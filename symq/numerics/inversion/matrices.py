@@ -8,15 +8,14 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq
 
-from symq.calculus.nodes import Implicit, as_basic, subexpressions
-from symq.calculus.piecewise import switches
+from symq.calculus.nodes import Implicit, as_basic
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import NAN, Value, ball, is_infinite
-from symq.numerics.ball_quadrature import _sign_changes
+from symq.numerics.ball_quadrature import sign_changes
 from symq.numerics.balls import OPERATIONS, Run
 from symq.numerics.evaluate import precision
 from symq.numerics.inversion.fourier import chebyshev
-from symq.numerics.program import TRANSLATORS, Body, Op, Program
+from symq.numerics.program import TRANSLATORS, Body, Op, Program, kinks_of
 
 _MOST_PANELS = 3000
 _SPARE_BITS = 80
@@ -77,8 +76,7 @@ def _power(run: Run, op: Op) -> Value:
 
 def _translate(program: Program, node: OrderedExponential) -> Op:
     left, matrix, weight, functions, u, t = node.args
-    steps = [part.args[0] for part in subexpressions(functions) if isinstance(part, sp.floor | sp.ceiling)]
-    kinks = [kink for kink in switches(functions, u) + [sp.sin(sp.pi * step) for step in steps] if kink.has(u)]
+    kinks = kinks_of(functions, u)
     return program.op("ordered_exponential", (left, matrix, weight, t), program.body(u, [functions, *kinks]))
 
 
@@ -90,7 +88,7 @@ def _ordered_exponential(run: Run, op: Op) -> Value:
         end = next((end for k in range(400) if _is_spent(diagonal, weight, end := fmpq(2) ** k, bits)), None)
         if end is None:
             return NAN
-    cuts = sorted(cut for kink in kinks for cut in _sign_changes(kink, fmpq(0), end))
+    cuts = sorted(cut for kink in kinks for cut in sign_changes(kink, fmpq(0), end))
     pending = [(a, b - a) for a, b in pairwise([arb(0), *cuts, ball(end)]) if a < b][::-1]
     known = _samples(op.data, tuple(_key(run(part)) for part in op.data.fixed), ctx.prec)
     state, log_scale, panels = [acb(1)] * len(rows), acb(0), 0

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx, fmpq
 
-from symq.calculus.nodes import Implicit, subexpressions
+from symq.calculus.nodes import Implicit, subexpressions, terms_in
 from symq.calculus.piecewise import switches
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite
@@ -92,7 +92,7 @@ def _translate(program: Program, node: InverseTail) -> Op:
     inner = set(subexpressions(*waves))
     powers = [p for p in found if p.is_Pow and p not in inner and not p.exp.is_Integer and p.base.has(variable)]
     body = program.body(variable, [*parts, *waves, *(side for power in powers for side in power.args)])
-    return program.op("inverse_tail", others, _Transforms(body.variable, body.outputs, body.fixed, len(waves)))
+    return program.op("inverse_tail", others, _Transforms(body.variable, body.outputs, body.fixed, waves=len(waves)))
 
 
 def _translate_wave(program: Program, node: _Wave) -> Op:
@@ -110,7 +110,7 @@ def _with_waves(expr: sp.Expr, theta: sp.Symbol) -> sp.Expr:
         if outer or low.is_infinite or switches(node.function, s) or node.function.has(sp.floor, sp.ceiling):
             return node
         weights: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
-        for term in _terms(node.function, theta):
+        for term in terms_in(node.function, theta):
             growths = [f.exp for f in sp.Mul.make_args(term) if isinstance(f, sp.exp) and f.has(theta)]
             exponent = sp.expand(sp.Add(*growths))
             rate = exponent.diff(theta).diff(s)
@@ -126,16 +126,6 @@ def _with_waves(expr: sp.Expr, theta: sp.Symbol) -> sp.Expr:
 
     nodes = [node for node in subexpressions(expr) if isinstance(node, sp.Integral | sp.Sum) and node.has(theta)]
     return expr.xreplace({node: separated(node) for node in nodes})
-
-
-def _terms(expr: sp.Expr, theta: sp.Symbol) -> list[sp.Expr]:
-    """The expression multiplied out, but only over the sums that hold θ."""
-    if expr.is_Add and expr.has(theta):
-        return [term for part in expr.args for term in _terms(part, theta)]
-    terms = [sp.S.One]
-    for factor in expr.args if expr.is_Mul else ():
-        terms = [term * part for term in terms for part in _terms(factor, theta)]
-    return terms if expr.is_Mul else [expr]
 
 
 class _Compiled:

@@ -14,8 +14,8 @@ from flint import acb, arb, ctx, fmpq
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import Value, ball, is_infinite
 from symq.numerics.evaluate import precision
+from symq.numerics.extrapolation import limit
 from symq.numerics.inversion.contour import Contour, Profile
-from symq.numerics.inversion.extrapolation import limit
 from symq.numerics.inversion.line import Line, Transform
 
 _SEARCH_BITS = 96
