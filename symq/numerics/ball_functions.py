@@ -248,16 +248,18 @@ def _incomplete_gamma(shape: Value, x: Value, lower: bool) -> Value:
 
 
 def _gamma_tail(shape: arb, x: arb, side: int) -> arb:
-    """The integral away from the peak, where the series is slow. The integrand is log-concave, which bounds the rest."""
+    """The integral away from the peak, where the series is slow. Log-concavity bounds what is cut off."""
     tolerance = arb((1, -ctx.prec))
     with ctx.workprec(ctx.prec + 2 * magnitude(shape)):
         reach = (shape * ctx.prec).sqrt().mid() * 2
         start, order = x.mid(), shape.mid() - 1
 
         def relative(distance: Value, _: bool = False) -> Value:
-            return (order * (side * distance / start).log1p() - side * distance).exp()
+            # log(1 + u) - u as a series, so that nothing cancels on a wide ball.
+            u = side * distance / start
+            return ((order - start) * u - order * u * u / 2 * (-u).hypgeom([1, 2], [3])).exp()
 
-        part = acb.integral(relative, 0, reach, rel_tol=tolerance, abs_tol=tolerance).real
+        part = acb.integral(relative, 0, reach, rel_tol=tolerance, abs_tol=tolerance, eval_limit=100 * ctx.prec).real
         rest = relative(reach) / abs(order / (start + side * reach) - 1)
         moved = 4 * x.rad() + 4 * shape.rad() * (1 + part)
         return widened(part, rest + moved) * ((shape - 1) * x.log() - x).exp()

@@ -243,7 +243,8 @@ class _Reader:
                 return tuple(map(checked, value))
             if not isinstance(value, sp.Basic | Result | bool):
                 raise self._error(node, f"{name} needs formulas, not {_described(value)}")
-            results.extend([value] * isinstance(value, Result))
+            if isinstance(value, Result):
+                results.append(value)
             return value
 
         operands = [checked(argument) for argument in arguments]
