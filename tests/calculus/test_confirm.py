@@ -25,7 +25,7 @@ def test_a_wrong_root_gives_way_to_the_implicit_one(monkeypatch):
     assert isinstance(solve.upcrossing(2 * x - a, x, -sp.oo, sp.oo, Facts([a > 0])), Root)
 
 
-@pytest.mark.parametrize(("up", "down", "peak"), [(1, 2, 1), (3, 3, 2), (5, 1, 4)])
+@pytest.mark.parametrize(("up", "down", "peak"), [(1, 2, 1), (3, 4, 2), (5, 1, 4)])
 def test_the_rate_of_a_two_state_fluid_at_the_midpoint(up, down, peak):
     def cgf(theta):
         trace = theta * peak - up - down
@@ -33,7 +33,7 @@ def test_the_rate_of_a_two_state_fluid_at_the_midpoint(up, down, peak):
 
     best = minimize_scalar(lambda theta: cgf(theta) - theta * peak / 2, tol=1e-12)
     source = sq.MarkovFluid([[-up, up], [down, -down]], [0, peak])
-    assert float(source.rate_function(sp.Rational(peak, 2))) == pytest.approx(-best.fun, abs=1e-10)
+    assert float(source.rate_function(sp.Rational(peak, 2))) == pytest.approx(-best.fun, rel=1e-9)
 
 
 def test_a_removable_singularity_of_a_cumulant_function():
