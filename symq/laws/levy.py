@@ -49,6 +49,9 @@ class CompoundPoisson(LevyProcess):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return self._jumps._moment_bounds
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._jumps._tail_moments(order)
+
     @cached_property
     def _cumulant(self) -> Convex:
         edges = self._increment._cumulant

@@ -58,6 +58,10 @@ class Affine(Law):
         left, right = self._law._moment_bounds
         return (left, right) if self._sign > 0 else (right, left)
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        left, right = self._law._tail_moments(order)
+        return (left, right) if self._sign > 0 else (right, left)
+
     @property
     def _lattice(self) -> Lattice | None:
         inner = self._law._lattice
@@ -116,6 +120,9 @@ class IndependentSum(Law):
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return least_bounds(self._laws, self._facts)
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return joint_moments(self._laws, order)
 
     @property
     def _lattice(self) -> Lattice | None:
@@ -181,6 +188,11 @@ def joint_support(laws: list[Law], facts: Facts) -> tuple[sp.Expr, sp.Expr]:
 def least_bounds(laws: list[Law], facts: Facts) -> tuple[sp.Expr, sp.Expr]:
     lefts, rights = zip(*(law._moment_bounds for law in laws), strict=True)
     return facts.minimum(*lefts), facts.minimum(*rights)
+
+
+def joint_moments(laws: list[Law], order: Any) -> tuple[sp.Basic, sp.Basic]:
+    lefts, rights = zip(*(law._tail_moments(order) for law in laws), strict=True)
+    return sp.And(*lefts), sp.And(*rights)
 
 
 def _within(y: sp.Symbol, law: Law) -> list[sp.Basic]:

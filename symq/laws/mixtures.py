@@ -13,7 +13,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.tidy import tidy
 from symq.laws.continuous import Exponential
 from symq.laws.law import Lattice, Law
-from symq.laws.linear import joint_support, least_bounds, presumed_sign
+from symq.laws.linear import joint_moments, joint_support, least_bounds, presumed_sign
 from symq.laws.mixing import common_span, mixture_edge, require_probabilities, union_lattice
 from symq.results.declared import Declared
 
@@ -42,6 +42,9 @@ class Mixture(Law):
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return least_bounds(self._laws, self._facts)
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return joint_moments(self._laws, order)
 
     @property
     def _lattice(self) -> Lattice | None:
@@ -112,6 +115,12 @@ class Compound(Law):
         own, count = self._summand._moment_bounds, self._counter._moment_bounds[1]
         sides = zip(own, self._signs, (-1, 1), strict=True)
         left, right = (self._facts.minimum(bound, count) if sign == side else bound for bound, sign, side in sides)
+        return left, right
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        count = self._counter._has_moment(order)
+        sides = zip(self._summand._tail_moments(order), self._signs, (-1, 1), strict=True)
+        left, right = (finite & count if sign == side else finite for finite, sign, side in sides)
         return left, right
 
     @property

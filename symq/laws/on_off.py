@@ -37,6 +37,9 @@ class OnOff(Process):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return self._off._moment_bounds[1], self._on._moment_bounds[1]
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._off._has_moment(order), self._on._has_moment(order)
+
     @property
     def _mean(self) -> sp.Expr:
         return tidy(self._peak * self._on._mean / (self._on._mean + self._off._mean), self._facts)

@@ -41,6 +41,11 @@ class Process(Declared):
         """The orders below which the left and the right tail have finite moments."""
         return sp.oo, sp.oo
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        """The conditions for a finite moment in each tail. A logarithmic factor can give one at the bound itself."""
+        left, right = (sp.true if bound == sp.oo else sp.Gt(bound, order) for bound in self._moment_bounds)
+        return left, right
+
     def _kth_cumulant(self, order: int) -> sp.Expr:
         """The formula of a cumulant, valid where it is finite."""
         return tidy(math.factorial(order) * self._cumulant_series[order], self._facts)
@@ -97,7 +102,7 @@ class Process(Declared):
 
     def _has_moment(self, order: Any) -> sp.Basic:
         """The condition for a finite moment of this order."""
-        return sp.And(*(sp.Gt(bound, order) for bound in self._moment_bounds if bound != sp.oo))
+        return sp.And(*self._tail_moments(order))
 
     @property
     def _mean(self) -> sp.Expr:
@@ -132,7 +137,7 @@ class Process(Declared):
 
     def _or_infinite(self, d: Derivation, order: sp.Expr, formula: Any) -> sp.Expr:
         """A moment's formula where it is finite, and else the infinity that the heavy tail gives it."""
-        left, right = (sp.true if bound == sp.oo else sp.Gt(bound, order) for bound in self._moment_bounds)
+        left, right = self._tail_moments(order)
         if order.is_even:
             left, right = sp.true, left & right
         if d.facts.decide(left | right) is False:

@@ -53,6 +53,9 @@ class Product(Law):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.oo, self._facts.minimum(*(law._moment_bounds[1] for law in self._factors))
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return sp.true, sp.And(*(law._has_moment(order) for law in self._factors))
+
     @cached_property
     def _same_law(self) -> Law | None:
         """The product as a simpler law, where it is one."""

@@ -35,6 +35,9 @@ class Residual(Law):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.oo, self._law._moment_bounds[1] - 1
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._law._tail_moments(order + 1)
+
     @cached_property
     def _mgf(self) -> sp.Expr:
         return tidy((self._law._mgf - 1) / (self._law._mean * THETA), self._law._cumulant.within(self._facts))
@@ -90,6 +93,9 @@ class Tilted(Law):
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return self._law._moment_bounds if self._theta == 0 else (sp.oo, sp.oo)
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._law._tail_moments(order) if self._theta == 0 else (sp.true, sp.true)
 
     @property
     def _lattice(self) -> Lattice | None:
