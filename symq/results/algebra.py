@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -17,6 +16,7 @@ from symq.calculus.special import with_inert_gammas
 from symq.calculus.tidy import tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
 from symq.results.derivation import Derivation
+from symq.results.redeclaring import expanded_anew
 from symq.results.result import Result, as_result, failure
 from symq.results.steps import Equation, Steps
 from symq.results.views import NO_LABEL
@@ -75,20 +75,12 @@ def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
         conditions=conditions,
         steps=Steps(step.mapped(lambda part: _if_defined(change(part), part)) for step in record.steps),
         origin=origin,
-        expand=partial(_expanded_first, result, dict(values)) if record.expand else None,
+        expand=expanded_anew if record.expand else None,
     )
     if any(part.has(sp.nan, sp.zoo) for part in (new.expr, *new._definitions_of(new.expr).values())):
         return new._with(expr=_by_continuity(result, table), expand=None)
     is_plain = not new._definitions_of(new.expr) and size(new.expr) < _WORTH_TIDYING and record.ascending is None
     return new._with(expr=tidy(new.expr, facts)) if is_plain else new
-
-
-def _expanded_first(result: Result, values: Mapping[str, sp.Expr], _: Result, parameter: sp.Symbol, order: int) -> Any:
-    """A model's own expansion, with the values put in afterwards, if they leave the parameter alone."""
-    if parameter.name in values or any(parameter in value.free_symbols for value in values.values()):
-        return None
-    expansion = result._record.expand and result._record.expand(result, parameter, order)
-    return expansion and expansion._substituted(values)
 
 
 def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:

@@ -9,14 +9,13 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.nodes import Root, substitute
-from symq.calculus.rational import is_zero
 from symq.errors import HypothesisError
 from symq.laws.markov import MMPP
 from symq.models.queues import decay
 from symq.models.queues.departures import Departures
 from symq.models.queues.stream import FLOW, External, Stream, at_tilt
 from symq.models.queues.streams import Split
-from symq.models.random_walk.critical import small_root, taylor_polynomial
+from symq.models.random_walk.critical import small_root, taylor_polynomial, vanishes_at_zero
 from symq.results.derivation import Derivation
 from symq.results.expansion import Expansion
 from symq.results.result import Result
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 
 def expansion(queue: "Queue", quantity: str, exact: Result, parameter: sp.Symbol, order: int) -> Expansion | None:
     """The series of "waiting_decay" or "queue_length_decay"; None where the general algorithm is to be used."""
-    if queue._is_heavy or not _is_critical(queue, parameter):
+    if exact.expr in (0, sp.oo) or not _is_critical(queue, parameter) or queue._is_heavy:
         return None
     d, stream = queue._derive_fcfs(quantity), queue._stream
     d.require(queue._service._cumulant.upper.point > 0, "the service time must have an exponential moment")
@@ -55,7 +54,7 @@ def expansion(queue: "Queue", quantity: str, exact: Result, parameter: sp.Symbol
 
 
 def _is_critical(queue: "Queue", parameter: sp.Symbol) -> bool:
-    return is_zero(substitute(queue._load, {parameter: 0}) - 1)
+    return vanishes_at_zero(queue._load - 1, parameter, queue._facts)
 
 
 def _before(d: Derivation, stream: Departures, parameter: sp.Symbol) -> Stream:

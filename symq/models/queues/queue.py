@@ -1,5 +1,6 @@
 """The single-server queue: one facade for the light-tailed and the heavy-tailed theory."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from symq.models.queues import busy_period, decay, heavy_traffic, tails
 from symq.models.queues.departures import Departures
 from symq.models.queues.stream import as_stream, checked_stream
 from symq.results.blocks import Block
-from symq.results.declared import Declared, choice
+from symq.results.declared import Declared, choice, with_values
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.result import Result
@@ -151,6 +152,8 @@ class Queue(Declared):
 
     def delay_tail(self, x: Any) -> Result:
         """The tail of the sojourn time less the service time, under processor sharing."""
+        if self._discipline == "fcfs" and not self._is_heavy:
+            return self.waiting_tail(x)
         return _heavy().delay_tail(self, x)
 
     def heavy_traffic_limit(self, x: Any, method: str = "exact") -> Result:
@@ -222,6 +225,15 @@ class Queue(Declared):
             return super()._notation()
         latex = r"\operatorname{Queue}\left(#1, #2\right)"
         return Notation("Queue(#1, #2)", latex, self._arrivals._notation(), self._service._notation())
+
+    def _with_values(self, values: Mapping[str, sp.Expr]) -> "Queue":
+        """A node keeps its name, and the conditions of its network."""
+        queue = super()._with_values(values)
+        if self._name is not None and queue is not self:
+            queue._name = self._name
+            for condition, reason in self._conditions.items():
+                queue._require(with_values(condition, values), reason)
+        return queue
 
     def _titled(self, title: str) -> str:
         return title if self._name is None else f"{title} at node {self._name}"

@@ -5,11 +5,21 @@ import math
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
 from symq.calculus.nodes import Root, substitute
-from symq.calculus.rational import is_zero
+from symq.calculus.series import Expander
 from symq.errors import HypothesisError
 from symq.laws.process import Process
 from symq.results.derivation import Derivation
+
+
+def vanishes_at_zero(expr: sp.Expr, parameter: sp.Symbol, facts: Facts) -> bool:
+    """Whether the limit is 0 for all values of the other parameters, be it only by an identity of gamma functions."""
+    limit = _at_limit(expr, parameter)
+    if limit.has(sp.nan, sp.zoo) or limit.is_infinite:
+        return False
+    others = Facts(condition for condition in facts.conditions if not condition.has(parameter))
+    return Expander(parameter, others).vanishes(limit)
 
 
 def taylor_polynomial(d: Derivation, process: Process, parameter: sp.Symbol, order: int) -> sp.Expr | None:
@@ -20,17 +30,19 @@ def taylor_polynomial(d: Derivation, process: Process, parameter: sp.Symbol, ord
     edges = [edge for edge in process._cumulant.domain if edge.has(parameter)]
     if any(_at_limit(cumulant, parameter).has(sp.nan, sp.zoo) for cumulant in cumulants):
         return None
-    if any(is_zero(_at_limit(edge, parameter)) for edge in edges):
+    if any(vanishes_at_zero(edge, parameter, d.facts) for edge in edges):
         return None
     return sp.Add(*(cumulant * THETA**k / math.factorial(k) for k, cumulant in enumerate(cumulants, 1)))
 
 
 def small_root(d: Derivation, function: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
     """The root of a polynomial without constant term that meets 0 in the limit."""
-    if is_zero(_at_limit(function.coeff(THETA, 2), parameter)):
+    if vanishes_at_zero(function.coeff(THETA, 2), parameter, d.facts):
         raise HypothesisError(f"the expansion needs a variance that stays positive at {parameter} = 0")
     d.step("As the drift vanishes the root tends to 0. Divide out the root at 0, and expand in the cumulants.")
-    return Root.of(sp.Add(*(term / THETA for term in sp.Add.make_args(function))), THETA, -sp.oo, sp.oo)
+    quotient = sp.Add(*(term / THETA for term in sp.Add.make_args(function)))
+    # The limit of the drift is 0, but perhaps not visibly so.
+    return Root.of(quotient - _at_limit(function.coeff(THETA, 1), parameter), THETA, -sp.oo, sp.oo)
 
 
 def _at_limit(expr: sp.Expr, parameter: sp.Symbol) -> sp.Expr:

@@ -6,12 +6,11 @@ import sympy as sp
 
 from symq.calculus.factoring import size
 from symq.calculus.nodes import Call, Notation, piecewise, substitute
-from symq.calculus.rational import is_zero
 from symq.calculus.tidy import tidy
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
 from symq.laws.process import Process
-from symq.models.random_walk.critical import small_root, taylor_polynomial
+from symq.models.random_walk.critical import small_root, taylor_polynomial, vanishes_at_zero
 from symq.models.random_walk.exponents import LAMBDA_STAR, Exponents, K, positive
 from symq.models.random_walk.symmetry import is_symmetric
 from symq.results.blocks import Block
@@ -132,7 +131,7 @@ class RandomWalk(Declared):
     def _near_zero_drift(self, exact: Result, parameter: sp.Symbol, order: int) -> Expansion | None:
         """The series of λ* where the drift vanishes; None where the general algorithm is to be used."""
         edge = self._increments._cumulant.upper.point
-        if edge == 0 or self._fall == sp.oo or not is_zero(substitute(self._fall, {parameter: 0})):
+        if edge == 0 or self._fall == sp.oo or not vanishes_at_zero(self._fall, parameter, self._facts):
             return None
         d = self._derive("lundberg_exponent")
         d.require(edge > 0, "the increments must have a light right tail")
