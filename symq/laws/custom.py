@@ -16,10 +16,13 @@ from symq.calculus.limit import limit
 from symq.calculus.nodes import Implicit, substitute
 from symq.calculus.piecewise import Piece, pieces, switches
 from symq.calculus.series import Expander
-from symq.calculus.tidy import cases, tidy
+from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, UndecidedError
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
+from symq.laws.tails.orders import X, integrable, leading
+from symq.laws.tails.rules import from_density, from_survival, rule
+from symq.laws.tails.tail import LIGHT, Tail
 from symq.results.text import decimal, text
 
 
@@ -80,10 +83,26 @@ class FromFormula(Law):
         def expected(power: int, facts: Facts) -> sp.Expr:
             return self._expect((side * self._x) ** power * sp.exp(side * tail.rate * self._x), self._x, facts)
 
-        finite, sloped = (tail.converges(power, self._facts) for power in (0, 1))
+        finite, sloped = (self._converges(side, tail, power) for power in (0, 1))
         value = cases([(lambda here: sp.log(expected(0, here)), finite), (sp.oo, True)], self._facts)
         slope = cases([(lambda here: expected(1, here) / expected(0, here), sloped), (sp.oo, True)], self._facts)
         return Edge(tail.rate, value, slope)
+
+    def _converges(self, side: int, tail: Decay, power: Any) -> sp.Basic:
+        """The condition under which |x|**power exp(rate |x|) times the formula has a finite integral on this side."""
+        if tail.index.is_infinite:
+            return sp.S(tail.index == sp.oo)
+        if tail.is_power or self._facts.decide(sp.Ne(tail.index, power + 1)):
+            return sp.Gt(tail.index, power + 1)
+        far = substitute(self._formula, {self._x: side * X})
+        border = leading(far * X ** (tail.index - 1) * sp.exp(tail.rate * X), self._facts)
+        at_border = prune(integrable(border, self._facts), self._facts)
+        if at_border == sp.true:
+            return sp.Ge(tail.index, power + 1)
+        return sp.Gt(tail.index, power + 1) | (sp.Eq(tail.index, power + 1) & at_border)
+
+    def _moment_on(self, side: int, tail: Decay | None, power: Any) -> sp.Basic:
+        return self._converges(side, tail, power) if tail and tail.rate == 0 else sp.true
 
     def _transform(self, lower: Edge, upper: Edge) -> Convex:
         facts = self._facts.on_interval(THETA, -lower.point, upper.point)
@@ -92,7 +111,25 @@ class FromFormula(Law):
 
     def _moment(self, order: int) -> sp.Expr:
         facts = self._facts.given(self._has_moment(order))
-        return tidy(self._expect(self._x**order, self._x, facts), facts)
+        return tidy(self._real_moment(sp.S(order), facts), facts)
+
+    def _real_moment(self, order: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._expect(self._x**order, self._x, facts)
+
+    def _slow_integral(self, integrand: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
+        """Up to infinity, in a logarithmic variable, where a decay like a power of log x becomes a power."""
+        x, u = self._x, sp.Dummy("u", real=True)
+        if high != sp.oo or low.is_infinite:
+            return integrate(integrand, x, low, high, facts)
+        # A logarithm of the formula itself leaves the shortest integral.
+        arguments = sorted((node.args[0] for node in integrand.atoms(sp.log)), key=sp.default_sort_key)
+        for argument in [*arguments, 1 + x - low]:
+            slope, start = argument.diff(x), substitute(argument, {x: low})
+            if not slope.has(x) and facts.positive(slope) and facts.positive(start):
+                break
+        point = sp.expand_mul(low + (sp.exp(u) - start) / slope)
+        moved = substitute(integrand.xreplace({sp.log(argument): u}), {x: point}) * sp.exp(u) / slope
+        return integrate(moved, u, sp.log(start), sp.oo, facts)
 
 
 class FromDensity(FromFormula):
@@ -130,6 +167,9 @@ class FromDensity(FromFormula):
         left, right = (tail.index - 1 if tail and tail.rate == 0 else sp.oo for tail in self._tails)
         return left, right
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._moment_on(-1, self._tails[0], order), self._moment_on(1, self._tails[1], order)
+
     @cached_property
     def _cumulant(self) -> Convex:
         sides = zip((-1, 1), self._ends, self._tails, strict=True)
@@ -138,6 +178,12 @@ class FromDensity(FromFormula):
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return substitute(self._formula, {self._x: x})
+
+    def _real_moment(self, order: sp.Expr, facts: Facts) -> sp.Expr:
+        if not _is_slow(self._tails[1]):
+            return super()._real_moment(order, facts)
+        parts = pieces(self._formula, self._x, *self._ends, facts)
+        return sp.Add(*(self._slow_integral(self._x**order * p.formula, p.low, p.high, facts) for p in parts))
 
 
 class FromSurvival(FromFormula):
@@ -175,6 +221,9 @@ class FromSurvival(FromFormula):
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.oo, self._tail.index if self._tail and self._tail.rate == 0 else sp.oo
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return sp.true, self._moment_on(1, self._tail, order - 1)
 
     @property
     def _lattice(self) -> Lattice | None:
@@ -214,6 +263,32 @@ class FromSurvival(FromFormula):
             for piece in self._pieces
         )
         return sp.Add(*atoms, *smooth)
+
+    def _real_moment(self, order: sp.Expr, facts: Facts) -> sp.Expr:
+        if not _is_slow(self._tail):
+            return super()._real_moment(order, facts)
+        weight = order * self._x ** (order - 1)
+        parts = (self._slow_integral(weight * piece.formula, piece.low, piece.high, facts) for piece in self._pieces)
+        return self._ends[0] ** order + sp.Add(*parts)
+
+
+def _is_slow(tail: Decay | None) -> bool:
+    """Whether a factor that is lighter than a constant accompanies a power."""
+    return tail is not None and tail.rate == 0 and not tail.is_power
+
+
+@rule.register
+def _tail_of_survival(law: FromSurvival, facts: Facts) -> Tail:
+    if law._tail and facts.positive(law._tail.rate):
+        return Tail(LIGHT)
+    return from_survival(law, law._pieces[-1].formula.xreplace({law._x: X}), facts)
+
+
+@rule.register
+def _tail_of_density(law: FromDensity, facts: Facts) -> Tail:
+    if law._tails[1] and facts.positive(law._tails[1].rate):
+        return Tail(LIGHT)
+    return from_density(law, law._density(X), facts)
 
 
 def require_unit_mass(law: Law, mass: sp.Expr, reason: str) -> None:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex
 from symq.calculus.convexity import as_convex
+from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import switches
@@ -14,9 +15,15 @@ from symq.calculus.power_series import NotAnalytic
 from symq.calculus.series import leading_value
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
+from symq.laws.cgf_lattice import span_of
 from symq.laws.custom import FromFormula
 from symq.laws.law import Lattice
-from symq.laws.mixing import common_span
+from symq.laws.tails.orders import Order, X, leading, sign
+from symq.laws.tails.rules import explained, rule
+from symq.laws.tails.tail import LIGHT, Tail, classified
+from symq.results.sources import ZWART
+
+_MOST_DERIVATIVES = 8
 
 
 class FromCGF(FromFormula):
@@ -47,37 +54,51 @@ class FromCGF(FromFormula):
 
     @cached_property
     def _lattice(self) -> Lattice | None:
-        """On a lattice the slope is a function of exp(span * theta) alone."""
-        slope = tidy(self._function.derivative(order=1).rewrite([sp.cosh, sp.sinh, sp.tanh], sp.exp), self._facts)
-        growths = [node for node in slope.atoms(sp.exp) if node.has(THETA) and not node.args[0].diff(THETA).has(THETA)]
-        if slope.xreplace({node: sp.Dummy() for node in growths}).has(THETA):
-            return None
-        span = common_span([node.args[0].diff(THETA) for node in growths], self._facts)
-        ends = [end for end in self._support if not end.is_infinite]
+        span = span_of(self._function.derivative(order=1), self._function.within(self._facts))
         if span is None:
             return None
-        if not ends or (span != 0 and self._has_wider_span(slope, span)):
+        ends = [end for end in self._support if not end.is_infinite]
+        if not ends:
             raise UndecidedError("this cumulant function does not show its lattice; declare the law by its masses")
         return Lattice(span, ends[0])
 
-    def _has_wider_span(self, slope: sp.Expr, span: sp.Expr) -> bool:
-        """Whether turning exp(span * theta) by a root of unity leaves the slope as it is."""
-        point = next(self._function.within(self._facts).samples([THETA, *self._symbols], 1), None)
-        if point is None:
-            return True
-        turned = (substitute(slope, {THETA: THETA + 2 * sp.pi * sp.I / (span * k)}) / slope for k in (2, 3, 5, 7))
-        return any(abs(sp.N(substitute(ratio, point)) - 1) < 1e-12 for ratio in turned)
-
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
-        left, right = (self._first_infinite(side) for side in (-1, 1))
+        left, right = (self._index(side) for side in (-1, 1))
         return left, right
 
-    def _first_infinite(self, side: int) -> sp.Expr:
-        """The least whole order, up to 8, at which the derivative blows up at an edge at 0."""
-        if (self._function.upper if side > 0 else self._function.lower).point != 0:
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        """A moment of whole order is finite exactly if that derivative is."""
+        left, right = (self._moment_from_derivatives(side, sp.S(order)) for side in (-1, 1))
+        return left, right
+
+    def _moment_from_derivatives(self, side: int, order: sp.Expr) -> sp.Basic:
+        if not self._is_heavy_on(side):
+            return sp.true
+        if order.is_Integer:
+            return sp.S(not any(self._derivative_at_zero(k).is_infinite for k in range(1, order + 1)))
+        index = self._index(side)
+        return sp.true if index == sp.oo else sp.Gt(index, order)
+
+    def _is_heavy_on(self, side: int) -> bool:
+        return bool((self._function.upper if side > 0 else self._function.lower).point == 0)
+
+    @cached_property
+    def _singularity(self) -> tuple[int, Order] | None:
+        """The first derivative that is unbounded at an edge at 0, and its size at the distance 1/X from there."""
+        side = 1 if self._is_heavy_on(1) else -1
+        for k in range(1, _MOST_DERIVATIVES + 1):
+            if self._derivative_at_zero(k).is_infinite:
+                near_edge = substitute(self._function.derivative(order=k), {THETA: -side / X})
+                return k, leading(side**k * near_edge, self._facts)
+        return None
+
+    def _index(self, side: int) -> sp.Expr:
+        """The derivative of order k grows like the distance to the power index - k."""
+        if not self._is_heavy_on(side) or self._singularity is None:
             return sp.oo
-        return next((sp.S(k) for k in range(1, 9) if self._derivative_at_zero(k).is_infinite), sp.oo)
+        k, size = self._singularity
+        return tidy(k - size.powers[0], self._facts)
 
     def _derivative_at_zero(self, order: int) -> sp.Expr:
         side = -1 if self._function.upper.point == 0 else 1
@@ -94,3 +115,16 @@ class FromCGF(FromFormula):
 
     def _moment(self, order: int) -> sp.Expr:
         return self._moment_from_cumulants(order)
+
+
+@rule.register
+def _tail_of_cumulant(law: FromCGF, facts: Facts) -> Tail:
+    if sign(law._cumulant.upper.point, facts) > 0:
+        return Tail(LIGHT)
+    k, size = law._singularity or (0, None)
+    if size is None or size.exponent != 0 or not facts.decide(sp.And(size.powers[0] > 0, size.powers[0] < 1)):
+        raise UndecidedError("the cumulant function shows a heavy tail, but not a power whose index is a fraction")
+    power = size.powers[0]
+    tail = classified(size.expr / (X**k * (k - power) * sp.gamma(power)), facts)
+    reason = "A derivative of the cumulant function grows like a power at 0. Apply Karamata's Tauberian theorem."
+    return explained(tail, law, facts, reason, ZWART.at("Theorems 2.1.1 and 2.1.2"))

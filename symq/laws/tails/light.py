@@ -1,42 +1,34 @@
 """The asymptote of any tail, light ones included. Models need only the class of a light tail."""
 
-from functools import reduce
-
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.decay import last_piece
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import is_closed_form, substitute
+from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.counting import CountingLaw
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
-from symq.laws.mixtures import Mixture
+from symq.laws.mixtures import Compound, Mixture
 from symq.laws.reweighted import Residual
+from symq.laws.tails.convolutions import at_one_rate, faster_than_exponential, is_convolution_equivalent
 from symq.laws.tails.orders import X, leading, sign
-from symq.laws.tails.rules import tail_of
+from symq.laws.tails.rules import rule
 from symq.laws.tails.tail import classified
+
+_MOST_TERMS = 12
 
 
 def asymptote_of(law: Law, facts: Facts) -> sp.Expr:
     """A formula in X whose ratio to P(variable > X) tends to 1."""
     if not law._support[1].has(sp.oo):
         raise HypothesisError("the law is bounded above, so its tail is 0 from some level on and has no asymptote")
-    if (formula := tail_of(law, facts).formula) is not None:
-        return formula
-    if isinstance(law, CountingLaw):  # The masses fall geometrically, or faster.
-        edge = law._cumulant.upper.point
-        return law._mass(sp.floor(X) + 1) / (1 if edge == sp.oo else 1 - sp.exp(-edge))
-    if isinstance(law, Affine) and law._sign > 0:
-        return _reduced(substitute(asymptote_of(law._law, facts), {X: (X - law._shift) / law._factor}), facts)
-    if isinstance(law, Mixture):
-        parts = zip(law._weights, law._laws, strict=True)
-        return _reduced(
-            sp.Add(*(w * asymptote_of(part, facts) for w, part in parts if part._support[1] == sp.oo)), facts
-        )
-    if isinstance(law, Residual) and not law._law._lattice:
-        return _integrated(asymptote_of(law._law, facts), facts) / law._law._mean
-    if isinstance(law, IndependentSum) and (formula := _dominated_sum(law, facts)) is not None:
+    formula = rule(law, facts).formula
+    if formula is None:
+        formula = _from_parts(law, facts)
+    if formula is not None:
         return formula
     if (density := law._density(X)) is not None and is_closed_form(density):
         return _integrated(density, facts)
@@ -45,39 +37,110 @@ def asymptote_of(law: Law, facts: Facts) -> sp.Expr:
     raise UndecidedError("the tail is light, but has no formula from which to take its asymptote")
 
 
+def _from_parts(law: Law, facts: Facts) -> sp.Expr | None:
+    """For a light tail. It is not long, so every shift counts."""
+    if isinstance(law, CountingLaw):
+        return law._mass(sp.floor(X) + 1) * _geometric_sum(law)
+    if isinstance(law, Affine) and law._sign > 0:
+        return _reduced(substitute(asymptote_of(law._law, facts), {X: (X - law._shift) / law._factor}), facts)
+    if isinstance(law, Affine) and isinstance(law._law, Affine):
+        inner = law._law
+        return asymptote_of(
+            Affine(inner._law, law._factor * inner._factor, law._factor * inner._shift + law._shift), facts
+        )
+    if isinstance(law, Mixture):
+        parts = zip(law._weights, law._laws, strict=True)
+        terms = (weight * asymptote_of(part, facts) for weight, part in parts if part._support[1].has(sp.oo))
+        return _reduced(sp.Add(*terms), facts)
+    if isinstance(law, Residual):
+        return _excess(law._law, facts) / law._law._mean
+    if isinstance(law, IndependentSum):
+        return _of_sum(law._laws, facts)
+    return _of_random_sum(law, facts) if isinstance(law, Compound) else None
+
+
+def _geometric_sum(law: Law) -> sp.Expr:
+    """The sum of the masses from a far point on, over the first. They fall geometrically, or faster."""
+    edge = law._cumulant.upper.point
+    return sp.S.One if edge == sp.oo else 1 / (1 - sp.exp(-edge))
+
+
+def _excess(law: Law, facts: Facts) -> sp.Expr:
+    """The integral of the tail from X on."""
+    tail = asymptote_of(law, facts)
+    if not isinstance(law, CountingLaw):
+        return _integrated(tail, facts)
+    following = sp.floor(X) + 1
+    return tail * (following - X) + tail.xreplace({sp.floor(X): following}) * _geometric_sum(law)
+
+
 def _reduced(formula: sp.Expr, facts: Facts) -> sp.Expr:
     return formula if formula.has(sp.floor) else leading(formula, facts).expr
 
 
 def _integrated(function: sp.Expr, facts: Facts) -> sp.Expr:
-    formula = None if function.has(sp.floor) else classified(function, facts).integrated(facts).formula
+    formula = (
+        None
+        if function.has(sp.floor)
+        else classified(last_piece(function, X, sp.S.Zero, facts), facts).integrated(facts).formula
+    )
     if formula is None:
         raise UndecidedError("the tail is light, but its asymptote could not be established")
     return formula
 
 
-def _dominated_sum(law: IndependentSum, facts: Facts) -> sp.Expr | None:
+def _of_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
     """The terms with the slowest decay are convolved; the others contribute their transforms at its rate."""
-    edges = [part._cumulant.upper.point for part in law._laws]
-    if not (finite := [edge for edge in edges if edge != sp.oo]):
-        return None
-    rate = reduce(lambda least, edge: edge if sign(edge - least, facts) < 0 else least, finite)
+    edges = [_edge(part, facts) for part in laws]
+    finite = [edge for edge in edges if edge != sp.oo]
+    if not finite:
+        return _of_steep_sum(laws, facts)
+    rate = finite[0]
+    for edge in finite[1:]:
+        rate = edge if sign(edge - rate, facts) < 0 else rate
     slowest = [edge != sp.oo and sign(edge - rate, facts) == 0 for edge in edges]
-    formulas = [asymptote_of(part, facts) for part, slow in zip(law._laws, slowest, strict=True) if slow]
-    others = (substitute(part._mgf, {THETA: rate}) for part, slow in zip(law._laws, slowest, strict=True) if not slow)
-    if any(formula.has(sp.floor) for formula in formulas):
+    terms = [(part, asymptote_of(part, facts)) for part, slow in zip(laws, slowest, strict=True) if slow]
+    others = (substitute(part._mgf, {THETA: rate}) for part, slow in zip(laws, slowest, strict=True) if not slow)
+    if any(formula.has(sp.floor) for _, formula in terms):
         return None
-    return (formulas[0] if len(formulas) == 1 else _convolved(formulas, rate, facts)) * sp.Mul(*others)
+    return at_one_rate(terms, rate, facts) * sp.Mul(*others)
 
 
-def _convolved(formulas: list[sp.Expr], rate: sp.Expr, facts: Facts) -> sp.Expr:
-    """For tails c x**(a - 1) exp(-rate x) with a > 0, the shapes a add up, as those of gamma laws do."""
-    weight, shape = 1 / rate, sp.S.Zero
-    for formula in formulas:
-        order = leading(formula, facts)
-        slope = (order.exponent + rate * X).diff(X)
-        if facts.sign(slope) != 0 or any(order.powers[1:]) or not facts.positive(order.powers[0] + 1):
-            raise UndecidedError("the terms of the sum decay at one rate, but not as gamma laws do")
-        weight *= rate * order.weight * sp.exp(substitute(order.exponent, {X: 0})) * sp.gamma(order.powers[0] + 1)
-        shape += order.powers[0] + 1
-    return weight * X ** (shape - 1) * sp.exp(-rate * X) / sp.gamma(shape)
+def _edge(law: Law, facts: Facts) -> sp.Expr:
+    """The end of the domain of the transform, in the case that the facts describe."""
+    point = law._cumulant.upper.point
+    return point if point == sp.oo else tidy(point, facts)
+
+
+def _of_steep_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
+    """All terms fall faster than every exponential. Constants and shifts move the level."""
+    shift, formulas = sp.S.Zero, []
+    for law in laws:
+        while isinstance(law, Affine) and law._factor == 1:
+            shift, law = shift + law._shift, law._law
+        low, high = law._support
+        if low == high:
+            shift += low
+        elif high == sp.oo and law._lattice is None:
+            formulas.append(asymptote_of(law, facts))
+        else:
+            return None
+    formula = faster_than_exponential(formulas, facts)
+    return None if formula is None else _reduced(substitute(formula, {X: X - shift}), facts)
+
+
+def _of_random_sum(law: Compound, facts: Facts) -> sp.Expr | None:
+    """With a bounded count, the most terms dominate, unless the transform is finite at the edge of its domain."""
+    count, summand = law._counter, law._summand
+    most, edge = count._support[1], summand._cumulant.upper
+    if not most.is_Integer or most > _MOST_TERMS or not summand._support[1].has(sp.oo):
+        return None
+    if edge.unbounded or edge.value == sp.oo:
+        formula = asymptote_of(summand, facts) if most == 1 else _of_sum([summand] * int(most), facts)
+        return None if formula is None else sp.exp(count._cumulant.upper.value) * formula
+    # One term is large, and each of the others contributes its transform at the edge.
+    if edge.value.has(sp.oo):
+        return None
+    weight = substitute(count._mgf.diff(THETA), {THETA: edge.value}) / sp.exp(edge.value)
+    formula = asymptote_of(summand, facts)
+    return weight * formula if is_convolution_equivalent(formula, edge.point, facts) else None

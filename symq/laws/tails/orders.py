@@ -83,6 +83,25 @@ def compare(first: Order, second: Order, facts: Facts) -> int:
     return growth(replace(first, weight=sp.S.One) * replace(second, weight=sp.S.One) ** sp.S.NegativeOne, facts)
 
 
+def beyond_border(order: Order, facts: Facts) -> Order:
+    """The logarithm of the term over 1/(X log X), which lies on the border of integrability."""
+    return leading(_multiplied_out(order.logarithm + sp.log(X) + sp.log(sp.log(X))), facts)
+
+
+def integrable(order: Order, facts: Facts) -> sp.Basic:
+    """The condition under which the term has a finite integral at infinity, by Bertrand's test."""
+    if order.exponent != 0:
+        against = beyond_border(order, facts)
+        if against.weight == 0 or compare(against, leading(_SCALE[2], facts), facts) < 0:
+            raise _unknown(order.expr)
+        return sp.Lt(against.weight, 0)
+    gaps = [tidy(power + 1, facts) for power in order.powers]
+    condition = sp.false
+    for gap in reversed(gaps):
+        condition = sp.Le(gap, 0) if condition == sp.true else sp.Lt(gap, 0) | (sp.Eq(gap, 0) & condition)
+    return condition
+
+
 def leading(expr: sp.Expr, facts: Facts) -> Order:
     """A single term whose ratio to the formula tends to 1."""
     if not expr.has(X):

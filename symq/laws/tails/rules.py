@@ -10,7 +10,6 @@ from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.continuous import normal_tail
 from symq.laws.counting import CountingLaw
-from symq.laws.custom import FromDensity, FromSurvival
 from symq.laws.heavy import HeavyLaw, Lognormal
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
@@ -23,8 +22,14 @@ from symq.results.steps import Equation, step
 
 
 def tail_of(law: Law, facts: Facts) -> Tail:
-    """The right tail of a law. Raises UndecidedError where its class depends on what the facts leave open."""
-    return Tail(LIGHT) if law._support[1] != sp.oo and not law._support[1].has(sp.oo) else rule(law, facts)
+    """The right tail of a law. Raises UndecidedError where its class depends on what the facts leave open.
+
+    A light tail comes without its formula, so that no rule for long tails can be applied to it.
+    """
+    if not law._support[1].has(sp.oo):
+        return Tail(LIGHT)
+    tail = rule(law, facts)
+    return Tail(LIGHT) if tail.is_light else tail
 
 
 def residual_tail_of(law: Law, facts: Facts) -> Tail:
@@ -61,34 +66,26 @@ def rule(law: Law, facts: Facts) -> Tail:
     if sign(law._cumulant.upper.point, facts) > 0:
         return Tail(LIGHT)
     if isinstance(law, CountingLaw):
-        return _from_density(law, law._mass(X), facts)
+        return from_density(law, law._mass(X), facts)
     if (density := law._density(X)) is not None:
-        return _from_density(law, density, facts)
+        return from_density(law, density, facts)
     raise HypothesisError(
         f"{type(law).__name__} has a heavy tail, but is known here by its transform only: see `tauberian`"
     )
 
 
-def _from_density(law: Law, density: sp.Expr, facts: Facts) -> Tail:
+def from_density(law: Law, density: sp.Expr, facts: Facts) -> Tail:
     tail = classified(density, facts).integrated(facts)
     return explained(tail, law, facts, "Integrate the leading term of the density.")
 
 
-@rule.register(HeavyLaw)
-@rule.register(FromSurvival)
-def _from_survival(law: Law, facts: Facts) -> Tail:
-    if isinstance(law, FromSurvival) and law._tail and facts.positive(law._tail.rate):
-        return Tail(LIGHT)
-    survival = law._pieces[-1].formula.xreplace({law._x: X}) if isinstance(law, FromSurvival) else None
-    tail = classified(law._survival(X, facts) if survival is None else survival, facts)
-    return explained(tail, law, facts, "Keep the leading term of the survival function.")
+def from_survival(law: Law, survival: sp.Expr, facts: Facts) -> Tail:
+    return explained(classified(survival, facts), law, facts, "Keep the leading term of the survival function.")
 
 
 @rule.register
-def _own_density(law: FromDensity, facts: Facts) -> Tail:
-    if law._tails[1] and facts.positive(law._tails[1].rate):
-        return Tail(LIGHT)
-    return _from_density(law, law._density(X), facts)
+def _catalogued(law: HeavyLaw, facts: Facts) -> Tail:
+    return from_survival(law, law._survival(X, facts), facts)
 
 
 @rule.register
@@ -150,6 +147,8 @@ def _random_sum(law: Compound, facts: Facts) -> Tail:
     if not facts.nonnegative(law._summand._support[0]):
         raise HypothesisError("the tail of a random sum with a heavy-tailed count needs terms that are not negative")
     counts_finite = facts.settle(law._counter._has_moment(1), "the tail of the random sum")
+    if counts_finite and facts.decide(count.index > 1) is False:
+        raise UndecidedError("the count has index 1, where the slowly varying parts decide the tail of a random sum")
     if summand.is_regularly_varying and counts_finite and compare(count.order(facts), summand.order(facts), facts) < 0:
         reason = "The count has the lighter tail, so the random sum is large through one large term."
         return explained(summand.times(law._counter._mean), law, facts, reason)

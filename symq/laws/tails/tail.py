@@ -8,7 +8,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
-from symq.laws.tails.orders import Order, X, compare, first_sign, leading, sign
+from symq.laws.tails.orders import Order, X, beyond_border, compare, first_sign, integrable, leading, sign
 from symq.results.steps import Step
 
 LIGHT, REGULAR, SUBEXPONENTIAL = "light", "regularly varying", "subexponential"
@@ -98,10 +98,17 @@ class Tail:
             return replace(self, formula=self.formula / hazard, sharp=self.sharp[1:])
         if sign(self.index - 1, facts) > 0:
             return replace(self, formula=self.formula * X / (self.index - 1), index=self.index - 1)
-        logs = order.powers[1]
-        if sign(self.index - 1, facts) == 0 and order.exponent == 0 and sign(logs + 1, facts) < 0:
-            return replace(self, formula=self.formula * X * sp.log(X) / (-logs - 1), index=sp.S.Zero)
-        raise HypothesisError("the tail is too heavy to have a finite integral")
+        if not facts.settle(integrable(order, facts), "the integral of the tail"):
+            raise HypothesisError("the tail is too heavy to have a finite integral")
+        # At index 1 the integral varies slowly: the first factor that is not on the border makes it finite.
+        logs, loglogs = (power + 1 for power in order.powers[1:])
+        if order.exponent != 0:
+            stretch = 1 / leading(-beyond_border(order, facts).expr.diff(X), facts).expr
+        elif sign(logs, facts):
+            stretch = X * sp.log(X) / -logs
+        else:
+            stretch = X * sp.log(X) * sp.log(sp.log(X)) / -loglogs
+        return replace(self, formula=self.formula * stretch, index=sp.S.Zero)
 
     def after(self, *steps: Step) -> "Tail":
         return replace(self, steps=(*self.steps, *steps))

@@ -12,7 +12,7 @@ from symq.errors import HypothesisError
 from symq.laws.tails import Tail, record, tail_of
 from symq.laws.tails.tail import neat
 from symq.models.heavy_queues.phases import phases_of
-from symq.models.heavy_queues.server import OVERLOAD, UNDERLOAD, Server
+from symq.models.heavy_queues.server import OVERLOAD, UNDERLOAD, Server, require_index_above_one
 from symq.numerics.spitzer import SpitzerSeries
 from symq.results.notation import exceeds, expectation, letter
 from symq.results.result import Result
@@ -53,6 +53,7 @@ def _underloaded(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
             "the busy-period theorem needs regularly varying service times: its formula fails for some subexponential "
             "laws, such as Weibull laws of shape 1/2 or more"
         )
+    require_index_above_one(d, tail)
     customers, level = _customers(server), (1 - server.rho) * x
     d.step(
         "A busy period is most likely long because one of its customers brings a very long service time, which then "
@@ -96,6 +97,7 @@ def _critical(server: Server, quantity: str, x: sp.Expr) -> sp.Expr:
 
 def critical_tail(server: Server, level: sp.Expr, facts: Facts) -> Tail:
     tail = tail_of(server.service, facts)
+    require_index_above_one(server.d, tail)
     record(server.d, tail, level)
     return tail
 
@@ -103,7 +105,8 @@ def critical_tail(server: Server, level: sp.Expr, facts: Facts) -> Tail:
 def by_variance(server: Server, finite: Formula, infinite: Formula) -> sp.Expr:
     """One of two formulas, by whether the service time has a variance. No theorem covers the border."""
     index = server.service._moment_bounds[1]
-    server.d.require(sp.Ne(index, 2), "no theorem covers a tail of index 2 here, on the border of a finite variance")
+    if not server.facts.decide(server.service._has_moment(2)):
+        server.d.require(sp.Ne(index, 2), "no theorem covers a tail of index 2 without a variance here")
     return cases([(finite, server.service._has_moment(2)), (infinite, True)], server.facts, simplify=False)
 
 

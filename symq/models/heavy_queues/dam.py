@@ -147,7 +147,7 @@ def _underloaded_content(server: Server, size: sp.Expr) -> sp.Expr:
     if d.facts.decide(sp.Eq(index, 2)) is None:
         d.require(sp.Ne(index, 2), "index 2 has a formula of its own; give the index its value")
     branches = [
-        (lambda _: server.neat(server.rate * server.service._moment(2) / (2 * spare)), index > 2),
+        (lambda _: server.neat(server.rate * server.service._moment(2) / (2 * spare)), server.service._has_moment(2)),
         (lambda facts: heavy(facts, True), sp.Eq(index, 2)),
         (lambda facts: heavy(facts, False), True),
     ]
@@ -163,6 +163,7 @@ def _underloaded_content(server: Server, size: sp.Expr) -> sp.Expr:
 
 def _critical_content(server: Server, size: sp.Expr) -> sp.Expr:
     index = server.service._moment_bounds[1]
+    server.d.require(index > 1, "the theorem needs a tail index above 1")
     value = cases([(size / 2, index >= 2), ((index - 1) * size / index, True)], server.facts)
     server.d.step(
         "At load 1, {g} is regularly varying: of index 1 if the service time has a variance, and else of the index "

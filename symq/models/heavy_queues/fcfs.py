@@ -58,9 +58,10 @@ def second_order(server: Server, quantity: str) -> Result:
     own = tail.at(x, d.facts) if quantity == "S" else 0
     # For S = W + B, the mean of B shifts W, and B can be the large term itself.
     extra = server.neat(own / (1 - rho))
+    has_variance = service._has_moment(2) if d.facts.decide(sp.Eq(tail.index, 2)) else tail.index > 2
     second = cases(
         [
-            (lambda _: server.neat(_finite_variance(server, tail, x) * odds**2) + extra, tail.index > 2),
+            (lambda _: server.neat(_finite_variance(server, tail, x) * odds**2) + extra, has_variance),
             (lambda _: server.neat(_index_two(server, tail, x) * odds**2), sp.Eq(tail.index, 2)),
             (lambda _: server.neat(_index_three_halves(server, tail, x) + extra), sp.Eq(tail.index, _THREE_HALVES)),
             (lambda _: server.neat(_infinite_variance(server, residual, x) * odds**2), True),

@@ -120,5 +120,10 @@ def slow_integral(tail: Tail, level: sp.Expr, facts: Facts) -> sp.Expr:
     return (tail.slowly_varying(X, facts) * sp.log(X) / (order.powers[1] + 1)).xreplace({X: level})
 
 
+def require_index_above_one(d: Derivation, tail: Tail) -> None:
+    """A finite mean is not enough: a logarithmic factor can give one at the index 1."""
+    d.require(tail.index > 1, "the theorem needs a tail index above 1")
+
+
 def require_fractional(d: Derivation, index: sp.Expr) -> None:
     d.require(sp.Ne(index, sp.floor(index)), "the theorem needs a tail index that is not a whole number")

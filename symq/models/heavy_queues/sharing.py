@@ -15,7 +15,7 @@ from symq.laws.tails import Tail, record, tail_of
 from symq.laws.tails.tail import neat
 from symq.models.heavy_queues import exact
 from symq.models.heavy_queues.busy import by_variance, critical_tail
-from symq.models.heavy_queues.server import Server
+from symq.models.heavy_queues.server import Server, require_index_above_one
 from symq.models.heavy_queues.transforms import S, exponent_root, inverse, net_exponent
 from symq.results.notation import applied, exceeds, expectation, letter
 from symq.results.result import Result
@@ -38,6 +38,7 @@ def sojourn_tail(server: Server) -> Result:
         tail.weibull_exponent < sp.S.Half,
         "under processor sharing the service tail must be heavier than exp(-sqrt(x)), as for a Weibull shape below 1/2",
     )
+    require_index_above_one(d, tail)
     in_thesis = tail.is_regularly_varying and not tail.index.is_Integer
     d.step(
         "A long sojourn time {S} is most likely that of a large job, which is served at the spare rate {spare}.",
@@ -57,6 +58,7 @@ def delay_tail(server: Server) -> Result:
     tail = server.heavy_tail(x)
     if not tail.is_regularly_varying:
         raise HypothesisError("the delay tail needs regularly varying service times")
+    require_index_above_one(d, tail)
     d.step(
         "The delay {D} is the sojourn time minus the job's size. A large job is delayed by {odds} times its size.",
         Equation(exceeds("D", x), exceeds("B", (1 - rho) * x / rho), "~"),

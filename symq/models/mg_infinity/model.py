@@ -219,6 +219,9 @@ class MGInfinity(Process):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return self._duration._moment_bounds
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return self._duration._tail_moments(order)
+
     def _kth_cumulant(self, order: int) -> sp.Expr:
         return self._rate * self._peak**order * self._duration._moment(order)
 

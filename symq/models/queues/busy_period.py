@@ -11,6 +11,7 @@ from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.law import Law
+from symq.laws.mixing import common_span
 from symq.models.queues.stream import Stream, named
 from symq.models.queues.tails import shortest
 from symq.results.derivation import Derivation
@@ -50,12 +51,5 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, name: str) -> Resul
 
 def _span(service: Law, facts: Facts) -> sp.Expr | None:
     """The largest number of which every service time is a multiple."""
-    if (lattice := service._lattice) is None:
-        return None
-    if lattice.span == 0:
-        return lattice.offset
-    if not (ratio := tidy(lattice.offset / lattice.span, facts)).is_Rational:
-        raise HypothesisError(
-            "the busy period depends on whether the service times have a common divisor: give numbers"
-        )
-    return lattice.span / ratio.q
+    lattice = service._lattice
+    return None if lattice is None else common_span(list(lattice), facts)

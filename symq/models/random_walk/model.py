@@ -34,11 +34,11 @@ class RandomWalk(Declared):
     def __init__(self, increments: Any) -> None:
         super().__init__()
         self._increments = self._part("increments", increments, Process, "a law or a Markov chain")
-        left, right = increments._moment_bounds
-        self._require(right == sp.oo or right > 1, "the drift of the walk must be negative, so its rises need a mean")
+        left, right = increments._tail_moments(1)
+        self._require(right, "the drift of the walk must be negative, so its rises need a mean")
         self._fall = sp.oo
-        if left == sp.oo or self._facts.decide(left > 1) is not False:
-            self._require(left == sp.oo or left > 1, "the increments are taken to have a finite mean")
+        if self._facts.decide(left) is not False:
+            self._require(left, "the increments are taken to have a finite mean")
             drift = increments._mean
             shown = "" if drift.free_symbols else f"; it is {text(drift)}"
             self._require(drift < 0, f"the drift of the walk must be negative{shown}")

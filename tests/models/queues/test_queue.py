@@ -1,5 +1,6 @@
 import math
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -201,3 +202,17 @@ MM1 = sq.Exponential(1), sq.Exponential(2)
 def test_refusals_name_their_cause(call, cause):
     with pytest.raises(sq.SymqError, match=cause):
         call()
+
+
+def test_a_load_of_one_that_shows_after_substitution_or_by_a_gamma_identity():
+    rate, small = sq.parameters("mu epsilon")
+    substituted = sq.Queue(sq.Lomax(3, 2), sq.Exponential(rate)).waiting_decay().subs(rate, 1 + small)
+    service = sq.Deterministic(4 * sp.pi / (9 * sp.sqrt(3)) * (1 - small))
+    hidden = sq.Queue(sq.Burr(3, 2, 1), service).waiting_decay()
+    # Kingman: twice the difference of the means over the sum of the variances.
+    mean = float(mp.quad(lambda y: (1 + y**3) ** -2, [0, 1, mp.inf]))
+    variance = float(mp.quad(lambda y: 2 * y * (1 + y**3) ** -2, [0, 1, mp.inf])) - mean**2
+    assert float(substituted.series(small, 1).evaluate(epsilon=0.01)) == pytest.approx(0.02 / (3 + 1))
+    assert float(hidden.series(small, 1).evaluate(epsilon=0.01)) == pytest.approx(0.02 * mean / variance)
+    with pytest.raises(sq.HypothesisError, match="finite moments"):
+        sq.Queue(sq.Lomax(1.5, 0.5), sq.Exponential(rate)).waiting_decay().subs(rate, 1 + small).series(small, 1)
