@@ -132,15 +132,16 @@ def _of_steep_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
 def _of_random_sum(law: Compound, facts: Facts) -> sp.Expr | None:
     """With a bounded count, the most terms dominate, unless the transform is finite at the edge of its domain."""
     count, summand = law._counter, law._summand
-    most, edge = count._support[1], summand._cumulant.upper
+    most, rate = count._support[1], _edge(summand, facts)
     if not most.is_Integer or most > _MOST_TERMS or not summand._support[1].has(sp.oo):
         return None
-    if edge.unbounded or edge.value == sp.oo:
+    height = sp.oo if rate == sp.oo else tidy(summand._cumulant.upper.value, facts)
+    if height == sp.oo:
         formula = asymptote_of(summand, facts) if most == 1 else _of_sum([summand] * int(most), facts)
         return None if formula is None else sp.exp(count._cumulant.upper.value) * formula
     # One term is large, and each of the others contributes its transform at the edge.
-    if edge.value.has(sp.oo):
+    if height.has(sp.oo):
         return None
-    weight = substitute(count._mgf.diff(THETA), {THETA: edge.value}) / sp.exp(edge.value)
+    weight = substitute(count._mgf.diff(THETA), {THETA: height}) / sp.exp(height)
     formula = asymptote_of(summand, facts)
-    return weight * formula if is_convolution_equivalent(formula, edge.point, facts) else None
+    return weight * formula if is_convolution_equivalent(formula, rate, facts) else None

@@ -175,6 +175,9 @@ def _offset(order: Order, other: Order, facts: Facts) -> sp.Expr:
 
 
 def _after_cancellation(expr: sp.Expr, facts: Facts) -> Order:
+    for equal in facts.conditions:  # Terms may cancel only in the case at hand, as x**k - x does for k = 1.
+        if isinstance(equal, sp.Eq) and equal.lhs in expr.free_symbols and not equal.rhs.has(equal.lhs):
+            return leading(substitute(expr, {equal.lhs: equal.rhs}), Facts(c for c in facts.conditions if c != equal))
     constant, rest = expr.as_independent(X, as_Add=True)
     factor, varying = rest.as_independent(X, as_Add=False)
     if constant != 0 and (varying.is_Pow or isinstance(varying, sp.exp)) and tidy(constant + factor, facts) == 0:

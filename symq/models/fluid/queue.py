@@ -9,6 +9,7 @@ from symq.calculus.nodes import Notation, substitute
 from symq.errors import HypothesisError
 from symq.laws.process import Process
 from symq.models.fluid import dimensioning, finite, reduced_load, transient, workload
+from symq.models.fluid.chains import parts_of
 from symq.models.fluid.dominant_sets import DominantSets
 from symq.models.fluid.sources import grouped, ranges
 from symq.models.fluid.system import System
@@ -104,6 +105,9 @@ class FluidQueue(Declared):
         if self._buffer == sp.oo:
             d.step("An infinite buffer loses nothing.")
             return d.result(label, 0)
+        if _stays_empty(system):
+            d.require(system.mean > 0, "a loss fraction needs a positive mean input rate")
+            return d.result(label, 0)
         if method == "exact":
             return d.result(label, finite.exact_loss(system, self._buffer))
         return d.result(
@@ -117,6 +121,8 @@ class FluidQueue(Declared):
             system = self._stable("mean_content", method=method)
             return system.d.result(label, workload.exact_mean(system))
         system = self._system("mean_content", method=method)
+        if _stays_empty(system):
+            return system.d.result(label, 0)
         if method == "exact":
             return system.d.result(label, finite.exact_mean(system, self._buffer))
         value = _growing(system, self._buffer, "K", finite.mean_content)
@@ -173,6 +179,13 @@ class FluidQueue(Declared):
             step(f"Independent stationary sources feed {target}", **slots),
             Table(["Sources", "Input", "Mean rate of each"], rows[:_MOST_DESCRIBED], caption),
         ]
+
+
+def _stays_empty(system: System) -> bool:
+    is_empty = workload.stays_empty(system, parts_of(system))
+    if is_empty:
+        system.d.step("The input never exceeds the capacity, so the buffer stays empty.")
+    return is_empty
 
 
 def _growing(system: System, level: sp.Expr, name: str, asymptote: Any) -> sp.Expr:

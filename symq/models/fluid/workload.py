@@ -4,6 +4,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.rational import factor_list
+from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.heavy import Lomax
 from symq.laws.levy import CompoundPoisson
@@ -61,6 +62,9 @@ def reduced_peak(system: System) -> System:
 def decay_rate(system: System) -> sp.Expr:
     """The limit of -log P(V > x)/x."""
     if system.heavy:
+        if stays_empty(system, parts_of(system)):
+            system.d.step("The input never exceeds the capacity, so the buffer stays empty.")
+            return sp.oo
         if reduced_load.causes(system):
             system.d.step("Heavy-tailed sources overload the queue by themselves, so the tail is not exponential.")
             return sp.S.Zero
@@ -71,7 +75,7 @@ def decay_rate(system: System) -> sp.Expr:
 def exact_tail(system: System, x: sp.Expr) -> sp.Expr:
     d, parts = system.d, parts_of(system)
     d.require(x >= 0, "the level must not be negative")
-    if _stays_empty(system, parts):
+    if stays_empty(system, parts):
         d.step("The input never exceeds the capacity, so the buffer stays empty.")
         return sp.S.Zero
     decay = Decay(sp.S.Zero, False) if system.heavy else decay_of(system, parts)
@@ -119,7 +123,7 @@ def levy_tail(system: System, parts: Parts, x: sp.Expr, decay: Decay) -> sp.Expr
 def exact_mean(system: System) -> sp.Expr:
     """The mean workload; oo where the tail is too heavy for it."""
     d, parts = system.d, parts_of(system)
-    if _stays_empty(system, parts):
+    if stays_empty(system, parts):
         return sp.S.Zero
     if system.heavy and (cost := reduced_load.exponent(system)) != sp.oo and d.facts.decide(cost < 1):
         d.step("A tail with an exponent below 1 has an infinite mean.")
@@ -127,18 +131,21 @@ def exact_mean(system: System) -> sp.Expr:
     if not parts.modulated:
         require_upward_jumps(system, parts)
         finite = sp.And(*(group.source._has_moment(2) for group in parts.levy))
-        if not d.facts.settle(finite, "the mean workload"):
+        if d.facts.decide(finite) is False:
             return sp.oo
         d.step("By the Pollaczek–Khinchine formula, the mean is the variance rate over twice the spare capacity.")
-        return d.tidy(sp.Add(*(g.count * g.source._kth_cumulant(2) for g in parts.levy)) / (2 * system.spare))
+        variance = sp.Add(*(group.count * group.source._kth_cumulant(2) for group in parts.levy))
+        return cases([(variance / (2 * system.spare), finite), (sp.oo, True)], d.facts)
     if dam := dam_of(system, parts):
-        if not d.facts.settle(dam.period._has_moment(2), "the mean workload"):
+        finite = dam.period._has_moment(2)
+        if d.facts.decide(finite) is False:
             return sp.oo
         d.step(
             "The workload is that of an M/G/1 queue, plus a residual jump during on periods.",
             source=ZWART.at("Sections 4.2 and 4.5"),
         )
-        return d.tidy(dam.moment(2) / (2 * dam.moment(1)) * (dam.load / (1 - dam.load) + dam.on))
+        mean = dam.moment(2) / (2 * dam.moment(1)) * (dam.load / (1 - dam.load) + dam.on)
+        return cases([(mean, finite), (sp.oo, True)], d.facts)
     if not system.heavy and (mean := Light(system).exact_mean()) is not None:
         return mean
     raise HypothesisError(
@@ -147,6 +154,7 @@ def exact_mean(system: System) -> sp.Expr:
     )
 
 
-def _stays_empty(system: System, parts: Parts) -> bool:
+def stays_empty(system: System, parts: Parts) -> bool:
+    """Whether the input is proved never to exceed the capacity."""
     peaks = [group.count * peak_of(group.source, system.d.facts) for group in parts.modulated]
     return not parts.levy and sp.oo not in peaks and bool(system.d.facts.decide(sp.Le(sp.Add(*peaks), parts.capacity)))

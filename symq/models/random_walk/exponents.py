@@ -11,7 +11,7 @@ from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import Call, Notation, Root, is_closed_form, piecewise, substitute
 from symq.calculus.tidy import prune, tidy
-from symq.errors import HypothesisError
+from symq.errors import HypothesisError, UndecidedError
 from symq.laws.process import Process
 from symq.models.random_walk.primitives import primitive, split_logarithms
 from symq.models.random_walk.roots import closed_root
@@ -127,6 +127,8 @@ class Exponents:
         facts, edge = self.d.facts, self.cumulant.upper
         if edge.ray is not None:
             raise HypothesisError("a random walk needs increments whose cumulant function has no linear piece")
+        if edge.point.has(sp.Piecewise):
+            raise UndecidedError("the class of the right tail is open: assume a range for its shape before you declare it")
         # Where the increments are never positive the function falls for ever, since it starts with a negative slope.
         crosses = sp.false if edge.point == 0 else prune(positive(edge.slope if edge.unbounded else edge.value), facts)
         branches = []

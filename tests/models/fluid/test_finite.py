@@ -148,3 +148,18 @@ def test_symbols_are_taken_to_give_underload():
 def test_refusals(sources, message):
     with pytest.raises(sq.HypothesisError, match=message):
         sq.FluidQueue(1, sources, K).loss_fraction()
+
+
+@pytest.mark.parametrize("capacity", [1, 2])
+def test_a_source_that_never_exceeds_the_capacity_leaves_the_buffer_empty(capacity):
+    source = sq.OnOff(1, sq.Lomax(1.5, 1), sq.Exponential(1))
+    bounded = sq.FluidQueue(capacity, [source], buffer=5)
+    assert (bounded.loss_fraction().expr, bounded.mean_content().expr) == (0, 0)
+    assert sq.FluidQueue(capacity, [source]).workload_decay().expr == sp.oo
+
+
+def test_an_open_index_gives_the_cases_of_the_mean_workload():
+    index, _ = sq.parameters("nu x")
+    mean = sq.FluidQueue(1, [sq.CompoundPoisson(0.5, sq.Lomax(index, 1))]).mean_content()
+    assert float(mean.evaluate(nu=3)) == pytest.approx(0.5 * 1 / (2 * (1 - 0.25)))
+    assert float(mean.evaluate(nu=2)) == float("inf")

@@ -133,3 +133,9 @@ def test_refusals(call, cause):
 def test_the_exponent_expands_where_the_drift_vanishes():
     rate = sq.RandomWalk(sq.Uniform(0, 2 - delta) - sq.Uniform(0, 2)).lundberg_exponent()
     assert abs(rate.series(delta, 2).evaluate(delta=1e-5, digits=20) - rate.evaluate(delta=1e-5, digits=20)) < 1e-15
+
+
+def test_a_shape_that_leaves_the_tail_open_must_be_assumed():
+    shape, _ = sq.parameters("k x")
+    with pytest.raises(sq.UndecidedError, match="assume"):
+        sq.RandomWalk(sq.Weibull(shape, 1) - 3).lundberg_exponent()
