@@ -68,6 +68,9 @@ class _FromMasses(counting.CountingLaw, FromFormula):
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.oo, self._tail.index - 1 if self._tail.rate == 0 else sp.oo
 
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        return sp.true, self._moment_on(1, self._tail, order)
+
     @cached_property
     def _cumulant(self) -> Convex:
         return self._transform(Edge.asymptote(-self._low, sp.log(self._mass(self._low))), self._edge(1, self._tail))

@@ -8,11 +8,13 @@ import sympy as sp
 from symq.calculus.convex import Convex, Edge, common_edge
 from symq.calculus.facts import Facts
 from symq.calculus.rational import is_zero
-from symq.calculus.tidy import cases, tidy
+from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import UndecidedError
 from symq.laws.law import Lattice
 from symq.results.declared import Declared
 from symq.results.text import text
+
+_ORDERS = (sp.Lt, sp.Gt, sp.Eq)
 
 
 def require_probabilities(owner: Declared, name: str, weights: Sequence[sp.Expr]) -> None:
@@ -69,14 +71,47 @@ def mixture_edge(weights: Sequence[sp.Expr], parts: Sequence[Convex], facts: Fac
     point, limits = common_edge(parts, facts)
     if limits is None:
         return Edge.pole(point)
+    is_pair = isinstance(point, sp.Min) and len(point.args) == 2 and not point.has(sp.Piecewise)
+    if is_pair and not any(relation(*point.args) in facts.conditions for relation in _ORDERS):
+        return _by_order(point, weights, parts, facts)
     values, slopes = zip(*limits, strict=True)
     if point == sp.oo:
         if (steepest := facts.maximum(*slopes)) == sp.oo:
             return Edge()
         shares = [weight * attains(slope, steepest, facts) for weight, slope in zip(weights, slopes, strict=True)]
         return Edge.asymptote(steepest, log_sum(shares, values, facts))
-    value = log_sum(weights, values, facts)
-    if sp.oo in slopes:
-        return Edge(point, value, sp.oo)
-    terms = (w * sp.exp(v - value) * slope for w, v, slope in zip(weights, values, slopes, strict=True))
-    return Edge(point, value, tidy(sp.Add(*terms), facts))
+    # Infinities are kept out of the arithmetic, where the order of the parts' edges is open.
+    diverges, steepens = (prune(sp.Or(*map(_infinite_where, limit)), facts) for limit in (values, slopes))
+
+    def value(here: Facts) -> sp.Expr:
+        return log_sum(weights, [tidy(part, here) for part in values], here)
+
+    def slope(here: Facts) -> sp.Expr:
+        parts = zip(weights, values, slopes, strict=True)
+        return sp.Add(*(w * sp.exp(tidy(v, here) - value(here)) * tidy(s, here) for w, v, s in parts))
+
+    return Edge(
+        point,
+        cases([(sp.oo, diverges), (value, True)], facts, simplify=False),
+        cases([(sp.oo, diverges | steepens), (slope, True)], facts),
+    )
+
+
+def _by_order(point: sp.Expr, weights: Sequence[sp.Expr], parts: Sequence[Convex], facts: Facts) -> Edge:
+    """The edge at the lesser of two points, in each of their orders: shorter than one formula in the minimum."""
+    orders = [relation(*point.args) for relation in _ORDERS]
+    possible = [order for order in orders if facts.decide(order) is not False]
+    edges = [mixture_edge(weights, parts, facts.given(order)) for order in possible]
+    conditions = [*possible[:-1], sp.true]
+    value = cases(zip((edge.value for edge in edges), conditions, strict=True), facts, simplify=False)
+    slope = cases(zip((edge.slope for edge in edges), conditions, strict=True), facts, simplify=False)
+    return Edge(point, value, slope)
+
+
+def _infinite_where(value: sp.Expr) -> sp.Basic:
+    if not isinstance(value, sp.Piecewise):
+        return sp.S(value == sp.oo)
+    found, earlier = sp.false, sp.false
+    for part, when in value.args:
+        found, earlier = found | (when & ~earlier & _infinite_where(part)), earlier | when
+    return found

@@ -128,7 +128,9 @@ class Exponents:
         if edge.ray is not None:
             raise HypothesisError("a random walk needs increments whose cumulant function has no linear piece")
         if edge.point.has(sp.Piecewise):
-            raise UndecidedError("the class of the right tail is open: assume a range for its shape before you declare it")
+            raise UndecidedError(
+                "the class of the right tail is open: assume a range for its shape before you declare it"
+            )
         # Where the increments are never positive the function falls for ever, since it starts with a negative slope.
         crosses = sp.false if edge.point == 0 else prune(positive(edge.slope if edge.unbounded else edge.value), facts)
         branches = []

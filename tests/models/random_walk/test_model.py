@@ -139,3 +139,11 @@ def test_a_shape_that_leaves_the_tail_open_must_be_assumed():
     shape, _ = sq.parameters("k x")
     with pytest.raises(sq.UndecidedError, match="assume"):
         sq.RandomWalk(sq.Weibull(shape, 1) - 3).lundberg_exponent()
+
+
+def test_a_mixture_whose_lightest_part_is_open():
+    rate, _ = sq.parameters("k x")
+    law = sq.Mixture([0.5, 0.5], [sq.InverseGaussian(1, 1), sq.Exponential(rate)])
+    theta = float(sq.RandomWalk(law - 9).lundberg_exponent().evaluate(k=0.25))
+    assert 0 < theta < 0.25
+    assert (np.exp(1 - np.sqrt(1 - 2 * theta)) + 0.25 / (0.25 - theta)) / 2 == pytest.approx(np.exp(9 * theta))
