@@ -4,35 +4,32 @@ Each says that some quotient tends to 0, or stays bounded. Balls show its trend 
 """
 
 import itertools
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from flint import acb, arb, fmpq
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.budget import attempt, check_deadline
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit as one_sided_limit
 from symq.calculus.nodes import subexpressions, substitute
 from symq.checking.domain import Domain
+from symq.checking.finiteness import infinite_where_named, with_range
+from symq.checking.growth import can_take_limit
+from symq.checking.landmarks import Landmarks, Mark, closed_ends, marks_of
+from symq.checking.lhopital import reduced
 from symq.checking.proof import residue, unsaturated
+from symq.checking.quotient import FAR, Quotient
+from symq.checking.relations import compare
 from symq.checking.survey import Finding, Survey
-from symq.checking.values import OPEN, OUTSIDE, Cost, Point, Sample, Values, cost_of, is_finite, shown
+from symq.checking.values import Cost, Point, Sample, Values, is_finite, is_plain
 from symq.errors import InputError
-from symq.numerics import ball_functions as bf
-from symq.numerics.evaluate import precision
 from symq.results.text import text
 
-FAR = sp.Symbol("far#", positive=True)
-_SETTLED = 1e-7
-_LOG_OF_NEGLIGIBLE = -50 * math.log(10)
 _QUICK_LIMIT = 30
-_LARGEST_IN_A_LIMIT = 100
-_SAFE_FAR_OUT = (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.erf, sp.erfc, sp.LambertW, sp.gamma, sp.Abs, sp.Atom)
-_SAFE_FAR_OUT += (sp.Min, sp.Max, sp.Piecewise, sp.Tuple, Boolean)  # type: ignore[assignment]
-_NOT_REAL = Sample("fails", note="the claim has no real value")
+_PASSED = ("proved", "agrees")
 
 
 @dataclass(frozen=True)
@@ -59,120 +56,29 @@ class Limit:
         return [self.point + side / FAR for side in ([self.side] if self.side else [1, -1])]
 
 
-class Quotient:
-    """|left - right| / gauge along one path. Without a gauge, the smaller side is the gauge."""
-
-    def __init__(self, exprs: Sequence[sp.Expr], vanishes: bool, conditions: Iterable[Boolean], values: Values) -> None:
-        self.exprs, self._vanishes, self._values = tuple(exprs), vanishes, values
-        self.moving = [condition for condition in conditions if condition.has(FAR)]
-        self.domain = Domain([c for c in conditions if not c.has(FAR)] + [FAR > 0], [*exprs, *self.moving], values)
-        numbers = (node for node in subexpressions(*exprs, *self.moving) if node.is_Rational)
-        self._digits = max((max(abs(n.p), n.q).bit_length() * 3 // 10 for n in numbers), default=0)
-        self._cost, self._difference = cost_of(*exprs), exprs[0] - exprs[1]
-        moved = (node for node in subexpressions(*exprs, *self.moving) if node.has(FAR))
-        self._can_go_further = all(isinstance(node, _SAFE_FAR_OUT) for node in moved)
-
-    def __call__(self, point: Point) -> Sample:
-        height = max((v.height_bits() for n, v in point.items() if type(v) is fmpq and n != FAR.name), default=0)
-        nearest = max(16, 3 * self._digits, height)
-        stages = [nearest] if self._cost == Cost.LOOPS or height > 8 else [nearest, 4 * nearest, 16 * nearest]
-        stages = stages if nearest < 400 else stages[:1]
-        # Corrections in powers of 1/log x fade only where the exponent of x itself has that many digits.
-        further = [(nearest, True)] * (self._can_go_further and nearest < 100)
-        for start, is_tower in [*((start, False) for start in stages), *further]:
-            probes = [self._probe(point, start * 2**k, is_tower) for k in range(4)]
-            if is_tower and any(isinstance(probe, Sample) for probe in probes):
-                return OPEN
-            if any(probe is OUTSIDE for probe in probes[2:]):
-                return OUTSIDE
-            if all(probe is _NOT_REAL for probe in probes):
-                return _NOT_REAL
-            if any(isinstance(probe, Sample) for probe in probes):
-                return OPEN
-            # Slow growth is believed only in small numbers, where no two powers of the variable are nearly equal.
-            trend = _trend([probe[0] for probe in probes], len(stages) > 1 and (is_tower or start == stages[-1]))  # type: ignore[index]
-            if trend == "zero" or (trend in ("falling", "constant") and not self._vanishes):
-                return Sample("holds")
-            if trend in ("constant", "infinite"):
-                failure = self._failure(trend, probes, start)
-                return replace(failure, gap=None) if is_tower else failure
-        return OPEN
-
-    def _failure(self, trend: str, probes: list, start: int) -> Sample:
-        _, left, right, gap = probes[-1]
-        with precision(100):
-            if len(self.exprs) == 2:
-                ratio = bf.ball(right) / left
-                ends = shown(ratio) if trend == "constant" else "0" if abs(ratio) < 1 else "oo"
-                ends = (
-                    f"1 + {shown(ratio - 1) if ratio != 1 and abs(ratio - 1) > 0 else shown(-gap / bf.ball(left))}"
-                    if ends == "1.0"
-                    else ends
-                )
-                return Sample(
-                    "fails", claimed=ratio, note=f"the ratio of the claim to the result tends to {ends}, not to 1"
-                )
-            power = float((abs(bf.ball(gap)).log() - abs(bf.ball(probes[-2][3])).log()) / (4 * start * math.log(10)))
-        ends = "does not tend to 0" if trend == "constant" else "grows without bound"
-        return Sample("fails", gap=power, note=f"the remainder, divided by its stated order, {ends}")
-
-    def _probe(self, point: Point, digits: int, is_tower: bool) -> tuple | Sample:
-        """The logarithm of the quotient, both sides and their difference, at FAR = 10^digits or 2^(10^digits)."""
-        far, bits = {**point, FAR.name: arb((1, 10**digits)) if is_tower else fmpq(10) ** digits}, 4 * digits + 256
-        if digits > 20_000 or (self._cost == Cost.LOOPS and digits > 200):
-            return OPEN
-        if not all(self._values.holds(condition, far, bits) for condition in self.moving):
-            return OUTSIDE
-        for factor in (1, 3, 9)[: 3 - self._cost // 2]:
-            found = self._values.at((self._difference, *self.exprs), far, bits * factor)
-            if found is None:
-                return OPEN
-            if is_finite(found[1]) and not is_finite(found[2]) and self._cost < Cost.LOOPS:
-                (value,) = self._values.at(self.exprs[1:2], far, bits * factor, as_complex=True) or [None]
-                if isinstance(value, acb) and value.is_finite() and not value.imag.contains(0):
-                    return _NOT_REAL
-            if not all(map(is_finite, found[1:])):
-                continue
-            with precision(bits * factor):
-                gap, left, right, *gauge = found
-                gap = bf.ball(gap if is_finite(gap) else left - right)
-                scale = abs(bf.ball(gauge[0])) if gauge else abs(bf.ball(left)).min(abs(bf.ball(right)))
-                if scale == 0:
-                    return (-math.inf if gap == 0 else math.inf, left, right, gap) if gauge or left != 0 else OUTSIDE
-                if scale.rel_accuracy_bits() > 40 and gap.rel_accuracy_bits() > 40 and gap != 0:
-                    return float((abs(gap) / scale).log()), left, right, gap
-                if scale > 0 and gap.abs_upper() / scale < fmpq(1, 10 ** (50 + digits // 2)):
-                    return -math.inf, left, right, gap
-        return OUTSIDE if found and not is_finite(found[1]) and self._cost == Cost.ELEMENTARY else OPEN
-
-
-def _trend(logarithms: list[float], is_bold: bool) -> str:
-    """Where a positive quantity goes, from its logarithms at points whose own logarithms double."""
-    last = logarithms[-1]
-    if math.isinf(last):
-        return "zero" if last < 0 else "infinite" if logarithms[-2] > 0 else ""
-    first, before, step = (later - earlier for earlier, later in itertools.pairwise(logarithms))
-    if abs(step) < _SETTLED and abs(step) <= max(abs(before) / 8, 1e-13 * (1 + abs(last))):
-        return "constant"
-    if step < -_SETTLED and step <= 0.9 * before and before < 0 and first < 0:
-        return "zero" if last < _LOG_OF_NEGLIGIBLE and step < -10 else "falling"
-    if step >= 0.95 * before and before >= 0.95 * first > 0 and (last > 46 or (is_bold and step > 0.05)):
-        return "infinite"
-    return ""
-
-
 def in_the_limit(
-    exprs: Sequence[sp.Expr], vanishes: bool, limit: Limit, conditions: Sequence[Boolean], values: Values
+    exprs: Sequence[sp.Expr],
+    vanishes: bool,
+    limit: Limit,
+    conditions: Sequence[Boolean],
+    values: Values,
+    suspects: Sequence[Point] = (),
 ) -> Finding:
-    """`exprs` are the two sides, and the gauge if there is one. The quotient `vanishes`, or is only bounded."""
+    """`exprs` are the two sides, and the gauge if there is one. The quotient `vanishes`, or is only bounded.
+
+    `suspects` are values of the parameters to try first.
+    """
     if residue(exprs[0], exprs[1], Facts(conditions)) == 0:
         return Finding("proved", "the two sides are equal")
     findings = []
+    is_whole = any(isinstance(c, sp.Contains) and c.args[0] == limit.variable for c in conditions)
     for path in limit.paths():
         moved = [substitute(unsaturated(e) if limit.point.is_infinite else e, {limit.variable: path}) for e in exprs]
+        moved = list(map(_at_whole_numbers, moved)) if is_whole and limit.point.is_infinite else moved
         along = [substitute(condition, {limit.variable: path}) for condition in conditions]
         if sp.false not in along:
-            finding = _along(Quotient(moved, vanishes, along, values), vanishes, limit)
+            finding = _by_slopes(tuple(moved), vanishes, limit, along, values)
+            finding = finding or _along(Quotient(moved, vanishes, along, values), limit, suspects)
             if finding is not None and finding.verdict == "wrong":
                 return finding
             findings += [finding] if finding else []
@@ -181,15 +87,70 @@ def in_the_limit(
     return min(findings, key=lambda finding: ("undecided", "agrees", "proved").index(finding.verdict))
 
 
+def _at_whole_numbers(expr: sp.Expr) -> sp.Expr:
+    """sin(pi n) is no wave."""
+    count = sp.Dummy(integer=True, positive=True)
+    return substitute(substitute(expr, {FAR: count}), {count: FAR}) if expr.has(sp.sin, sp.cos, sp.floor) else expr
+
+
+def _by_slopes(
+    exprs: tuple[sp.Expr, ...], vanishes: bool, limit: Limit, conditions: Sequence[Boolean], values: Values
+) -> Finding | None:
+    """The rule says nothing if the quotient of the slopes oscillates."""
+    reduction = attempt(lambda: reduced(exprs), 300_000)
+    if reduction is None:
+        return None
+
+    def tends_to_zero(expr: sp.Expr) -> bool:
+        quotient = Quotient([expr, sp.S.Zero, sp.S.One], True, conditions, values)
+        finding = Finding("proved") if expr == 0 else _along(quotient, limit)
+        return finding is not None and finding.verdict in _PASSED and not quotient.waves.were_seen
+
+    if reduction.is_tail:
+        domain = Quotient(exprs, vanishes, conditions, values).domain
+        tails = (
+            values.at((reduction.loop,), {**point, FAR.name: point[FAR.name] + 99}, 64) for point in domain.simple(9)
+        )
+        if not all(tail and is_finite(tail[0]) for tail in tails) or not all(map(tends_to_zero, reduction.vanishing)):
+            return None
+    elif not tends_to_zero(1 / reduction.gauge):
+        return None
+    quotient = Quotient(reduction.exprs, vanishes, conditions, values)
+    finding = _along(quotient, limit)
+    if finding is None or finding.verdict == "undecided" or (finding.verdict == "wrong" and quotient.waves.were_seen):
+        return None
+    if finding.verdict == "wrong":
+        return replace(finding, sample=finding.sample and replace(finding.sample, gap=None))
+    rule = "l'Hôpital's rule" if isinstance(reduction.loop, sp.Integral) else "the rule of Stolz and Cesàro"
+    return Finding("agrees", f"by {rule}, as {limit}")
+
+
 def tends_to(left: sp.Expr, value: sp.Expr, limit: Limit, conditions: Sequence[Boolean], values: Values) -> Finding:
     if value.has(limit.variable):
         raise InputError(f"the value of a limit cannot depend on {limit.variable}")
+    if (whole := _over_the_whole_range(left, limit)) is not None:
+        fixed = [condition for condition in conditions if not condition.has(limit.variable)]
+        finding = compare(whole, "=", value, Domain(fixed, [whole, value], values))
+        if finding.verdict != "undecided" and not finding.is_partial:
+            return replace(finding, reason=f"in the limit {limit}" + f", {finding.reason}" * bool(finding.reason))
     if value.is_infinite:
         left, value = 1 / sp.Max(sp.sign(value) * left, 1, evaluate=False), sp.S.Zero
     finding = in_the_limit([left, value, sp.S.One], True, limit, conditions, values)
     if finding.verdict == "wrong":
-        return Finding("wrong", point=finding.point, sample=Sample("fails"), hint="this is not the limit")
+        hint = "there is no limit, or it is another" if "oscillates" in finding.hint else "this is not the limit"
+        return Finding("wrong", point=finding.point, sample=Sample("fails"), hint=hint)
     return replace(finding, reason=finding.reason.replace("the remainder has the stated order", "this is the limit"))
+
+
+def _over_the_whole_range(expr: sp.Expr, limit: Limit) -> sp.Expr | None:
+    """The limit of a partial sum or integral is, by definition, the infinite one."""
+    weight, loop = expr.as_independent(limit.variable, as_Add=False)
+    if not (limit.point.is_infinite and isinstance(loop, sp.Sum | sp.Integral) and len(loop.limits) == 1):
+        return None
+    variable, low, high = loop.limits[0]
+    if high != limit.variable or limit.variable in loop.func(loop.function, (variable, low, 1)).free_symbols:
+        return None
+    return weight * loop.func(loop.function, (variable, low, limit.point))
 
 
 def to_printed_digits_in_the_limit(
@@ -207,13 +168,6 @@ def to_printed_digits_in_the_limit(
     return Finding("wrong", point={}, hint=reason) if len(ratios) == len(corners) else None
 
 
-def can_take_limit(expr: sp.Expr) -> bool:
-    """SymPy takes exp(1000) for a polynomial of that degree, and then works where no budget can stop it."""
-    exponents = (node.as_base_exp()[1] for node in expr.atoms(sp.exp, sp.Pow))
-    numbers = (number for exponent in exponents for number in exponent.atoms(sp.Rational))
-    return cost_of(expr) < Cost.LOOPS and all(max(abs(n.p), n.q) <= _LARGEST_IN_A_LIMIT for n in numbers)
-
-
 def _races(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The differences of exponents and of rates, whose signs say which term of a sum is the largest."""
     powers: set[sp.Expr] = {sp.S.Zero}
@@ -229,45 +183,58 @@ def _races(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
     return [d for d in dict.fromkeys(differences) if d.free_symbols and not any(s.is_Dummy for s in d.free_symbols)]
 
 
-def _along(quotient: Quotient, vanishes: bool, limit: Limit) -> Finding | None:
-    domain = quotient.domain
+def _of_parameters(points: Iterable[Point]) -> Iterator[Point]:
+    return ({name: value for name, value in point.items() if name != FAR.name} for point in points)
+
+
+def _along(quotient: Quotient, limit: Limit, suspects: Sequence[Point] = ()) -> Finding | None:
+    domain, landmarks = quotient.domain, Landmarks(quotient.domain)
     kinks = [switch for switch in domain.switches if not switch.has(FAR)]
-    count = 4 if domain.cost else 12
-    points = itertools.chain(domain.simple(3 * count), domain.spread(count, wide=False), domain.around(kinks))
-    others = {
-        str(rest): rest for point in points if (rest := {k: v for k, v in point.items() if k != FAR.name}) or True
-    }
+    count = (12, 4, 2)[domain.cost]
     survey = Survey(domain, quotient)
-    if failure := survey.failure(others.values()):
+    ends = [end for end in closed_ends(domain.conditions) if not end.has(FAR)]
+    known = ({**domain.simple(1)[0], **point} for point in suspects if domain.simple(1))
+    plain = itertools.chain(domain.simple(3 * count), domain.spread(count, wide=False), landmarks.around(kinks))
+    failure = survey.failure(_of_parameters(itertools.chain(known, plain)))
+    failure = failure or survey.failure(_of_parameters(landmarks.corners(ends)), counts=False)
+    if failure := failure or infinite_where_named(survey, []):
         return failure
     if len(survey.having("outside")) == len(survey.tried):
         return None
     races = (
-        [race for race in _races(quotient.exprs) if domain.may_change_sign(race)] if domain.cost < Cost.LOOPS else []
+        [] if domain.cost == Cost.LOOPS else [race for race in _races(quotient.exprs) if domain.may_change_sign(race)]
     )
-    ties = ({k: v for k, v in point.items() if k != FAR.name} for point in domain.around(races))
-    plain = (point for point in ties if all(type(v) is fmpq and v.height_bits() < 30 for v in point.values()))
-    if failure := Survey(domain, quotient).failure(itertools.islice(plain, 10 * count)):
+    marks = [mark for mark in marks_of(quotient.exprs, domain.symbols) if not mark.expr.has(FAR)]
+    special = itertools.chain(landmarks.on(map(Mark, races)), landmarks.around(races), landmarks.on(marks, bases=1))
+    short = (point for point in _of_parameters(special) if is_plain(point, 30))
+    if failure := Survey(domain, quotient).failure(
+        itertools.islice(short, 12 * count if domain.cost < 2 else 3), False
+    ):
         return failure
-    what = "the ratio tends to 1, to 50 digits," if len(quotient.exprs) == 2 else "the remainder has the stated order"
+    digits = "," if domain.cost == Cost.LOOPS else ", to 50 digits,"
+    what = f"the ratio tends to 1{digits}" if len(quotient.exprs) == 2 else "the remainder has the stated order"
     finding = survey.conclusion(what, kinks)
     if len(domain.symbols) == 1 and finding.verdict == "agrees":
         finding.reason = what.rstrip(",")
+    # A limit that SymPy finds may hold on one side of a kink only, or along some sequences only.
+    if not (kinks or races or quotient.waves.were_seen):
+        finding = _by_a_limit(quotient, limit, finding, survey.tried[0][0]) or finding
+    return with_range(finding, survey, quotient.exprs[0])
+
+
+def _by_a_limit(quotient: Quotient, limit: Limit, numerical: Finding, point: Point) -> Finding | None:
     left, right, *gauge = quotient.exprs
-    ratio = (left - right) / gauge[0] if gauge else right / left - 1
+    domain, ratio = quotient.domain, (left - right) / gauge[0] if gauge else right / left - 1
     is_quick = not (domain.cost or ratio.has(sp.LambertW)) and size(ratio) < _QUICK_LIMIT and len(domain.symbols) < 3
-    if (
-        can_take_limit(ratio)
-        and not (kinks or races)  # A limit that SymPy finds may hold on one side of them only.
-        and (finding.verdict == "undecided" or is_quick)
-    ):
-        domain.values.clock.tick()
-        value = one_sided_limit(ratio, FAR, sp.oo, 0, Facts(c for c in domain.conditions if not c.has(FAR)))
-        if value == 0 or (value is not None and not vanishes and value.is_Number and value.is_finite):
-            return Finding("proved", f"by the limit as {limit}")
-        if finding.verdict == "undecided" and value is not None and value.is_number and not quotient.moving:
-            tends = f"the remainder over its stated order tends to {text(value)}"
-            tends = tends if gauge else f"the ratio of the claim to the result tends to {text(value + 1)}, not to 1"
-            if vanishes or value.is_infinite:
-                return Finding("wrong", point=survey.tried[0][0], sample=Sample("fails"), hint=tends)
-    return finding
+    if not can_take_limit(ratio) or not (numerical.verdict == "undecided" or is_quick):
+        return None
+    check_deadline()
+    value = one_sided_limit(ratio, FAR, sp.oo, 0, Facts(c for c in domain.conditions if not c.has(FAR)))
+    if value == 0 or (value is not None and not quotient.vanishes and value.is_Number and value.is_finite):
+        return Finding("proved", f"by the limit as {limit}")
+    if numerical.verdict != "undecided" or value is None or not value.is_number or quotient.moving:
+        return None
+    tends = f"the remainder over its stated order tends to {text(value)}"
+    tends = tends if gauge else f"the ratio of the claim to the result tends to {text(value + 1)}, not to 1"
+    is_wrong = quotient.vanishes or value.is_infinite
+    return Finding("wrong", point=point, sample=Sample("fails"), hint=tends) if is_wrong else None

@@ -8,9 +8,10 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
+from symq.calculus.budget import OutOfTime, deadline
 from symq.calculus.exact import without_floats
-from symq.checking.formulas import Claim, adopted, read_claim, read_limit, with_definitions
-from symq.checking.judge import SECONDS, Setting, judge
+from symq.checking.formulas import Claim, adopted, bare_names, read_claim, read_limit, with_definitions
+from symq.checking.judge import SECONDS, Setting, judge, out_of_time
 from symq.checking.verdict import Verdict
 from symq.errors import InputError
 from symq.parsing.latex.macros import macros_in
@@ -45,11 +46,15 @@ def check(
     no edit is searched for.
     """
     scope, conditions = _scope(define, macros, assume)
-    if isinstance(result, str):
-        with assuming(*conditions):
-            result = read(result, VOCABULARY)
-    setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
-    return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
+    try:
+        with deadline(checked_seconds(seconds)):
+            if isinstance(result, str):
+                with assuming(*conditions):
+                    result = read(result, VOCABULARY)
+            setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
+            return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
+    except OutOfTime:
+        return Verdict("undecided", out_of_time(seconds), _as_text(claim))
 
 
 @limits.deep_recursion()
@@ -66,6 +71,8 @@ def check_chain(
     scope, conditions = _scope(define, macros, assume)
     result = steps[0] if isinstance(steps[0], Result) and len(steps) > 1 else None
     setting = _setting(result, scope, conditions, limit, seconds)
+    bare = (name for step in steps if isinstance(step, str) for name in bare_names(Source(step), setting.scope))
+    setting = replace(setting, scope=setting.scope.with_factors(bare))
     claim: Claim | None = None
     for step in steps[result is not None :]:
         more = read_claim(step, setting.scope, has_result=False)
@@ -117,10 +124,14 @@ def _scope(define: Any, macros: str, assume: Any) -> tuple[Scope, list[Boolean]]
 
 
 def _setting(result: Result | None, scope: Scope, conditions: Sequence[Boolean], limit: Any, seconds: float) -> Setting:
+    setting = Setting.of(result, scope, conditions, checked_seconds(seconds))
+    return setting if limit is None else replace(setting, limit=read_limit(limit, setting.scope))
+
+
+def checked_seconds(seconds: Any) -> float:
     if not isinstance(seconds, int | float) or not seconds >= 0:
         raise InputError(f"the time limit must be a number of seconds, not {seconds!r}")
-    setting = Setting.of(result, scope, conditions, seconds)
-    return setting if limit is None else replace(setting, limit=read_limit(limit, setting.scope))
+    return seconds
 
 
 def _several(values: Any) -> list[Any]:

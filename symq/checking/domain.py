@@ -1,12 +1,13 @@
-"""Admissible points: in small numbers, at many scales, near the edges, and on both sides of every kink."""
+"""The region in which a claim is made, and points in it: in small numbers, at many scales, and near the edges."""
 
 import itertools
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
@@ -14,18 +15,18 @@ from symq.calculus.budget import attempt
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import subexpressions, substitute
 from symq.calculus.rational import factor_list
-from symq.checking.values import Cost, Point, Values, cost_of, fraction, is_finite, rational
-from symq.numerics.evaluate import precision
+from symq.checking.values import Cost, Point, Values, cost_of, fraction, is_plain, is_real, rational
+from symq.numerics.ball_functions import is_infinite
 from symq.numerics.program import input_name
 
 _POOLS = ("1 2 3", "1 2 3 4 5", "1 2 3 1/2 1/3", "1/2 1/3 1/4 2/3 3/4 1/5 1 2 3/2 5/2 4 10")
 _SIGNED_POOLS = ("1 2 3 -1 -2", "0 1 2 1/2", "-1 -2 -1/2 1/2 3 -3")
-_FAR_RUNGS = (8, 12, 20, 40, 100, 300, 1000)
-_LADDER = [fmpq(10) ** k for k in sorted([*range(-6, 7), *_FAR_RUNGS, *(-k for k in _FAR_RUNGS)])]
-_SHORT_LADDER = [fmpq(10) ** k for k in range(-3, 4)]
-_LONGEST_SUM = 60
+_LONGEST_DRAWN_SUM = 60
+_PLAIN_COORDINATES = ("1 2 3 5 7 4", "3 1 4 2 6 5", "1/2 1/3 2/3 1/4 3/2 1/5", "5 7 2 9 1 3")
 
-Coordinates = dict[str, fmpq]
+BALL_BITS = 320
+
+Coordinates = dict[str, Any]
 
 
 class Domain:
@@ -37,10 +38,10 @@ class Domain:
     def __init__(self, conditions: Iterable[Boolean], exprs: Sequence[sp.Expr], values: Values) -> None:
         self.exprs, self.values, self.cost = exprs, values, cost_of(*exprs)
         symbols = set().union(*(expr.free_symbols for expr in exprs))
-        self.conditions = bearing_on(symbols, [*conditions, *_whole_limits(exprs, symbols)])
+        self.conditions = bearing_on(symbols, [*conditions, *whole_limits(exprs, symbols)])
         self.symbols = sorted(symbols, key=sp.default_sort_key)
         self.facts = Facts(self.conditions)
-        self._whole = {c.args[0].name for c in self.conditions if isinstance(c, sp.Contains) and c.args[0].is_Symbol}
+        self.whole = {c.args[0].name for c in self.conditions if isinstance(c, sp.Contains) and c.args[0].is_Symbol}
         self._has_equations = any(isinstance(condition, sp.Eq) for condition in self.conditions)
 
     def admits(self, point: Point) -> bool:
@@ -58,9 +59,9 @@ class Domain:
             points = (dict(zip(names, map(fmpq, row), strict=True)) for row in rows)
             found += itertools.islice((p for p in points if p not in found and self.admits(p)), wanted)
         if len(found) < count // 2 and names:
-            rows = [tuple(draws.choice(_POOLS[2].split()) for _ in self._free) for _ in range(4 * count)]
+            rows = [tuple(draws.choice(_POOLS[2].split()) for _ in self.free) for _ in range(4 * count)]
             drawn_points = (
-                self._point({input_name(s): fmpq(v) for s, v in zip(self._free, row, strict=True)})
+                self._drawn_point({input_name(s): fmpq(v) for s, v in zip(self.free, row, strict=True)})
                 for row in dict.fromkeys(rows)
             )
             found += itertools.islice((p for p in drawn_points if p is not None and p not in found), count - len(found))
@@ -70,16 +71,16 @@ class Domain:
         """Points in no special position."""
         draws = random.Random(seed)
         reaches = (0, 0, 1, 2) if self.cost == Cost.LOOPS else (0, 1, 2, 4, 8, 30) if self.cost == 0 else (0, 1, 2, 4)
-        attempts = (self._point(self._draw(draws, reaches[k % len(reaches)] * wide)) for k in range(20 * count))
+        attempts = (self._drawn_point(self.draw(draws, reaches[k % len(reaches)] * wide)) for k in range(20 * count))
         return itertools.islice((point for point in attempts if point is not None), count if self.symbols else 0)
 
     def edges(self) -> Iterator[Point]:
         """Points at which one coordinate is tiny or huge."""
         draws = random.Random(6)
         reaches = () if self.cost == Cost.LOOPS else (9,) if self.cost else (9, 60)
-        for symbol, reach, sign in itertools.product(self._free[:8], reaches, (-1, 1)):
-            base, name = self._draw(draws, 0), input_name(symbol)
-            if (point := self._point(base | {name: abs(base[name]) * fmpq(10) ** (sign * reach)})) is not None:
+        for symbol, reach, sign in itertools.product(self.free[:8], reaches, (-1, 1)):
+            base, name = self.draw(draws, 0), input_name(symbol)
+            if (point := self._drawn_point(base | {name: abs(base[name]) * fmpq(10) ** (sign * reach)})) is not None:
                 yield point
 
     def nearby(self, point: Point) -> Iterator[Point]:
@@ -87,7 +88,7 @@ class Domain:
         for _ in range(8):
             moved = {
                 name: value + (value or 1) * fmpq(draws.randint(-999, 999), 10**9)
-                if type(value) is fmpq and name not in self._whole
+                if type(value) is fmpq and name not in self.whole
                 else value
                 for name, value in point.items()
             }
@@ -100,31 +101,11 @@ class Domain:
         found = [s for s in switches(self.exprs, roots=True) if s.free_symbols <= set(self.symbols)]
         return [switch for switch in found if self.may_change_sign(switch)]
 
-    def may_change_sign(self, switch: sp.Expr) -> bool:
-        self.values.clock.tick()
-        return len(attempt(lambda: self.facts.signs(switch), 200_000) or (1, -1)) > 1
+    def may_vanish(self, expr: sp.Expr) -> bool:
+        return 0 in (attempt(lambda: self.facts.signs(expr), 200_000) or {0})
 
-    def around(self, boundaries: Iterable[sp.Expr]) -> Iterator[Point]:
-        """Points on, near and well beyond the zeros of these expressions, however far away they lie."""
-        draws = random.Random(4)
-        beyond: list[Coordinates] = []
-        for boundary in boundaries:
-            image = self.facts.parametrised(boundary)
-            bases = [self._draw(draws, 0) for _ in range(1 if self.cost else 2)]
-            bases[0] = {name: abs(value) if self._is_signed(name) else value for name, value in bases[0].items()}
-            if (summit := self._summit(image, bases[0])) != bases[0]:
-                bases.append(summit)
-                yield from filter(None, [self._point(summit)])
-            # Going on from beyond the last boundaries reaches the branches that lie behind several.
-            for base in bases + beyond[-(1 if self.cost else 4) :]:
-                for symbol in sorted(image.free_symbols & set(self._free), key=sp.default_sort_key):
-                    for zero in self._zeros(image, symbol, base):
-                        for value in self._beside(zero):
-                            moved = base | {input_name(symbol): value}
-                            if (point := self._point(moved)) is not None:
-                                yield point
-                        if abs(zero) > 20 or 0 < abs(zero) < fmpq(1, 20):
-                            beyond.append(base | {input_name(symbol): zero * 3 if abs(zero) > 1 else zero / 3})
+    def may_change_sign(self, switch: sp.Expr) -> bool:
+        return len(attempt(lambda: self.facts.signs(switch), 200_000) or (1, -1)) > 1
 
     @cached_property
     def unsolved(self) -> list[sp.Expr]:
@@ -138,88 +119,70 @@ class Domain:
             if {1, -1} <= (attempt(lambda side=side: bare.signs(self.facts.parametrised(side)), 200_000) or {1, -1})  # type: ignore[misc]
         ]
 
-    def _summit(self, image: sp.Expr, base: Coordinates) -> Coordinates:
-        """Towards a stationary point, where a boundary may change its sign on a small patch only."""
-        if self.cost or image.has(sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling) or sp.count_ops(image) > 60:
-            return base
-        for symbol in sorted(image.free_symbols & set(self._free), key=sp.default_sort_key):
-            slope = attempt(lambda symbol=symbol: image.diff(symbol), 100_000)  # type: ignore[misc]
-            if slope is not None and slope.has(symbol) and not slope.has(sp.Derivative, sp.DiracDelta, sp.re):
-                zeros = [zero for zero in self._zeros(slope, symbol, base) if zero != 0]
-                base = base | {input_name(symbol): zero for zero in zeros[:1]}
-        return base
-
-    def _beside(self, zero: fmpq) -> list[fmpq]:
-        shares = (
-            (fmpq(2, 3), fmpq(1, 1000)) if self.cost else (fmpq(2, 3), fmpq(1, 100), fmpq(1, 10**9), fmpq(1, 10**40))
-        )
-        near = [zero + sign * share * (abs(zero) or 1) for share in shares for sign in (1, -1)]
-        return [fmpq(zero.floor() + 1), fmpq(zero.ceil() - 1), zero, *near] if not self.cost else [zero, *near]
-
     @cached_property
     def _images(self) -> dict[str, sp.Expr]:
         return {symbol.name: self.facts.parametrised(symbol) for symbol in self.symbols}
 
     @cached_property
-    def _free(self) -> list[sp.Symbol]:
+    def free(self) -> list[sp.Symbol]:
         ordered = (s for image in self._images.values() for s in sorted(image.free_symbols, key=sp.default_sort_key))
         return list(dict.fromkeys(ordered))
 
-    def _is_signed(self, name: str) -> bool:
-        return not any(input_name(symbol) == name and symbol.is_nonnegative for symbol in self._free)
-
-    def _draw(self, draws: random.Random, reach: int) -> Coordinates:
+    def draw(self, draws: random.Random, reach: int) -> Coordinates:
         drawn = {}
-        for symbol in self._free:
+        for symbol in self.free:
             size = fmpq(draws.randint(23, 397), draws.choice((101, 103, 107)))
             size *= fmpq(10) ** draws.randint(-reach, reach) if draws.random() < 0.6 else 1
             drawn[input_name(symbol)] = size if symbol.is_nonnegative or draws.random() < 0.65 else -size
         return drawn
 
-    def _point(self, coordinates: Coordinates) -> Point | None:
+    def plain_coordinates(self) -> list[Coordinates]:
+        """A few, in small numbers that differ from each other."""
+        rows = (itertools.cycle(row.split()) for row in _PLAIN_COORDINATES)
+        found = [{input_name(s): fmpq(value) for s, value in zip(self.free, row, strict=False)} for row in rows]
+        return found if len(self.free) > 1 else found[:1]
+
+    def point(self, coordinates: Coordinates, exact: bool = False) -> Point | None:
+        """None if inadmissible. Without `exact`, an irrational value is rounded, unless an equation needs it."""
+        point = self.image_of(coordinates, exact)
+        return point if point is not None and self.admits(point) else None
+
+    def image_of(self, coordinates: Coordinates, exact: bool = False) -> Point | None:
+        balls = [value for value in coordinates.values() if isinstance(value, arb)]
         point = {}
         for name, image in self._images.items():
-            found = self.values.at((image,), coordinates, 200)
-            if found is None or not is_finite(value := found[0]):
+            found = self.values.at((image,), coordinates, BALL_BITS)
+            if found is None or not is_real(value := found[0]):
                 return None
-            if type(value) is not fmpq and not (value == 0 or fmpq(1, 10**400) < abs(value) < 10**400):
+            if type(value) is fmpq:
+                point[name] = fmpq(value.ceil()) if name in self.whole else value
+            elif is_infinite(value) or (balls and all(ball.is_exact() for ball in balls)):
+                point[name] = value if is_infinite(value) else value.mid()
+            elif not (value.contains(0) or fmpq(1, 10**400) < abs(value) < 10**400):
                 return None
-            if type(value) is not fmpq and self._has_equations:
-                if any(c.height_bits() > 20 for c in coordinates.values()):
-                    return None
+            elif name in self.whole:
+                point[name] = fmpq(fraction(value).ceil())
+            elif balls and exact:
+                point[name] = value
+            elif (exact or self._has_equations) and is_plain(coordinates, 20):
                 point[name] = substitute(image, {s: rational(coordinates[input_name(s)]) for s in image.free_symbols})
             else:
-                point[name] = fmpq(fraction(value).ceil()) if name in self._whole else fraction(value)
-            if name in self._whole and self.cost == Cost.LOOPS and abs(value) > _LONGEST_SUM:
+                point[name] = fraction(value)
+        return point
+
+    def _drawn_point(self, coordinates: Coordinates) -> Point | None:
+        point = self.point(coordinates)
+        if point is not None and self.cost == Cost.LOOPS:
+            counts = (value for name, value in point.items() if name in self.whole)
+            if any(abs(count) > self._longest_drawn_sum for count in counts):
                 return None
-        return point if self.admits(point) else None
+        return point
 
-    def _zeros(self, image: sp.Expr, symbol: sp.Symbol, base: Coordinates) -> list[fmpq]:
-        """The zeros along one coordinate: all of them for a rational function, else those that a ladder brackets."""
-        zeros = attempt(lambda: _rational_zeros(image, symbol, base), 200_000)
-        if zeros is None:
-            rungs = _SHORT_LADDER if cost_of(image) else _LADDER
-            name, ladder = input_name(symbol), [*(-rung for rung in reversed(rungs)), *rungs]
-            ladder = rungs if symbol.is_nonnegative else ladder
-            signs = [(x, sign) for x in ladder if (sign := self.values.sign(image, base | {name: x}, 100))]
-            zeros = [
-                self._bisected(image, base, name, low, high, before)
-                for (low, before), (high, after) in itertools.pairwise(signs)
-                if before != after
-            ]
-        return [zero for zero in zeros if zero >= 0 or not symbol.is_nonnegative][:6]
-
-    def _bisected(self, image: sp.Expr, base: Coordinates, name: str, low: fmpq, high: fmpq, before: int) -> fmpq:
-        if low < 0 < high:
-            return fmpq(0)
-        for _ in range(16 if cost_of(image) else 60):
-            ratio = max(low / high, high / low)
-            step = fmpq(2) ** (int(ratio.floor()).bit_length() // 2)
-            middle = (low + high) / 2 if ratio < 8 else low * step if low > 0 else high * step
-            low, high = (
-                (middle, high) if self.values.sign(image, base | {name: middle}, 100) == before else (low, middle)
-            )
-        return high
+    @cached_property
+    def _longest_drawn_sum(self) -> Any:
+        """Long sums are costly, and are tried on purpose only."""
+        least = self.image_of(self.plain_coordinates()[0]) or {}
+        return _LONGEST_DRAWN_SUM + 2 * max((abs(least[name]) for name in self.whole & set(least)), default=0)
 
 
 def switches(exprs: Iterable[sp.Basic], roots: bool = False) -> list[sp.Expr]:
@@ -243,24 +206,7 @@ def switches(exprs: Iterable[sp.Basic], roots: bool = False) -> list[sp.Expr]:
     return [s for s in dict.fromkeys(found) if s.free_symbols and not s.has(sp.oo, -sp.oo, sp.nan)]
 
 
-def _rational_zeros(image: sp.Expr, symbol: sp.Symbol, base: Coordinates) -> list[fmpq] | None:
-    if any(node.is_Pow and not (node.exp.is_Integer and abs(node.exp) < 40) for node in subexpressions(image)):
-        return None
-    if not all(node.is_Add or node.is_Mul or node.is_Pow or node.is_Atom for node in subexpressions(image)):
-        return None
-    line = image.xreplace({s: rational(base[input_name(s)]) for s in image.free_symbols - {symbol}})
-    zeros: list[fmpq] = []
-    for side in line.as_numer_denom():
-        polynomial = fmpq_poly([fmpq(c.p, c.q) for c in reversed(sp.Poly(side, symbol).all_coeffs())])
-        for factor, _ in polynomial.factor()[1] if polynomial.degree() < 40 else ():
-            with precision(300):
-                roots = [] if factor.degree() == 1 else factor.numer().complex_roots()
-                zeros += [fraction(root.real) for root, _ in roots if root.imag == 0]
-            zeros += [-factor[0] / factor[1]] if factor.degree() == 1 else []
-    return zeros
-
-
-def _whole_limits(exprs: Iterable[sp.Basic], symbols: set[sp.Symbol]) -> Iterator[Boolean]:
+def whole_limits(exprs: Iterable[sp.Basic], symbols: set[sp.Symbol]) -> Iterator[Boolean]:
     """The limits of a sum are whole numbers, in rising order."""
     for node in subexpressions(*exprs):
         for _, low, high in node.limits if isinstance(node, sp.Sum | sp.Product) else ():

@@ -30,6 +30,7 @@ from symq.checking.sides import (
 from symq.errors import InputError
 from symq.parsing import functions
 from symq.parsing.latex import commands
+from symq.parsing.latex.atoms import named
 from symq.parsing.latex.meaning import Meaning, symbol, unfolded
 from symq.parsing.latex.nodes import BigO, LittleO
 from symq.parsing.latex.scope import Scope
@@ -102,6 +103,17 @@ def read_claim(claim: Any, scope: Scope, has_result: bool) -> Claim:
     return from_latex(Source(claim), scope, has_result)
 
 
+def bare_names(source: Source, scope: Scope, tokens: Sequence[Token] | None = None) -> frozenset[str]:
+    """The names that a formula uses as numbers. One that is the whole formula may as well name a function."""
+    try:
+        display = read_display(source, scope.with_factors(()), tokens)
+    except InputError:
+        return frozenset()
+    sides = [side for chain in display.chains for side in chain]
+    is_a_mention = len(sides) == 1 and display.head(sides[0], display.scope) is not None
+    return frozenset() if is_a_mention else display.scope.factors or frozenset()
+
+
 def _with_places(plain: Claim, scope: Scope, has_result: bool) -> Claim:
     """Text such as a^2 + b means the same in LaTeX, whose reader also keeps the place of each part."""
     try:
@@ -127,7 +139,7 @@ def read_limit(limit: Any, scope: Scope) -> Limit:
 
 
 def from_latex(source: Source, scope: Scope, has_result: bool, tokens: Sequence[Token] | None = None) -> Claim:
-    display = read_display(source, scope, tokens)
+    display = read_display(source, scope.with_factors(()), tokens)
     scope, chains = display.scope, display.chains
     if has_result:
         display.definitions[:0], chains = chains[1:], chains[:1]
@@ -154,7 +166,7 @@ def from_latex(source: Source, scope: Scope, has_result: bool, tokens: Sequence[
             claim.about_result = len(parts_of_chain)
         claim.chains += [[formula_of(display, side, meaning) for side in part] for part in parts_of_chain]
     conditions = (meaning(display.condition(side, scope)) for side in display.conditions)
-    claim.conditions = [unfolded(condition, scope.definitions) for condition in conditions]
+    claim.conditions = [named(unfolded(condition, scope.definitions)) for condition in conditions]
     if display.limit is not None:
         claim.limit = limit_of(display, display.limit, meaning)
     return claim
@@ -181,7 +193,7 @@ def definition(display: Display, chain: Sequence[Side], scope: Scope) -> tuple[s
     right = next((side for side in others[:-1] if states_a_value(display, side, others[-1:], inner)), others[-1])
     if under_limit(right):
         raise display.source.error(right.start, "a definition cannot be a limit: end it with the value")
-    value = formula_of(display, right, Meaning(display.source, inner)).value
+    value = formula_of(display, right, Meaning(display.source, inner)).with_atoms
     if value.has(BigO) or (name not in variables and symbol(name) in value.free_symbols):
         raise display.source.error(left.start, f"the definition of {name} contains {name} itself, or a remainder")
     own = {symbol(variable): sp.Dummy(variable, real=True) for variable in variables}

@@ -13,16 +13,18 @@ from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import subexpressions
 from symq.calculus.tidy import tidy
+from symq.checking.comparison import Comparison
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit, Edits, Sketch, value_after, whole_formula
+from symq.checking.landmarks import Landmarks
 from symq.checking.proof import prepared
-from symq.checking.relations import Comparison
 from symq.checking.sides import Formula
 from symq.checking.values import Cost, Point, Values, cost_of, is_finite
 from symq.errors import SymqError
 from symq.numerics import ball_functions as bf
 from symq.numerics.balls import Run
 from symq.numerics.evaluate import precision
+from symq.parsing.latex.atoms import is_atom, named
 from symq.parsing.latex.meaning import unfolded
 from symq.results.text import text
 
@@ -94,14 +96,16 @@ def mending(
     scope = formula.meaning.scope
     symbols = truth.free_symbols | formula.value.free_symbols
     names = {s.name for expr in (truth, *folded[:1]) for s in expr.free_symbols}
-    names = {name for name in names | set(sorted(scope.definitions)[:8]) if not scope.is_function(name)}
+    names = {
+        name for name in names | set(sorted(scope.definitions)[:8]) if not scope.is_function(name) and not is_atom(name)
+    }
     positive = [sp.Gt(s, 0) for s in sorted(truth.free_symbols, key=str) if not facts.positive(s)]
     edits = Edits(formula, names, _sums([*folded, truth], symbols, scope.definitions))
     small, late = itertools.islice(edits, _MOST_EDITS), _from_the_answer(formula, truth, facts, ending)
     confirmations, seen, sketch = 0, {formula.written}, Sketch.of(formula)
 
     def in_parameters(expr: sp.Expr | None) -> sp.Expr | None:
-        return attempt(lambda: unfolded(expr, scope.definitions), 200_000) if expr is not None else None
+        return attempt(lambda: named(unfolded(expr, scope.definitions)), 200_000) if expr is not None else None
 
     for edit in itertools.chain(small, late, itertools.islice(edits.missing_terms(), _MOST_EDITS)):
         rough = in_parameters(value_after(edit, formula, sketch))
@@ -125,7 +129,10 @@ def mending(
 def saving_assumption(comparison: Comparison, domain: Domain, failing: Point, holds: Holds) -> Hint | None:
     """For a claim that holds on part of the domain: a condition that keeps it there."""
     count = 4 if domain.cost == Cost.LOOPS else 16
-    points = [*domain.spread(count, wide=False), *itertools.islice(domain.around(domain.switches), 6 * count)]
+    points = [
+        *domain.spread(count, wide=False),
+        *itertools.islice(Landmarks(domain).around(domain.switches), 6 * count),
+    ]
     samples = [(point, comparison(point).status) for point in points]
     good = [point for point, status in samples if status == "holds"]
     bad = [failing, *(point for point, status in samples if status == "fails")]

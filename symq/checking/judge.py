@@ -8,6 +8,7 @@ import sympy as sp
 from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.budget import OutOfTime, deadline
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Call, Notation
 from symq.checking.asymptotic import Limit
@@ -16,9 +17,11 @@ from symq.checking.formulas import Claim, adopted, conditions_of, definitions_of
 from symq.checking.link import Link
 from symq.checking.sides import Formula
 from symq.checking.survey import Finding
-from symq.checking.values import Clock, is_finite, rational, shown
+from symq.checking.values import diverges, is_finite, loops_in, rational, shown
 from symq.checking.verdict import WORST_FIRST, Verdict
 from symq.errors import InputError
+from symq.numerics.ball_functions import is_infinite
+from symq.parsing.latex.atoms import atoms_of, is_atom, is_operator, named
 from symq.parsing.latex.explicit import explicit
 from symq.parsing.latex.meaning import symbol, unfolded
 from symq.parsing.latex.nodes import BigO
@@ -29,6 +32,7 @@ from symq.results.steps import Equation
 from symq.results.text import text
 
 SECONDS = 30.0
+_SHARE_FOR_A_HINT = 0.4
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,14 @@ class Setting:
     limit: Limit | None = None
     seconds: float = SECONDS
     seeks_slip: bool = True
+    stated: tuple[Boolean, ...] = ()
+    """Those of the conditions that the author gave."""
 
     @staticmethod
     def of(result: Result | None, scope: Scope, assumptions: Sequence[Boolean], seconds: float) -> "Setting":
         """The author's definitions in `scope` come before the result's own, and also hold for its parameters."""
         own = scope.definitions
-        conditions = [unfolded(c, own) for c in (*assumptions, *(conditions_of(result) if result else ()))]
+        conditions = [named(unfolded(c, own)) for c in (*assumptions, *(conditions_of(result) if result else ()))]
         if sp.false in conditions:
             raise InputError("an assumption or a condition of the result is false")
         definitions = {k: unfolded(v, own) for k, v in definitions_of(result).items()} if result else {}
@@ -57,26 +63,44 @@ class Setting:
         scope = replace(
             scope, parameters=frozenset(names), definitions=definitions | dict(own), facts=Facts(conditions)
         )
-        return Setting(scope, tuple(conditions), result, seconds=seconds)
+        return Setting(scope, tuple(conditions), result, seconds=seconds, stated=tuple(conditions[: len(assumptions)]))
 
 
 def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
+    try:
+        with deadline(setting.seconds):
+            return _judge(claim, setting, source)
+    except OutOfTime:
+        return Verdict("undecided", out_of_time(setting.seconds), source)
+
+
+def out_of_time(seconds: float) -> str:
+    return f"the time limit of {seconds:g} s has passed"
+
+
+def _judge(claim: Claim, setting: Setting, source: str) -> Verdict:
     links = list(_links(claim, setting))
     if not links:
         raise InputError("there is nothing to compare: a chain needs two sides besides its label")
     findings = []
     for link in links:
-        findings.append(link.judged())
+        try:
+            findings.append(link.judged())
+        except OutOfTime:
+            findings.append(Finding("undecided", out_of_time(setting.seconds)))
+            break
         if findings[-1].verdict == "wrong":
             break
     index = min(range(len(findings)), key=lambda k: WORST_FIRST.index(findings[k].verdict))
     link, finding = links[index], findings[index]
+    if finding.verdict == "wrong":
+        _refuse_unknown_means(link)
     reading = [(side.relation, _displayed(side)) for chain in claim.chains for side in chain]
     reading[0] = (links[0].relation if setting.result else "", reading[0][1])
     notes = [f"`{claim.label}` is a label"] * bool(claim.label)
     notes += dict.fromkeys(f"as {link.limit}" for link in links if link.is_asymptotic)
     symbols = set().union(*(side.free_symbols for link in links for side in (link.left, link.right.value)))
-    conditions = tuple(bearing_on(symbols, list(link.conditions)))
+    conditions = tuple(bearing_on(symbols, [*link.conditions, *(c for each in findings for c in each.finite_if)]))
     sides = (
         "lim " * bool(side.limit) + explicit(side.tree, side.meaning.scope) for chain in claim.chains for side in chain
     )
@@ -88,13 +112,22 @@ def judge(claim: Claim, setting: Setting, source: str) -> Verdict:
     verdict = Verdict(finding.verdict, finding.reason, source, read_as, conditions)
     verdict = replace(verdict, _notes=tuple(notes), _sides=tuple(reading))
     if finding.verdict == "wrong":
-        verdict = _explained(replace(verdict, _where=_definitions_in(claim)), link, finding, setting.seeks_slip)
+        verdict = _explained(replace(verdict, _where=_definitions_in(claim)), link, finding, setting)
     if len(links) == 1:
         return verdict
     if verdict:
-        return replace(verdict, reason=f"all {len(links)} links hold")
+        ranges = (each.reason[each.reason.index(", where the result") :] for each in findings if each.is_partial)
+        return replace(verdict, reason=f"all {len(links)} links hold{next(ranges, '')}")
     place = f" ({claim.source.place(link.right.start)})" if link.right.start >= 0 else ""
     return replace(verdict, link=index + 1, reason=f"link {index + 1} of {len(links)}{place}: {verdict.reason}")
+
+
+def _refuse_unknown_means(link: Link) -> None:
+    """A mean or a probability on one side only has a value that the claim does not state, so nothing is refuted."""
+    ours, theirs = atoms_of([link.left, *link.conditions]), atoms_of([link.right.value])
+    unknown = theirs - ours if link.written is None else theirs ^ atoms_of([link.left])
+    for name in sorted(atom.name for atom in unknown if is_operator(atom.name)):
+        raise InputError(f"nothing is known of {name}: it can stand only in a label, or on both sides")
 
 
 def _displayed(side: Formula) -> sp.Basic:
@@ -114,7 +147,7 @@ def _definitions_in(claim: Claim) -> tuple[Equation, ...]:
 
 
 def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
-    conditions, clock = (*setting.conditions, *claim.conditions), Clock(setting.seconds)
+    conditions, stated = (*setting.conditions, *claim.conditions), (*setting.stated, *claim.conditions)
     if sp.false in conditions:
         raise InputError("a condition of the claim is false")
     limit = setting.limit or claim.limit
@@ -137,7 +170,7 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
                 relation = "->"
             elif relation == "=" and is_asymptote and limit and truth.has(limit.variable):
                 relation = "~"  # An asymptote is one of many equivalent formulas.
-            yield Link(truth, relation, first, conditions, limit, clock, None, None if definitions else result, folded)
+            yield Link(truth, relation, first, conditions, limit, None, None if definitions else result, folded, stated)
     for chain in claim.chains:
         for left, right in zip(chain, chain[1:], strict=False):
             relation = right.relation
@@ -149,7 +182,7 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
                     raise InputError(r"a chain of limits must end with their value")
                 right = last
             relation = "->" if left.limit else relation
-            yield Link(left.value, relation, right, conditions, left.limit or limit, clock, left, None, [left.written])
+            yield Link(left.value, relation, right, conditions, left.limit or limit, left, None, [left.written], stated)
 
 
 def _limit_of(result: Result) -> Limit | None:
@@ -163,30 +196,33 @@ def _limit_of(result: Result) -> Limit | None:
     return None
 
 
-def _explained(verdict: Verdict, link: Link, finding: Finding, seeks_slip: bool) -> Verdict:
+def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting) -> Verdict:
     point, sample = finding.point or {}, finding.sample
     values = ", ".join(f"{name} = {_short(value)}" for name, value in point.items())
     at, expected, claimed = f"at {values}, " if values else "", None, None
     ours, theirs = ("the result", "the claim") if link.written is None else ("the left side", "the right side")
     if sample is None or sample.expected is None:
-        reason, hints = f"{at}as {link.limit}, {sample.note if sample and sample.note else finding.hint}", []
+        when = f"as {link.limit}, " if link.is_asymptotic else ""
+        reason, hints = f"{at}{when}{sample.note if sample and sample.note else finding.hint}", []
         hints = [finding.hint] if sample and sample.note and finding.hint != sample.note else []
     else:
         expected, claimed, hints = shown(sample.expected), shown(sample.claimed), [finding.hint] * bool(finding.hint)
         if link.relation == "≈":
             claimed = shown(sample.claimed, as_decimal=True).rstrip("0").rstrip(".") if "/" in claimed else claimed
-        verb = "is" if claimed[0] != "n" else "has"
-        reason = (
-            f"{finding.reason}: " * bool(finding.reason) + f"{at}{ours} is {expected} and {theirs} {verb} {claimed}"
-        )
+        first, second = _said(sample.expected, expected, link.left), _said(sample.claimed, claimed, link.right.value)
+        reason = f"{finding.reason}: " * bool(finding.reason) + f"{at}{ours} {first} and {theirs} {second}"
         if expected == claimed and sample.gap is not None and is_finite(sample.gap) and sample.gap != 0:
             reason += f", but they differ by {shown(abs(sample.gap), 3)}"
-    if seeks_slip and (hint := link.hint(finding)):
+    with deadline(setting.seconds * _SHARE_FOR_A_HINT):
+        hint = link.hint(finding) if setting.seeks_slip else None
+    if hint:
         hints.append(hint.words)
         verdict = replace(verdict, place=hint.place, corrected=hint.corrected, _edit=(hint.words, hint.typeset))
     known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))
     if free := sorted(s.name for s in link.right.value.free_symbols - known):
         hints.append(f"only {theirs} has {', '.join(free)}, taken as a free parameter")
+        if any(map(is_atom, free)):
+            hints.append(r"a new name before a bracket is an unknown function: write \cdot for a product")
     if link.written is None and (
         lost := sorted(s.name for s in link.left.free_symbols - link.right.value.free_symbols)
     ):
@@ -194,6 +230,14 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, seeks_slip: bool)
     example = {name: rational(value) for name, value in point.items()}
     changes = {"counterexample": example, "expected": expected, "claimed": claimed, "hint": "; ".join(hints) or None}
     return replace(verdict, reason=reason, **changes)  # type: ignore[arg-type]
+
+
+def _said(value: Any, printed: str, side: sp.Expr) -> str:
+    if diverges(value):
+        return "diverges"
+    if is_infinite(value) and loops_in(side):
+        return f"diverges to {printed}"
+    return f"{'has' if printed[0] == 'n' else 'is'} {printed}"
 
 
 def _short(value: Any) -> str:

@@ -9,19 +9,24 @@ import sympy as sp
 from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.budget import OutOfTime, check_deadline
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit as one_sided_limit
-from symq.checking.asymptotic import FAR, Limit, can_take_limit, in_the_limit, tends_to, to_printed_digits_in_the_limit
+from symq.checking.asymptotic import Limit, in_the_limit, tends_to, to_printed_digits_in_the_limit
+from symq.checking.comparison import SIGNS, Comparison
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit
 from symq.checking.expansions import expansion, implied_limit
+from symq.checking.growth import can_take_limit
 from symq.checking.hints import Hint, Screen, mending, saving_assumption
 from symq.checking.proof import prepared
-from symq.checking.relations import SIGNS, Comparison, compare, to_printed_digits
+from symq.checking.quotient import FAR
+from symq.checking.relations import compare, to_printed_digits
 from symq.checking.sides import Formula
 from symq.checking.survey import Finding
-from symq.checking.values import Clock, OutOfTime, Values, shown
+from symq.checking.values import Values, shown
 from symq.errors import EvaluationError, InputError
+from symq.parsing.latex.atoms import depends_on, named
 from symq.parsing.latex.meaning import unfolded
 from symq.parsing.latex.nodes import BigO, PowerOfTen
 from symq.parsing.latex.tree import Tree, leaf
@@ -30,7 +35,6 @@ from symq.results.text import text
 
 _MOST_DECIMALS = 6
 _OPPOSITE = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_SHARE_FOR_A_HINT = 0.4
 
 
 @dataclass
@@ -42,20 +46,23 @@ class Link:
     right: Formula
     conditions: Sequence[Boolean]
     limit: Limit | None
-    clock: Clock
     written: Formula | None = None
     result: Result | None = None
     folded: Sequence[sp.Expr] = ()
+    stated: Sequence[Boolean] = ()
+    """Those of the conditions that the author gave."""
 
     def __post_init__(self) -> None:
-        self._values = Values(self.clock)
+        self._values = Values()
         if self._has_remainder:
             self.limit = self.limit or implied_limit(self.right.value + self.left)
         elif self.relation == "≈" and self.limit and not self._decimals():
             self.relation = "~"
         if self.relation in ("~", "->") and self.limit is None:
             raise InputError(f"a claim with {self.relation} needs a limit, such as 'x -> oo'")
-        if self.is_asymptotic and self.limit and not (self.left + 2 * self.right.value).has(self.limit.variable):
+        symbols = self.left.free_symbols | self.right.value.free_symbols
+        moves = self.limit and any(s == self.limit.variable or depends_on(s, self.limit.variable) for s in symbols)
+        if self.is_asymptotic and self.limit and symbols and not moves:
             raise InputError(f"neither side depends on {self.limit.variable}, the variable of the limit")
 
     @property
@@ -69,8 +76,6 @@ class Link:
     def judged(self) -> Finding:
         try:
             return self._judge(self.left, self.right.value, self.relation)
-        except OutOfTime:
-            return Finding("undecided", f"the time limit of {self.clock.seconds:g} s has passed")
         except EvaluationError as error:
             return Finding("undecided", str(error))
 
@@ -79,9 +84,13 @@ class Link:
 
     def _judge(self, left: sp.Expr, right: sp.Expr, relation: str, more: Sequence[Boolean] = ()) -> Finding:
         conditions = [*self.conditions, *more]
-        self._values.clock.tick()
+        check_deadline()
         facts = Facts([*conditions, *(self.limit.eventually() if self.limit and self.is_asymptotic else ())])
         left, right = prepared(left, facts), prepared(right, facts)
+        if self.limit and (self.is_asymptotic or relation == "~") and left != right:
+            symbols = left.free_symbols | right.free_symbols
+            if unknown := sorted(s.name for s in symbols if depends_on(s, self.limit.variable)):
+                return Finding("undecided", f"nothing is known of {unknown[0]} as {self.limit}")
         if relation == "->" and self.limit and not self._has_remainder:
             return tends_to(left, right, self.limit, conditions, self._values)
         if self._has_remainder and self.limit:
@@ -92,7 +101,7 @@ class Link:
             return in_the_limit([left, right], True, self.limit, conditions, self._values)
         domain = self._domain(left, right, more=more)
         if relation != "≈":
-            return compare(left, relation, right, domain)
+            return compare(left, relation, right, domain, self.stated)
         if decimals := self._decimals():
             if len(decimals) > _MOST_DECIMALS:
                 return Finding("undecided", f"at most {_MOST_DECIMALS} rounded numbers can be checked together")
@@ -134,11 +143,10 @@ class Link:
             ranges.append([leaf(value - unit / 2), leaf(value + unit / (1 if self.right.is_truncated else 2))])
         tree, meaning = self.right.tree, self.right.meaning
         edits = (Edit(dict(zip(decimals, ends, strict=True)), tree, "") for ends in itertools.product(*ranges))
-        return [unfolded(meaning(edit.applied(tree)), meaning.scope.definitions) for edit in edits]
+        return [named(unfolded(meaning(edit.applied(tree)), meaning.scope.definitions)) for edit in edits]
 
     def hint(self, finding: Finding) -> Hint | None:
         """Running out of time here costs the hint, not the verdict."""
-        self._values.clock = Clock(self.clock.seconds * _SHARE_FOR_A_HINT)
         with contextlib.suppress(OutOfTime, EvaluationError):
             if self.relation == "≈":
                 return self._digits_hint(finding)
@@ -149,7 +157,10 @@ class Link:
         return None
 
     def _passes(self, left: sp.Expr, right: sp.Expr, more: Sequence[Boolean], relation: str = "") -> bool:
-        return self._judge(left, right, relation or self.relation, more).verdict in ("proved", "agrees")
+        try:
+            return self._judge(left, right, relation or self.relation, more).verdict in ("proved", "agrees")
+        except InputError:  # An edit may make nonsense, such as a limit that depends on its variable.
+            return False
 
     def _digits_hint(self, finding: Finding) -> Hint | None:
         decimals = self._decimals()

@@ -1,5 +1,6 @@
 """Checks the formulas of a .tex file, as its `% symq:` comments direct."""
 
+import contextlib
 import os
 import re
 from collections import Counter
@@ -27,9 +28,12 @@ from symq.checking.judge import SECONDS, Setting, judge
 from symq.checking.verdict import EXIT_STATUS, WORST_FIRST, Verdict
 from symq.errors import InputError, SymqError
 from symq.parsing.latex.document import Item, read_document
+from symq.parsing.latex.macros import expanded
 from symq.parsing.latex.meaning import unfolded
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.statement import read_display
+from symq.parsing.latex.typography import plain
+from symq.parsing.latex.usage import usage_in
 from symq.parsing.reader import read
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assumed, assuming, spelt_out
@@ -83,15 +87,29 @@ class Verdicts(tuple[Verdict, ...]):
 @limits.deep_recursion()
 def check_manuscript(path: str | os.PathLike[str], *, assume: Any = (), seconds: float = SECONDS) -> Verdicts:
     """A verdict for each `% symq: check` comment of a .tex file. `seconds` is the time limit of each."""
-    items = list(_directed(read_document(Path(path))))
+    document = read_document(Path(path))
+    items = list(_directed(document))
     letters = (token.text for _, formula in items if formula for token in formula.tokens)
-    reader = _Reader(Scope().seeing(letters), seconds)
+    scope = Scope().seeing(letters)
+    reader = _Reader(scope.with_factors(_factors(document, scope)), seconds)
     for condition in [assume] if isinstance(assume, str | Boolean) else assume:
         reader.assume(condition)
     verdicts = Verdicts(verdict for item, formula in items if (verdict := reader.follow(item, formula)) is not None)
     if not len(verdicts):
         raise InputError(f"{path} has nothing to check: put `% symq: check` before a formula")
     return verdicts
+
+
+def _factors(document: list[Item], scope: Scope) -> set[str]:
+    """The names that multiply a bracket: those that stand bare somewhere, and are nowhere applied as in f(x)."""
+    bare, mentioned, applied = set[str](), set[str](), set[str]()
+    for item in document:
+        with contextlib.suppress(InputError):
+            tokens = plain(expanded(item.tokens, item.source, item.macros or {}), item.source)
+            usage = usage_in(tokens, item.source, scope)
+            (bare if len(usage.bare) > 1 or len(tokens) > 4 else mentioned).update(usage.bare)
+            applied |= usage.applied
+    return bare | (mentioned - applied)
 
 
 def _directed(items: list[Item]) -> Iterator[tuple[Item, Item | None]]:

@@ -30,8 +30,9 @@ def _residue(left: sp.Expr, right: sp.Expr, facts: Facts) -> sp.Expr:
         return sp.S.Zero
     if isinstance(left, sp.Piecewise):
         rest, residues = facts, []
+        is_stated = any(value.is_infinite for cases in right.atoms(sp.Piecewise) for value, _ in cases.args)
         for value, condition in left.args:
-            if not value.is_infinite and rest.decide(condition) is not False:
+            if (is_stated or not value.is_infinite) and rest.decide(condition) is not False:
                 here = rest.given(condition)
                 residues.append(_residue(value, tidy(right, here) if right.has(sp.Piecewise) else right, here))
             rest = rest.given(sp.Not(condition))

@@ -9,6 +9,7 @@ import sympy as sp
 from symq.checking.asymptotic import Limit
 from symq.errors import InputError
 from symq.parsing.latex import commands
+from symq.parsing.latex.atoms import named
 from symq.parsing.latex.meaning import Meaning, unfolded
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.statement import Display, Side, under_limit
@@ -33,8 +34,9 @@ class Formula:
     def __post_init__(self) -> None:
         self.written: sp.Expr = self.meaning(self.tree)
         """In the names that the author used."""
-        self.value: sp.Expr = unfolded(self.written, self.meaning.scope.definitions)
-        """In the parameters alone."""
+        self.with_atoms: sp.Expr = unfolded(self.written, self.meaning.scope.definitions)
+        self.value: sp.Expr = named(self.with_atoms)
+        """In the parameters alone. Each opaque atom counts as one."""
 
 
 def checked_limit(variable: sp.Expr, point: sp.Expr, side: int) -> Limit:
@@ -81,7 +83,7 @@ def _names_in(display: Display, side: Side, scope: Scope) -> set[str] | None:
         formula = formula_of(display, side, Meaning(display.source, scope))
     except InputError:
         return None
-    return {s.name for s in formula.written.free_symbols - {formula.limit and formula.limit.variable}}
+    return {s.name for s in named(formula.written).free_symbols - {formula.limit and formula.limit.variable}}
 
 
 def states_a_value(display: Display, side: Side, others: Sequence[Side], scope: Scope) -> bool:
@@ -134,11 +136,13 @@ def _has_names_of_its_own(display: Display, chain: Sequence[Side], scope: Scope)
     """Whether the first side describes the result, as (f^*)^{(1)}(s) and \\log P(W > x) do, and states no value."""
     meaning = Meaning(display.source, scope)
     try:
-        first = meaning(display.tree(chain[0], scope))
+        first = named(meaning(display.tree(chain[0], scope)))
     except InputError:
         return any(token.text in commands.RELATIONS for token in chain[0].tokens)
     is_stated = (term.free_symbols and all(s.name in scope for s in term.free_symbols) for term in first.args)
     if first.is_Add and any(is_stated) and not any(token.text in ("(", "[") for token in chain[0].tokens):
         return False
-    others = first.free_symbols - meaning(display.tree(chain[-1], scope)).free_symbols if chain[-1].tokens else set()
+    others = (
+        first.free_symbols - named(meaning(display.tree(chain[-1], scope))).free_symbols if chain[-1].tokens else set()
+    )
     return any(s.name not in scope for s in others)

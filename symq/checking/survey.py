@@ -1,15 +1,18 @@
 """Tries a claim at the points of a domain, and says what that shows."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symq.checking.domain import Domain, switches
-from symq.checking.values import Point, Sample
+from symq.checking.values import Cost, Point, Sample, is_plain
 from symq.results.text import text
 
 _FEWEST_POINTS = 5
+_PATIENCE = 3
 
 
 @dataclass
@@ -21,6 +24,10 @@ class Finding:
     point: Point | None = None
     sample: Sample | None = None
     hint: str = ""
+    finite_if: tuple[Boolean, ...] = ()
+    """The range of a claim that passed, if points with an infinite result were left out."""
+    is_partial: bool = False
+    """Whether such points were left out, be their range known or not."""
 
 
 @dataclass
@@ -28,13 +35,35 @@ class Survey:
     domain: Domain
     test: Callable[[Point], Sample]
     tried: list[tuple[Point, Sample]] = field(default_factory=list)
+    _known: dict[str, Sample] = field(default_factory=dict)
 
-    def failure(self, points: Iterable[Point]) -> Finding | None:
+    def sample(self, point: Point, counts: bool = True) -> Sample:
+        """A point that is hard on purpose does not count against the claim if it stays open."""
+        key = repr(sorted(point.items())) if is_plain(point, 200) else str(len(self._known))
+        if key not in self._known:
+            self._known[key] = self.test(point)
+            if counts or self._known[key].status != "open":
+                self.tried.append((point, self._known[key]))
+        return self._known[key]
+
+    def failure(self, points: Iterable[Point], counts: bool = True) -> Finding | None:
+        """Each point that stays open uses up the whole budget of a point, so a few end a search that does not count."""
+        patience = _PATIENCE if self.domain.cost == Cost.LOOPS and not counts else math.inf
         for point in points:
-            self.tried.append((point, sample := self.test(point)))
+            sample = self.sample(point, counts)
             if sample.status == "fails":
                 return Finding("wrong", point=point, sample=sample, hint=sample.note)
+            patience -= sample.status == "open"
+            if patience == 0:
+                break
         return None
+
+    def first_failure(self) -> Finding | None:
+        failures = [(point, sample) for point, sample in self.tried if sample.status == "fails"]
+        if not failures:
+            return None
+        point, sample = next((pair for pair in failures if is_plain(pair[0], 8)), failures[0])
+        return Finding("wrong", point=point, sample=sample, hint=sample.note)
 
     def having(self, status: str) -> list[Point]:
         return [point for point, sample in self.tried if sample.status == status]

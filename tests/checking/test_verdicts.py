@@ -198,7 +198,8 @@ def test_a_claim_may_use_the_definitions_of_the_result():
         ("x", "x^2", {"assume": ["exp(x) < x"]}),
         ("sin(x)", r"\approx x", {}),
         ("sqrt(-1 - x**2)", "x", {}),
-        ("x*(2 + sin(x))", "2x", {"limit": "x -> oo"}),
+        ("tan(x)", "O(1)", {"limit": "x -> oo"}),
+        ("0", "f(x)/x", {"limit": "x -> oo"}),
         ("sin(2*x)", r"2\sin x\cos x + e^{-10^9}", {"assume": "x > 0"}),
     ],
 )

@@ -53,6 +53,9 @@ OPERATORS = {"+", "-", "/", r"\cdot", r"\pm", r"\mp"}
 ARROWS = {r"\to": 0, r"\downarrow": 1, r"\uparrow": -1}
 """With the side from which the point is approached."""
 ONLY_IN_LABELS = {EXPECTATION, VARIANCE, *_commands("Pr lim limsup liminf langle"), WORD + "Var", WORD + "Cov"}
+OF_CHANCE = {EXPECTATION: "E", r"\Pr": "P", WORD + "Prob": "P", VARIANCE: "Var"}
+OF_CHANCE |= {WORD + word: word.title() for word in ("Var", "var", "Cov", "cov")}
+OPENERS = ("(", "[", r"\{")
 
 SPACES = _commands(", ; : > thinspace medspace thickspace enspace enskip space") | {"~", "\\ "}
 IGNORED = {"$", r"\(", r"\)", r"\[", r"\]"} | _commands(

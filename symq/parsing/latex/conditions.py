@@ -5,9 +5,9 @@ import re
 import sympy as sp
 
 from symq.parsing.latex import commands as c
-from symq.parsing.latex.grammar import Grammar
 from symq.parsing.latex.tokens import joined
 from symq.parsing.latex.tree import Tree, leaf
+from symq.parsing.latex.unknowns import Unknowns
 
 _CONDITION_WORDS = "if for when forall forany forevery foreach provided providedthat whenever"
 CONDITION_WORDS = tuple(c.WORD + word for word in _CONDITION_WORDS.split()) + (r"\forall",)
@@ -22,7 +22,7 @@ _REAL_SETS = {
 _WHOLE_SETS = {r"\mathbb{Z}": None, r"\mathbb{N}": ">", r"\mathbb{N}_0": ">=", r"\mathbb{Z}_+": ">="}
 
 
-class Conditions(Grammar):
+class Conditions(Unknowns):
     def _indicator(self) -> Tree:
         first, sign = self.index, self.pop()
         self.take("_")

@@ -13,7 +13,7 @@ from symq.errors import InputError
 from symq.parsing.latex import commands as c
 from symq.parsing.latex.nodes import PowerOfTen
 from symq.parsing.latex.scope import Name, Scope
-from symq.parsing.latex.tokens import Source, Token, joined
+from symq.parsing.latex.tokens import Source, Token, joined, outside_brackets
 from symq.parsing.latex.tree import Tree, leaf
 
 DIGITS = frozenset("0123456789")
@@ -62,6 +62,36 @@ class Cursor:
                 raise self.error("{ is never closed", opening)
             depth += (text == "{") - (text == "}")
         return self.tokens[first : self.index - 1]
+
+    def raw_bracket(self) -> list[Token]:
+        """What stands in the bracket ahead, unread."""
+        first, opening = self.index, self.peek()
+        if (end := self._end_of_bracket(first)) is None:
+            raise self.error(f"{opening.text} is never closed", opening)
+        self.index = end + 1
+        return self.tokens[first + 1 : end]
+
+    def _end_of_bracket(self, start: int) -> int | None:
+        marks = outside_brackets(self.tokens[start:])
+        return next((start + k for k, _ in marks if k), None)
+
+    def bracket_ahead(self) -> str:
+        """After a name: "argument" for a bracket that no product would have, "either" for another, "" for none."""
+        start = self.index
+        if self.ahead == "^":
+            start = (self._end_of_bracket(start + 1) or start) + 1 if self.peek(1).text == "{" else start + 2
+        if self.peek(start - self.index).text not in ("(", "[") or (end := self._end_of_bracket(start)) is None:
+            return ""
+        inner = self.tokens[start + 1 : end]
+        marks = {text for _, text in outside_brackets(inner)}
+        lone = Cursor(inner, self.source, self.scope, self.peek().start)
+        try:
+            is_lone = lone.starts_name() and bool(lone.name()) and not lone.ahead
+        except InputError:
+            is_lone = False
+        if is_lone or re.fullmatch(r"\d+|\\infty|\\cdot", joined(inner)) or marks & {",", ";", r"\mid", *c.RELATIONS}:
+            return "argument"
+        return "either" if start == self.index else ""
 
     def number(self) -> Tree:
         first, digits = self.index, ""

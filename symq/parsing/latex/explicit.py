@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symq.parsing.latex.atoms import HOLE
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.tree import Tree
 from symq.results.text import text
@@ -32,7 +33,7 @@ def _written(tree: Tree, scope: Scope) -> tuple[str, int]:
         case "value":
             is_atom = tree.data.is_Atom and not tree.data.is_Number or tree.data.is_Integer and tree.data >= 0
             return text(tree.data), _ATOM if is_atom or tree.data == sp.oo else _SUM
-        case "group":
+        case "group" | "guess":
             return _written(tree.parts[0], scope)
         case "term":
             return f"{tree.data} {part(0, _PRODUCT)}", _SUM
@@ -53,6 +54,10 @@ def _written(tree: Tree, scope: Scope) -> tuple[str, int]:
             return f"{tree.data}({', '.join(parts())})", _ATOM
         case "apply":
             return scope.spelt(tree.data[0]) + "'" * tree.data[1] + f"({', '.join(parts())})", _ATOM
+        case "atom" | "mean":
+            head, template = tree.data if tree.kind == "atom" else (None, tree.data[0])
+            filled = zip(template.split(HOLE), [*parts(), ""], strict=True)
+            return (scope.spelt(head) if head else "") + "".join(piece + inner for piece, inner in filled), _ATOM
         case "integral":
             return f"Integral({part(0)}, ({scope.spelt(tree.data)}, {part(1)}, {part(2)}))", _ATOM
         case "at":

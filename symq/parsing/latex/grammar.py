@@ -31,10 +31,22 @@ class Grammar(Cursor):
     def __init__(self, tokens: Sequence[Token], source: Source, scope: Scope, end: int) -> None:
         super().__init__(tokens, source, scope, end)
         self.counters: list[str] = []
-        self.integrals, self._depth, self._in_bars = 0, 0, False
+        self.integrals, self.depth, self._in_bars = 0, 0, False
 
     def construct(self) -> Tree | None:
         raise NotImplementedError
+
+    def of_chance(self) -> Tree | None:
+        raise NotImplementedError
+
+    def unknown_function(self, name: Name, first: int) -> Tree:
+        raise NotImplementedError
+
+    def guessed(self, tree: Tree, doubt: str, token: Token | None = None) -> Tree:
+        """The usual reading of what is ambiguous. It may show that a link holds, never that it is wrong."""
+        if not self.scope.is_lenient:
+            raise self.error(doubt, token)
+        return Tree("guess", (tree,), doubt, tree.start, tree.end)
 
     def whole(self, rule: Callable[[], Tree]) -> Tree:
         tree = rule()
@@ -55,10 +67,10 @@ class Grammar(Cursor):
 
     @contextmanager
     def nested(self, in_bars: bool) -> Iterator[None]:
-        before, self._in_bars, self._depth = self._in_bars, in_bars, self._depth + 1
-        limits.within(self._depth, limits.NESTING, "the depth of nesting")
+        before, self._in_bars, self.depth = self._in_bars, in_bars, self.depth + 1
+        limits.within(self.depth, limits.NESTING, "the depth of nesting")
         yield
-        self._in_bars, self._depth = before, self._depth - 1
+        self._in_bars, self.depth = before, self.depth - 1
 
     def expression(self) -> Tree:
         first, tree = self.index, self.sum()
@@ -123,7 +135,7 @@ class Grammar(Cursor):
         if self.ahead == "|":
             return not self._in_bars
         if self.ahead.startswith(c.WORD):
-            return self.starts_name()
+            return self.starts_name() or (self.ahead in c.OF_CHANCE and self.scope.factors is not None)
         return self.ahead not in _ENDS_A_TERM and self.ahead != "/"
 
     def at_differential(self) -> bool:
@@ -245,7 +257,7 @@ class Grammar(Cursor):
                 if not alone:
                     raise self.error("braces do not print: put brackets around this sum", self.tokens[first])
             return self.node("group", first, inner, text)
-        if (tree := self.construct()) is not None:
+        if (tree := self.of_chance() or self.construct()) is not None:
             return tree
         if self.starts_name():
             return self._named()
@@ -269,6 +281,8 @@ class Grammar(Cursor):
         standard = c.LETTER_FUNCTIONS.get(spelt := self.scope.spelt(name))
         if name.stem == "W" and name.indices in ((("0",),), (("-", "1"),)) and not name.marks:
             standard = "LambertW"
+        if function is None and standard is None and self._is_unknown_function(spelt):
+            return self.unknown_function(name, first)
         if function is None and (standard is None or spelt in self.scope):
             return self.node("name", first, data=name)
         before, exponent = self.index, self.argument() if self.take("^") else None
@@ -290,6 +304,13 @@ class Grammar(Cursor):
             branch = [leaf(-1)] if name.indices == (("-", "1"),) else []
             tree = self.node("call", first, arguments + branch, standard)
         return tree if exponent is None else self.node("power", first, [tree, exponent])
+
+    def _is_unknown_function(self, spelt: str) -> bool:
+        if self.scope.factors is None or spelt in self.counters or not (bracket := self.bracket_ahead()):
+            return False
+        if bracket == "argument" and self.scope.is_lenient:
+            return spelt != "e"
+        return self.scope.may_be_unknown(spelt) and (spelt not in ("e", "pi") or (spelt, bracket) == ("pi", "argument"))
 
     def function(self, name: Name) -> tuple[Name | None, int]:
         """The defined function that the name stands for, and how often its primes differentiate it."""

@@ -17,6 +17,7 @@ from symq.numerics.balls import Run
 from symq.numerics.evaluate import precision
 from symq.numerics.program import Program
 from symq.parsing import functions
+from symq.parsing.latex.atoms import HOLE, Opaque, expectation
 from symq.parsing.latex.nodes import BigO, LittleO, OddRoot, PowerOfTen
 from symq.parsing.latex.scope import Name, Scope
 from symq.parsing.latex.supremum import supremum
@@ -110,6 +111,35 @@ class Meaning:
         if self.scope.is_function(name):
             raise InputError(f"{name} is a function: give its argument in brackets")
         return {"e": sp.E, "pi": sp.pi}.get(name, symbol(name)) if name not in self.scope else symbol(name)
+
+    def _with_open_indices(self, name: Name) -> tuple[str, list[sp.Expr]]:
+        """The name as a template, with a hole for each index that a sum or an integral binds."""
+        name = name.at({stem: int(value) for stem, value in self._bound.items() if value.is_Integer})
+        bound = [self._bound[piece] for index in name.indices for piece in index if piece in self._bound]
+        indices = tuple(tuple(HOLE if piece in self._bound else piece for piece in index) for index in name.indices)
+        return self.scope.spelt(replace(name, indices=indices)), bound
+
+    def _atom(self, tree: Tree) -> sp.Expr:
+        name, template = tree.data
+        head, indices = self._with_open_indices(name) if name else ("", [])
+        return Opaque(head + template, *indices, *self._parts(tree))
+
+    def _mean(self, tree: Tree) -> sp.Expr:
+        (template, place), parts = tree.data, self._parts(tree)
+        body = unfolded(parts[place], self.scope.definitions)
+
+        def is_constant(name: sp.Symbol) -> bool:
+            return (
+                name.is_Dummy
+                or name.name in self.scope.constants
+                or name.name in self.scope.parameters
+                and name.name[0].islower()
+            )
+
+        return expectation(body, is_constant, lambda part: Opaque(template, *parts[:place], part, *parts[place + 1 :]))
+
+    def _guess(self, tree: Tree) -> sp.Expr:
+        return self._of(tree.parts[0])
 
     def _differential(self, tree: Tree) -> sp.Expr:
         raise InputError("this differential belongs to no integral, or stands inside brackets")

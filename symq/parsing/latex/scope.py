@@ -53,12 +53,25 @@ class Scope:
     letters: frozenset[str] = frozenset()
     """The Greek letters that the author uses, which tell whether \\rho and \\varrho are two names."""
     facts: Facts = field(default_factory=Facts)
+    factors: frozenset[str] | None = None
+    """The names that stand bare somewhere, and so multiply a bracket. With None, every name does."""
+    constants: frozenset[str] = frozenset()
+    """The names that may be taken out of a mean."""
+    is_lenient: bool = False
+    """Whether what is ambiguous gets its usual reading, marked as a guess, in place of a refusal."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.parameters or name in self.definitions
 
     def seeing(self, commands: Iterable[str]) -> "Scope":
         return replace(self, letters=self.letters | {LETTERS[text] for text in commands if text in LETTERS})
+
+    def with_factors(self, names: Iterable[str]) -> "Scope":
+        return replace(self, factors=frozenset([*(self.factors or ()), *names]))
+
+    def may_be_unknown(self, name: str) -> bool:
+        """Whether the name before a bracket is an unknown function."""
+        return self.factors is not None and name not in self.factors and name not in self
 
     def is_function(self, name: str) -> bool:
         return isinstance(self.definitions.get(name), sp.Lambda)

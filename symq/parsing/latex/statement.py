@@ -14,9 +14,10 @@ from symq.parsing.latex.constructs import Constructs
 from symq.parsing.latex.macros import expanded
 from symq.parsing.latex.meaning import Meaning
 from symq.parsing.latex.scope import Name, Scope
-from symq.parsing.latex.tokens import Source, Token, joined, tokenize
+from symq.parsing.latex.tokens import Source, Token, joined, outside_brackets, tokenize
 from symq.parsing.latex.tree import Tree
 from symq.parsing.latex.typography import plain
+from symq.parsing.latex.usage import usage_in
 
 _DEFINING = (c.WORD + "where", c.WORD + "with")
 _LEADS = (*CONDITION_WORDS, *_DEFINING, c.WORD + "as", c.WORD + "and")
@@ -73,7 +74,7 @@ class Display:
         rest = parser.tokens[parser.index :]
         if not rest:
             return name, None
-        if rest[0].text in ("(", "[") and [k for k, _ in _outside_brackets(rest)] == [0, len(rest) - 1]:
+        if rest[0].text in ("(", "[") and [k for k, _ in outside_brackets(rest)] == [0, len(rest) - 1]:
             return name, replace(side, tokens=tuple(rest[1:-1]))
         return None
 
@@ -86,7 +87,11 @@ def read_display(source: Source, scope: Scope, tokens: Sequence[Token] | None = 
     limits.within(len(tokens), limits.TEXT_LENGTH, "the length of a formula")
     start = tokens[0].start if tokens else 0
     tokens = _without_empty_braces(plain(expanded(tokens, source, scope.macros), source))
-    display = Display(source, scope.seeing(token.text for token in tokens))
+    scope = scope.seeing(token.text for token in tokens)
+    if scope.factors is not None:
+        usage = usage_in(tokens, source, scope)
+        scope = replace(scope.with_factors(usage.bare), constants=frozenset(usage.constants))
+    display = Display(source, scope)
     for lead, clause in _for_each_index(list(_clauses(_with_limits_last(tokens)))):
         _file(display, lead, clause)
     if not display.chains:
@@ -112,7 +117,7 @@ def read_latex(text: str, scope: Scope | None = None) -> Any:
 
 def limit_in(tokens: Sequence[Token]) -> tuple[Side, Side, int] | None:
     """The variable, the point and the side, if the tokens read x \\to p."""
-    marks = [(k, text) for k, text in _outside_brackets(tokens) if text in c.RELATIONS or text in c.ARROWS]
+    marks = [(k, text) for k, text in outside_brackets(tokens) if text in c.RELATIONS or text in c.ARROWS]
     if len(marks) != 1 or marks[0][1] not in c.ARROWS:
         return None
     (k, arrow), point = marks[0], tokens[marks[0][0] + 1 :]
@@ -162,9 +167,9 @@ def _file(display: Display, lead: str, clause: list[Token]) -> None:
     if display.chains and lead != r"\\":
         if _TAG.fullmatch(joined(clause)):
             return
-        if clause[0].text == "(" and [k for k, _ in _outside_brackets(clause)] == [0, len(clause) - 1] and clause[2:]:
+        if clause[0].text == "(" and [k for k, _ in outside_brackets(clause)] == [0, len(clause) - 1] and clause[2:]:
             clause = clause[1:-1]
-    marks = [(k, text) for k, text in _outside_brackets(clause) if text in c.RELATIONS or text in c.ARROWS]
+    marks = [(k, text) for k, text in outside_brackets(clause) if text in c.RELATIONS or text in c.ARROWS]
     texts = {text for _, text in marks}
     whole = Side(tuple(clause), "", clause[0].start, clause[-1].end)
     is_statement = texts & {"=", ":=", "=:", r"\sim", r"\approx"} and not _COUNTING.fullmatch(joined(clause))
@@ -187,7 +192,7 @@ def _file(display: Display, lead: str, clause: list[Token]) -> None:
 
 def _clauses(tokens: list[Token]) -> Iterator[tuple[str, list[Token]]]:
     """Each clause without alignment marks, after the word or the mark that leads it in."""
-    outside = dict(_outside_brackets(tokens))
+    outside = dict(outside_brackets(tokens))
     pieces: list[tuple[list[Token], list[Token]]] = [([], [])]
     in_cases = 0
     for k, token in enumerate(tokens):
@@ -246,17 +251,7 @@ def _rows_with_a_relation(pieces: list[tuple[list[Token], list[Token]]]) -> list
 
 
 def _has_relation(tokens: Sequence[Token]) -> bool:
-    return any(text in c.RELATIONS or text in c.ARROWS or text == r"\in" for _, text in _outside_brackets(tokens))
-
-
-def _outside_brackets(tokens: Sequence[Token]) -> Iterator[tuple[int, str]]:
-    """The tokens that no bracket encloses, the outermost brackets among them."""
-    depth, closers = 0, set(c.BRACKETS.values())
-    for k, token in enumerate(tokens):
-        depth -= token.text in closers
-        if depth <= 0:
-            yield k, token.text
-        depth += token.text in c.BRACKETS
+    return any(text in c.RELATIONS or text in c.ARROWS or text == r"\in" for _, text in outside_brackets(tokens))
 
 
 def _without_empty_braces(tokens: list[Token]) -> list[Token]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from symq.errors import InputError
+from symq.parsing.latex.commands import BRACKETS
 
 _TOKEN = re.compile(
     r"""\\(?:operatorname|tag|hspace|vspace|(?:re)?newcommand|providecommand|DeclareMathOperator)\*
@@ -65,6 +66,16 @@ def tokenize(text: str) -> Iterator[Token]:
 
 def joined(tokens: Sequence[Token]) -> str:
     return "".join(token.text for token in tokens)
+
+
+def outside_brackets(tokens: Sequence[Token]) -> Iterator[tuple[int, str]]:
+    """The tokens that no bracket encloses, the outermost brackets among them."""
+    depth, closers = 0, set(BRACKETS.values())
+    for k, token in enumerate(tokens):
+        depth -= token.text in closers
+        if depth <= 0:
+            yield k, token.text
+        depth += token.text in BRACKETS
 
 
 class Stream:

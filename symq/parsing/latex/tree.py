@@ -29,6 +29,9 @@ class Tree:
     extreme     function, low, high         the variable's Name, and "min" or "max"
     at          function, point[, point]    the variable's Name, or None. Two points give a difference
     derivative  what is differentiated      the variable's Name, and the order
+    atom        the formulas in it          the Name of an unknown function or None, and a template
+    mean        as for an atom              a template, and which part is the one whose mean is taken
+    guess       the usual reading           why it is in doubt
     cases       value, condition, ...
     relation    left, right                 "<", "<=", ..., or "whole" for a left side that is an integer
     logic       conditions                  "and", "or" or "not"
