@@ -1,0 +1,218 @@
+"""Relations that need no reference. Each is a strategy for cases."""
+
+import sympy as sp
+from hypothesis import HealthCheck, Phase, assume, given, seed, settings
+from hypothesis import strategies as st
+
+from . import checks, laws, questions
+from .laws import POSITIVE, evenly
+from .markup import chosen, has_twin, marks, plain, put
+from .questions import ORDINARY, QUESTIONS
+from .trial import Case
+
+RELATIONS = {}
+"""Each relation's strategy and its weight among the cases, by name."""
+
+
+def relation(weight):
+    def register(function):
+        RELATIONS[function.__name__] = st.composite(function)(), weight
+        return function
+
+    return register
+
+
+def cases(name, number, count):
+    """At most this many cases of one relation. They depend on the seed `number` alone."""
+    found = []
+
+    @seed(number)
+    @settings(
+        max_examples=count + 1, phases=[Phase.generate], database=None, deadline=None, suppress_health_check=HealthCheck
+    )
+    @given(RELATIONS[name][0])
+    def collect(drawn):
+        found.append(drawn)
+
+    collect()
+    return found[1:]  # The first is the simplest, whatever the seed.
+
+
+def case(check, *arguments):
+    return Case(check, tuple(plain(part) if isinstance(part, str) else part for part in arguments))
+
+
+def _one(draw, *options):
+    return draw(st.sampled_from(options))
+
+
+def _some(draw, levels, count=3):
+    start = draw(st.integers(0, len(levels) - 1))
+    return [str(level) for level in (levels[start:] + levels[:start])[:count]]
+
+
+def _same(draw, question, other):
+    if question.is_asymptote:
+        return case(checks.equivalent, question.text, other)
+    return case(checks.equal, question.text, other, _some(draw, question.levels))
+
+
+def _perturbed(draw):
+    """A question in which eps is added to one number, or to the level."""
+    question = draw(QUESTIONS)
+    text, level = chosen(question.text), _some(draw, question.levels)[0]
+    mark = _one(draw, *marks(text), *["x"] * (put(text, {"x": 0}) != text) or [None])
+    assume(mark)
+    if mark == "x":
+        return put(text, {"x": f"{level} + eps"})
+    return put(text.replace(mark, f"({mark} + eps)"), {"x": level})
+
+
+@relation(8)
+def substitution(draw):
+    question = draw(QUESTIONS)
+    text, values = chosen(question.text), {}
+    numbers = marks(text)
+    for name, mark in zip("abc", draw(st.permutations(list(numbers)))[: _one(draw, 1, 2, 3)], strict=False):
+        text, values[name] = text.replace(mark, name), numbers[mark]
+    if not question.is_asymptote:
+        values["x"] = _some(draw, question.levels)[0]
+    return case(checks.substitution, text, values, question.is_asymptote)
+
+
+@relation(8)
+def other_declaration(draw):
+    question = draw(QUESTIONS.filter(lambda question: has_twin(question.text)))
+    return _same(draw, question, plain(question.text, twin=True))
+
+
+@relation(3)
+def evaluate_and_lambdify(draw):
+    question = draw(QUESTIONS.filter(lambda question: len(question.levels) > 1))
+    return case(checks.arrays, question.text, _some(draw, question.levels, 4))
+
+
+@relation(1)
+def more_digits(draw):
+    question = draw(QUESTIONS)
+    return case(checks.digits, question.text, _some(draw, question.levels)[0])
+
+
+@relation(2)
+def series_and_function(draw):
+    return case(checks.series, _perturbed(draw))
+
+
+@relation(2)
+def derivative_and_differences(draw):
+    return case(checks.derivative, _perturbed(draw))
+
+
+@relation(3)
+def shift_and_scale(draw):
+    x, c, b, any_c = draw(laws.LAWS), draw(POSITIVE), draw(laws.REAL), draw(laws.NONZERO)
+    moved, flipped, level = f"({c}*{x} + {b})", f"({any_c}*{x} + {b})", draw(questions.above_the_mean(x))
+    question, other = _one(
+        draw,
+        (questions.Question(f"{x}.survival(x)", x.levels), f"{moved}.survival({c}*x + {b})"),
+        (questions.Question(f"{x}.rate_function(x)", x.levels), f"{flipped}.rate_function({any_c}*x + {b})"),
+        (questions.Question(f"{x}.cgf(x) + {b}*x/{any_c}", x.tilts), f"{flipped}.cgf(x/{any_c})"),
+        (questions.Question(f"{any_c}**3*{x}.cumulant(3)"), f"{flipped}.cumulant(3)"),
+        (questions.Question(f"{x}.sum_tail(7, {level})"), f"{moved}.sum_tail(7, {c}*({level}) + {b})"),
+        (questions.asymptote(f"{x}.tail_asymptote(x)"), f"{moved}.tail_asymptote(x).subs(x, {c}*x + {b})"),
+    )
+    return _same(draw, question, other)
+
+
+@relation(3)
+def fenchel_young(draw):
+    x = draw(evenly(laws.LAWS, laws.LAWS, laws.PROCESSES))
+    level = _some(draw, x.levels)[0]
+    return case(checks.fenchel_young, f"{x}.cgf(x)", f"{x}.rate_function(x)", level, _some(draw, x.tilts))
+
+
+@relation(1)
+def known_mean(draw):
+    x = draw(evenly(laws.LAWS, laws.PROCESSES).filter(lambda drawn: drawn.mean is not sp.nan))
+    return case(checks.equal, f"{x}.mean()", str(x.mean), ["0"])
+
+
+@relation(1)
+def cumulants_and_their_function(draw):
+    x, k = draw(evenly(laws.LIGHT_TIMES, laws.PROCESSES)), _one(draw, 2, 3)
+    return case(checks.equal, f"{x}.cumulant({k})", f"{x}.cgf(x).series(x, {k}).coefficient({k})*factorial({k})", ["0"])
+
+
+@relation(2)
+def integrated_survival(draw):
+    x = draw(laws.NOT_NEGATIVE)
+    cuts = [str(cut) for cut in (0, *x.levels, sp.oo) if cut >= 0] + [f"{k}/2" for k in range(1, 25)]
+    weight, total = _one(draw, ("1", f"{x}.mean()"), ("2*x", f"{x}.moment(2)"), ("exp(-x)", f"1 - exp({x}.cgf(-1))"))
+    return case(checks.area, f"{weight}*{x}.survival(x)", total, sorted(set(cuts)))
+
+
+@relation(1)
+def tails_fall(draw):
+    x = draw(laws.LAWS)
+    return case(checks.falling, f"{x}.survival(x)", _some(draw, x.levels, 5))
+
+
+@relation(2)
+def law_asymptote_and_tail(draw):
+    x = draw(evenly(laws.LAWS, laws.HEAVY_TIMES))
+    return case(checks.equivalent, f"{x}.tail_asymptote(x)", f"{x}.survival(x)", ["300", "10**4", "10**8"])
+
+
+@relation(1)
+def sum_asymptote_and_tail(draw):
+    x = draw(evenly(laws.LIGHT, laws.LIGHT_TIMES, laws.MARKOV))
+    call = f"{x}.sum_tail(x, {draw(questions.above_the_mean(x))}"
+    return _one(
+        draw,
+        case(checks.equivalent, f"{call})", f"{call}, 'exact')", ["301", "3001", "30001"]),
+        case(checks.ordered, f"{call}, 'exact')", f"{call}, 'chernoff')", ["12", "25"]),
+    )
+
+
+@relation(2)
+def queue_asymptote_and_tail(draw):
+    gaps, service = draw(questions.single_servers())
+    method = _one(draw, *2 * ["waiting", "workload"], "sojourn", "busy_period", "cycle_maximum")
+    fluid = f"FluidQueue({', '.join(draw(questions.fluid_inputs()))}).workload_tail"
+    tail = _one(draw, *2 * [f"Queue({gaps}, {service}).{method}_tail"], fluid)
+    return case(checks.equivalent, f"{tail}(x)", f"{tail}(x, 'exact')", ["100", "3000", "10**5"])
+
+
+@relation(2)
+def decay_rate_and_equation(draw):
+    gaps, service = draw(questions.single_servers())
+    steps, source = draw(questions.increments()), draw(laws.SOURCES)
+    capacity = f"({source.mean}) + {draw(laws.SHARE)}"
+    root, function = _one(
+        draw,
+        (f"Queue({gaps}, {service}).waiting_decay()", f"({gaps}).cgf(-x) + {service}.cgf(x)"),
+        (f"RandomWalk({steps}).lundberg_exponent()", f"{steps}.cgf(x)"),
+        (f"FluidQueue({capacity}, [{source}]).workload_decay()", f"{source}.cgf(x) - ({capacity})*x"),
+    )
+    return case(checks.last_root, root, function)
+
+
+@relation(2)
+def two_models_of_one_system(draw):
+    service, load, c = draw(laws.TIMES), draw(questions.LOAD), draw(POSITIVE)
+    rate, (generator, shares) = f"{load}/({service.mean})", draw(laws.generators())
+    queue, bursts = f"Queue(Exponential({rate}), {service})", f"FluidQueue(1, [CompoundPoisson({rate}, {service})])"
+    slower = f"Queue(Exponential({rate}/{c}), {c}*{service})"
+    alike = f"ModulatedInfiniteServer({generator}, {len(shares)}*[{c}], {len(shares)}*[{service}])"
+    jobs = f"Poisson({c}*({service.mean}))"
+    question, other = _one(
+        draw,
+        (questions.Question(f"{queue}.waiting_tail(x, 'exact')", ORDINARY), f"{bursts}.workload_tail(x, 'exact')"),
+        (questions.Question(f"{queue}.waiting_tail(0, 'exact')"), str(load)),
+        (questions.asymptote(f"{queue}.workload_tail(x)"), f"{bursts}.workload_tail(x)"),
+        (questions.asymptote(f"{queue}.sojourn_tail(x)"), f"{slower}.sojourn_tail({c}*x)"),
+        (questions.asymptote(f"{queue}.busy_period_tail(x)"), f"{slower}.busy_period_tail({c}*x)"),
+        (questions.Question(f"{bursts}.mean_content()"), f"{rate}*{service}.moment(2)/(2*(1 - {load}))"),
+        (questions.Question(f"{alike}.decay_rate(x, oo)", ORDINARY), f"{jobs}.rate_function(x)"),
+    )
+    return _same(draw, question, other)
