@@ -12,8 +12,8 @@ import sympy as sp
 from symq.calculus.confirm import confirmed
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, substitute
-from symq.calculus.piecewise import pieces
-from symq.calculus.special import Integral
+from symq.calculus.piecewise import pieces, switches
+from symq.calculus.special import Integral, Sum
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 
@@ -48,6 +48,12 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
         if not facts.decide(sp.Le(start, end)):
             start, end = (facts.minimum(start, end), end) if end == high else (start, facts.maximum(start, end))
         here = facts.given(sp.Le(start, end))
+        as_sum = _term_by_term(piece.formula, own, start, end, here, rules)
+        if as_sum is None and end == sp.oo:
+            as_sum = _step_by_step(piece.formula, own, start, here, rules)
+        if as_sum is not None:
+            total.append(as_sum)
+            continue
         closed = _by_rules(piece.formula, own, start, end, here) if rules or not piece.formula.has(own) else None
         constant, rest = piece.formula.as_independent(own, as_Add=False)
         content, rest = rest.primitive() if rest.is_Add else (1, rest)
@@ -58,6 +64,45 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
             closed = tidy(closed, here)
             total.append(closed if not rest.has(own) or confirmed(closed, definition, here) else definition)
     return sp.Add(*total)
+
+
+def _term_by_term(
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts, rules: bool
+) -> sp.Expr | None:
+    """The integral of a sum whose terms each have a kink of their own, which no quadrature would see (Tonelli)."""
+    sums = [factor for factor in sp.Mul.make_args(integrand) if isinstance(factor, sp.Sum) and factor.has(x)]
+    if len(sums) != 1 or len(sums[0].limits) != 1 or sums[0].limits[0].has(x):
+        return None
+    n, first, last = sums[0].limits[0]
+    term = integrand / sums[0] * sums[0].function
+    within = facts.given(n >= first, n <= last)
+    if not switches(sums[0].function, x) or not within.on_interval(x, low, high).nonnegative(term):
+        return None
+    return Sum(integrate(term, x, low, high, within, rules), (n, first, last))
+
+
+def _step_by_step(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, facts: Facts, rules: bool) -> sp.Expr | None:
+    """The integral from low on as a sum, if the integrand has evenly spaced jumps: no quadrature passes them all."""
+    steps = sorted((step for step in integrand.atoms(sp.floor, sp.ceiling) if step.has(x)), key=sp.default_sort_key)
+    if not steps or low.is_infinite or not all(step.free_symbols <= integrand.free_symbols for step in steps):
+        return None
+    slope = steps[0].args[0].diff(x)
+    if slope.has(x) or not (sign := facts.sign(slope)):
+        return None
+    position, n, part = sign * steps[0].args[0], sp.Dummy("n", integer=True), sp.Dummy("u", real=True)
+    point = (n + part - substitute(position, {x: 0})) / (sign * slope)
+    arguments = {step: sp.expand(substitute(step.args[0], {x: point})) for step in steps}
+    if not all(substitute(u, {part: 0}).is_integer and abs(u.diff(part)) == 1 for u in arguments.values()):
+        constant, rest = integrand.as_independent(x, as_Add=False)
+        if not rest.is_Add:
+            return None
+        return constant * sp.Add(*(integrate(term, x, low, sp.oo, facts, rules) for term in rest.args))
+    heights = {step: step.func(substitute(argument, {part: sp.S.Half})) for step, argument in arguments.items()}
+    smooth = substitute(substitute(integrand, heights), {x: point}) / (sign * slope)
+    start = substitute(position, {x: low})
+    first = sp.floor(start)
+    head = integrate(substitute(smooth, {n: first}), part, start - first, 1, facts.given(start - first < 1), rules)
+    return head + Sum(integrate(smooth, part, 0, 1, facts.given(n > start), rules), (n, first + 1, sp.oo))
 
 
 def kernels(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> dict[Kernel, sp.Expr] | None:

@@ -17,7 +17,7 @@ from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import PerronExpansion, common_row_sum
 from symq.calculus.names import Names
-from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, is_closed_form, substitute
+from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, derivative, is_closed_form, substitute
 from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.rational import is_zero
 from symq.calculus.root_series import RootSeries
@@ -322,17 +322,22 @@ class Expander:
             raise self.not_analytic(expr)
         if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):
             variable, inner = sp.Dummy(real=True), self._regular(moving[0], expr)
-            derivatives = [expr.func(*(variable if arg == moving[0] else arg for arg in expr.args))]
+            outer = expr.func(*(variable if arg == moving[0] else arg for arg in expr.args))
         else:
             variable, inner = self.parameter, self(self.parameter)
-            derivatives = [self.names.unfold(expr) if self.names else expr]
+            outer = self.names.unfold(expr) if self.names else expr
+        # The variable of a root, for one, is itself a series.
+        bound = [symbol for symbol in outer.free_symbols - {variable} if symbol in self._known]
+
+        def through(symbol: sp.Symbol, k: int) -> sp.Expr:
+            series = self._regular(symbol, expr)
+            return sp.Add(*(series[j] * variable**j for j in range(k + 1)))
 
         def taylor(k: int) -> sp.Expr:
-            if k:
-                derivatives.append(derivatives[-1].diff(variable))
-            if derivatives[k].has(sp.Derivative):
+            slope = derivative(substitute(outer, {symbol: through(symbol, k) for symbol in bound}), variable, k)
+            if slope.has(sp.Derivative):
                 raise self.not_analytic(expr)
-            value = substitute(derivatives[k], {variable: inner[0]}) / math.factorial(k)
+            value = substitute(slope, {variable: inner[0]}) / math.factorial(k)
             if value.is_infinite:
                 raise self.not_analytic(expr)
             return self.shorten(value)

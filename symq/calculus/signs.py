@@ -1,6 +1,7 @@
 """The signs that an expression can take, given the signs of its symbols. Every answer is a proof or says nothing."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -73,7 +74,7 @@ class SignProver:
         if expr.is_Pow:
             return self._power(*expr.args)
         signs = self._sum(expr) if expr.is_Add else self._function(expr)
-        return signs if len(signs) == 1 or expr.free_symbols else _of_constant(expr)
+        return signs if len(signs) == 1 or _free_symbols(expr) else _of_constant(expr)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Signs:
         signs = self.signs(base)
@@ -105,7 +106,12 @@ class SignProver:
             return signs
         if isinstance(expr, sp.Piecewise):
             return frozenset().union(*(self.signs(value) for value, _ in expr.args))
-        if isinstance(expr, sp.gamma | sp.factorial | sp.lowergamma):
+        if isinstance(expr, sp.factorial):
+            return POSITIVE if self.signs(expr.args[0] + 1) == POSITIVE else ANY
+        if isinstance(expr, sp.binomial):
+            top, chosen = expr.args
+            return POSITIVE if all(self.signs(part + 1) == POSITIVE for part in (top, chosen, top - chosen)) else ANY
+        if isinstance(expr, sp.gamma | sp.lowergamma):
             return POSITIVE if all(self.signs(arg) == POSITIVE for arg in expr.args) else ANY
         if isinstance(expr, Root):
             if self.signs(expr.low) <= NONNEGATIVE:
@@ -124,14 +130,15 @@ class SignProver:
 
     def _sum(self, expr: sp.Expr) -> Signs:
         signs = _plus(map(self.signs, expr.args))
-        if len(signs) == 1 or not expr.free_symbols:
+        if len(signs) == 1 or not _free_symbols(expr):
             return signs
-        is_free = not any(expr.free_symbols & known.free_symbols for known in self._known)
+        is_free = not any(_free_symbols(expr) & _free_symbols(known) for known in self._known)
         if self._spent >= _EFFORT or (is_free and seems_to_change_sign(expr)):
             return signs
         check_deadline()
         constant, factors = factor_list(expr)
-        self._spent += 10 + len(expr.free_symbols) * max(sum(len(base.args) for base, _ in factors), expr.count(sp.Add))
+        terms = max(sum(len(base.args) for base, _ in factors), expr.count(sp.Add))
+        self._spent += 10 + len(_free_symbols(expr)) * terms
         if constant == 0:
             return ZERO
         if len(factors) != 1 or factors[0][0] not in (expr, -expr):
@@ -222,7 +229,7 @@ class SignProver:
         for other, signs in self._known.items():
             for direction in (1, -1):
                 moved = signs if direction == 1 else negated(signs)
-                if other.free_symbols & expr.free_symbols and len(moved) < 3:
+                if _free_symbols(other) & _free_symbols(expr) and len(moved) < 3:
                     found = _plus([moved, self._deeper(expr - direction * other)])
                     if found != ANY:
                         return found
@@ -248,6 +255,13 @@ def times(factors: Iterable[Signs]) -> Signs:
     for factor in factors:
         signs = frozenset(left * right for left in signs for right in factor)
     return signs
+
+
+@lru_cache(maxsize=65536)
+def _free_symbols(expr: sp.Expr) -> frozenset[sp.Basic]:
+    """SymPy's own property visits a shared part anew each time that it occurs."""
+    is_plain = expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Function
+    return frozenset().union(*map(_free_symbols, expr.args)) if is_plain else frozenset(expr.free_symbols)
 
 
 def _plus(terms: Iterable[Signs]) -> Signs:

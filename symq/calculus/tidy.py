@@ -159,18 +159,25 @@ def _exponential(exponent: sp.Expr, facts: Facts) -> sp.Expr:
     outside = []
     for logarithm in sorted(exponent.atoms(sp.log), key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
-        marked = exponent.xreplace({logarithm: marker})
+        marked = _marked(exponent, logarithm, marker)
         weight = factored(marked.diff(marker), facts)
         if not weight.has(marker) and not weight.has(sp.log) and facts.positive(logarithm.args[0]):
             outside.append(logarithm.args[0] ** weight)
             exponent = _without(marked, marker, facts)
     for lambert in sorted(exponent.atoms(sp.LambertW), key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
-        marked = exponent.xreplace({lambert: marker})
+        marked = _marked(exponent, lambert, marker)
         if (weight := factored(marked.diff(marker), facts)).is_Integer:
             outside.append((lambert.args[0] / lambert) ** weight)
             exponent = tidy(_without(marked, marker, facts), facts)
     return sp.Mul(*outside) * sp.exp(exponent)
+
+
+def _marked(expr: sp.Expr, part: sp.Expr, marker: sp.Symbol) -> sp.Expr:
+    """The marker in place of the part, in arithmetic only. No derivative shows what an interval or a case holds."""
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return expr.func(*(_marked(arg, part, marker) for arg in expr.args)) if expr.has(part) else expr
+    return marker if expr == part else expr
 
 
 def _without(linear: sp.Expr, marker: sp.Symbol, facts: Facts) -> sp.Expr:

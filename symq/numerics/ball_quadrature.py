@@ -129,13 +129,29 @@ def _enclosed(function: Integrand, low: Value, high: Value, scale: arb) -> Value
         return None
     scale = (scale + min(sample.abs_lower() for sample in samples) * (high - low)).mid()
     tolerance = tolerance_now()
-    value = acb.integral(
-        function.analytic, low, high, rel_tol=tolerance / 16, abs_tol=tolerance * scale / 16, eval_limit=60 * ctx.prec
-    )
     noise = max(sample.rad() for sample in samples) * (high - low)
+    # Where the formula cancels, no number of nodes gets below its noise.
+    value = _by_arb(function, low, high, tolerance / 16, (tolerance * scale / 16 + 4 * noise).mid())
     if not value.is_finite() or not value.rad() <= 2**12 * (tolerance * (scale + abs(value)) + noise).upper():
         return None
     return value if any(isinstance(sample, acb) for sample in samples) else value.real
+
+
+def _by_arb(function: Integrand, low: arb, high: arb, relative: arb, absolute: arb) -> acb:
+    """Arb cannot pass an exception on: a deadline or Ctrl-C inside the integrand would surface as a SystemError."""
+    raised: list[BaseException] = []
+
+    def guarded(box: acb, must_be_analytic: bool) -> acb:
+        try:
+            return acb(0) if raised else function.analytic(box, must_be_analytic)
+        except BaseException as error:
+            raised.append(error)
+            return acb(0)
+
+    value = acb.integral(guarded, low, high, rel_tol=relative, abs_tol=absolute, eval_limit=60 * ctx.prec)
+    if raised:
+        raise raised[0]
+    return value
 
 
 def _dies_out(function: Integrand, origin: Value, side: int) -> bool:

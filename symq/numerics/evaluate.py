@@ -114,6 +114,8 @@ class Evaluator:
         """The limit of a formula that reads 0/0 at these numbers, from points nearby, on the same branches."""
         branches = {key: value for key, value in exact.values.items() if isinstance(value, bool)}
         inputs = [(key, exact(key)) for key in self._program.inputs.values()]
+        if not inputs:
+            return NAN
         found = []
         for step in (fmpq(1, 2**nearness), fmpq(-1, 2**nearness), fmpq(1, 2 ** (nearness + 1))):
             moved = {

@@ -9,7 +9,7 @@ import sympy as sp
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.names import Names, without_functions
-from symq.calculus.nodes import Notation, Root, piecewise, subexpressions, substitute
+from symq.calculus.nodes import Notation, Root, bound_variables, piecewise, subexpressions, substitute
 from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
 from symq.calculus.special import with_inert_gammas
@@ -87,7 +87,7 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
     """The chain rule through the definitions, so that the derivative is as short as the formula."""
     record, d = result._record, Derivation()
     d.names.reserve([parameter])
-    expr = d.use(result)
+    expr = _with_named_roots(d.use(result), d)
     plain, write_out_calls = without_functions(d.names.definitions)
     slopes: dict[sp.Symbol, sp.Expr] = {}
 
@@ -104,9 +104,17 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
             return piecewise(
                 [(v if v.is_infinite else total(v), when) for v, when in formula.args if not is_point(when)]
             )
-        used = sorted(formula.free_symbols & set(d.names.definitions), key=str)
-        moving = [name for name in used if not is_stationary(formula, name) and slope_of(name) != 0]
-        return sp.Add(formula.diff(parameter), *(formula.diff(name) * slope_of(name) for name in moving))
+        held = {step: sp.Dummy(real=True) for step in _outermost(formula, sp.floor, sp.ceiling)}
+        for step in held:
+            if total(step.args[0]) != 0:
+                d.require(sp.Ne(step, step.args[0]), "there is no derivative where the result jumps")
+        smooth = formula.xreplace(held)
+        used = sorted(smooth.free_symbols & set(d.names.definitions), key=str)
+        moving = [name for name in used if not is_stationary(smooth, name) and slope_of(name) != 0]
+        slope = sp.Add(smooth.diff(parameter), *(smooth.diff(name) * slope_of(name) for name in moving))
+        if slope.has(sp.Derivative):
+            raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
+        return slope.xreplace({mask: step for step, mask in held.items()})
 
     def is_point(condition: sp.Basic) -> bool:
         return isinstance(condition, sp.Eq) and d.names.unfold(condition).has(parameter)
@@ -127,8 +135,6 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
             expr = piecewise([*finite[:-1], (finite[-1][0], True)])
     for _ in range(order):
         expr = _tidied(total(expr), d)
-    if expr.has(sp.Derivative):
-        raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
     power = "" if order == 1 else f"^{{{order}}}"
     label = Notation(
         "d/d#1 " * order + "#2",
@@ -138,6 +144,19 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
     )
     d.step("Differentiate with respect to {parameter}.", Equation(label, expr), parameter=parameter)
     return d.result(label, expr, title=f"{record.title}: derivative", relation=record.relation, limit=record.limit)
+
+
+def _with_named_roots(expr: sp.Expr, d: Derivation) -> sp.Expr:
+    """A root occurs in its own derivative wherever its variable did, so it needs a name."""
+    return expr.xreplace({root: d.names.numbered("r", root) for root in _outermost(expr, Root)})
+
+
+def _outermost(expr: sp.Basic, *kinds: type) -> list[sp.Expr]:
+    """The parts of these kinds, in a fixed order. Those inside a node that binds a variable are left out."""
+    if isinstance(expr, kinds):
+        return [expr]
+    parts = () if bound_variables(expr) else expr.args
+    return list(dict.fromkeys(found for part in parts for found in _outermost(part, *kinds)))
 
 
 def combined(function: Callable[..., sp.Expr], *operands: Any) -> Result:

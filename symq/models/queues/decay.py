@@ -110,7 +110,7 @@ def solve_decay(d: Derivation, arrivals: Stream, service: Any) -> Decay:
     elif edge.unbounded or edge.value == sp.oo:
         interior = sp.true
     else:
-        interior = sp.Gt(edge.value + arrivals._cumulant_at(d, -edge.point), 0)
+        interior = sp.Gt(edge.value + _spacing_at(d, arrivals, -edge.point), 0)
     if (interior := prune(decided(d, interior), d.facts)) == sp.false:
         return Decay(sp.nan, interior, edge.point)
     facts = d.facts.given(interior)
@@ -132,7 +132,7 @@ def length_decay(d: Derivation, arrivals: Stream, service: Any) -> sp.Expr:
     else:
         beyond = decay.beyond
         if decay.interior != sp.true and beyond not in (0, sp.oo):
-            beyond = -arrivals._cumulant_at(d, -beyond)
+            beyond = -_spacing_at(d, arrivals, -beyond)
         inside = decay.root if decay.interior == sp.false else flow_at_root(d, arrivals, service, decay.root)
         value = decay.choose(inside, beyond)
     state_length(d)
@@ -192,6 +192,13 @@ def _beyond(decay: Decay, lead: str) -> str:
     else:
         reason = "the sum stays negative up to the edge of its domain. A long wait then comes from one long service."
     return lead + reason if lead else reason[0].upper() + reason[1:]
+
+
+def _spacing_at(d: Derivation, arrivals: Stream, theta: sp.Expr) -> sp.Expr:
+    """Λ_A(theta), written out only where that is short."""
+    if arrivals._formula is None and not arrivals._has_short_pieces:
+        return nodes.StreamCumulant(arrivals._tree, theta)
+    return arrivals._cumulant_at(d, theta)
 
 
 def _root_of_piece(piece: Piece, service: Any, facts: Facts) -> sp.Expr:

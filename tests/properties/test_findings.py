@@ -1,0 +1,97 @@
+"""What the audit found, with right values from SciPy and from differences."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import optimize, stats
+
+import symq as sq
+from symq.calculus.budget import OutOfTime
+from symq.calculus.tidy import tidy
+from symq.numerics.evaluate import evaluate_expression
+
+x, eps = sq.parameters("x epsilon")
+R = sp.Rational
+
+
+def slope(function, point, step=1e-5):
+    return (function(point + step) - function(point - step)) / (2 * step)
+
+
+def test_a_logarithm_in_the_interval_of_a_root_survives_tidying():
+    def decay(rate):
+        return optimize.brentq(lambda s: rate / (rate + s) / (4 - 3 * math.exp(s)) ** 2 - 1, 1e-3, 0.28, xtol=1e-15)
+
+    derivative = sq.Queue(sq.Exponential(x), sq.NegativeBinomial(2, R(1, 4))).waiting_decay().diff(x)
+    assert float(derivative.evaluate(x=0.125)) == pytest.approx(slope(decay, 0.125))
+    assert str(derivative).count("solves") == 1 and "Root" not in str(derivative)
+
+
+def test_a_logarithm_in_a_condition_survives_tidying():
+    positive = sp.Symbol("y", positive=True)
+    exponent = sp.Piecewise((1, sp.log(positive) > 1), (2, True))
+    assert tidy(sp.exp(x * exponent)).subs({x: 1, positive: 3}) == sp.E
+
+
+def test_the_series_of_a_root_through_a_function_of_two_arguments():
+    decay = sq.Queue(sq.Lomax(R(3, 2) + eps, R(3, 2)), sq.Exponential(1)).waiting_decay()
+    expansion = decay.series(eps, 2)
+    assert expansion.parameters == (eps,)
+    assert float(expansion.evaluate({eps: 1e-3})) == pytest.approx(float(decay.evaluate({eps: 1e-3})), rel=1e-8)
+
+
+def test_a_derivative_between_the_jumps():
+    tail = sq.Poisson(1).sum_tail(10, x)
+    expected = slope(tail.lambdify(x), 2.05)
+    assert float(tail.diff(x).evaluate(x=2.05)) == pytest.approx(expected)
+    with pytest.raises(sq.HypothesisError, match="jumps"):
+        tail.diff(x).evaluate(x=2)
+
+
+COUNTS = np.arange(1, 200)
+POISSON = stats.poisson.pmf(COUNTS, 1)
+
+
+@pytest.mark.parametrize(
+    ("law", "excess"),
+    [
+        (sq.Poisson(1), POISSON @ np.maximum(COUNTS - 1.5, 0)),
+        (3 * sq.Geometric(0.5) - 2, 0.5**COUNTS @ np.maximum(3 * COUNTS - 3.5, 0)),
+        (
+            sq.Mixture([0.5, 0.5], [sq.Poisson(1), 2 * sq.Poisson(1)]),
+            POISSON @ (np.maximum(COUNTS - 1.5, 0) + 2 * COUNTS - 1.5) / 2,
+        ),
+        (sq.Poisson(1) + sq.Exponential(1), math.exp(-2.5) + math.exp(-1.5) + POISSON[1:] @ (COUNTS[1:] - 0.5)),
+    ],
+)
+def test_an_integral_over_endless_jumps(law, excess):
+    assert float(law.residual().survival(x).evaluate(x=1.5)) == pytest.approx(excess / float(law.mean()))
+
+
+def test_endless_jumps_in_the_service_of_a_modulated_queue():
+    model = sq.ModulatedInfiniteServer([[-3, 3], [3, -3]], [0.5, 0.5], 2 * [sq.Poisson(1)])
+    assert float(model.decay_rate(2, sp.oo)) == pytest.approx(2 * math.log(4) - 1.5)
+
+
+def test_a_deadline_passes_through_arbs_integration(monkeypatch):
+    checks = itertools.count()
+
+    def expire():
+        if next(checks) > 20:
+            raise OutOfTime
+
+    monkeypatch.setattr("symq.numerics.integrands.check_deadline", expire)
+    with pytest.raises(OutOfTime):
+        evaluate_expression(sp.Integral(sp.exp(sp.sin(x)), (x, 0, 3)), 30)
+
+
+def test_the_decay_rate_behind_a_long_symbolic_stream():
+    def decay(rate):
+        bursts = sq.MMPP([[-2, 2, 0], [rate, -1 - rate, 1], [0, 2 * rate, -2 * rate]], [rate, 0, 2])
+        first = sq.Queue(sq.split(bursts, 0.5), sq.InverseGaussian(0.9, 0.2))
+        return sq.Queue(first.departures(), sq.InverseGaussian(0.9, 5)).queue_length_decay()
+
+    assert float(decay(x).evaluate(x=1)) == pytest.approx(float(decay(1)))
