@@ -26,8 +26,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("block", [block for page in PAGES for block in blocks(page, "console")], ids=lambda b: b[7:50])
-def test_transcripts(block, command):
+def test_transcripts(block, command, monkeypatch, tmp_path):
     """A line of three dots stands for any lines."""
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     typed, *shown = block.replace("\\\n", "").splitlines()
     _, output, _ = command(*shlex.split(typed)[2:])
     pattern = "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown)

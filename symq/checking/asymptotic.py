@@ -20,7 +20,7 @@ from symq.checking.finiteness import infinite_where_named, with_range
 from symq.checking.growth import can_take_limit
 from symq.checking.landmarks import Landmarks, Mark, closed_ends, marks_of
 from symq.checking.lhopital import reduced
-from symq.checking.proof import residue, unsaturated
+from symq.checking.proof import residue, unsaturated, with_log_gamma
 from symq.checking.quotient import FAR, Quotient
 from symq.checking.relations import compare
 from symq.checking.survey import Finding, Survey
@@ -73,7 +73,10 @@ def in_the_limit(
     findings = []
     is_whole = any(isinstance(c, sp.Contains) and c.args[0] == limit.variable for c in conditions)
     for path in limit.paths():
-        moved = [substitute(unsaturated(e) if limit.point.is_infinite else e, {limit.variable: path}) for e in exprs]
+        moved = [
+            substitute(with_log_gamma(unsaturated(e)) if limit.point.is_infinite else e, {limit.variable: path})
+            for e in exprs
+        ]
         moved = list(map(_at_whole_numbers, moved)) if is_whole and limit.point.is_infinite else moved
         along = [substitute(condition, {limit.variable: path}) for condition in conditions]
         if sp.false not in along:

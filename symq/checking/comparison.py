@@ -48,6 +48,7 @@ class Comparison:
         # Terms that both sides share cancel here, so that they cannot drown a tiny difference.
         self.difference = left - right if relation == "=" else unsaturated(left - right)
         self.precisions: Sequence[int] = (_FOR_EQUALITY if relation == "=" else _FOR_A_SIGN)[self._cost]
+        self.agreeing_bits = AGREEING_BITS
         self._states_infinity = states_infinity(right)
 
     def __call__(self, point: Point) -> Sample:
@@ -93,7 +94,7 @@ class Comparison:
                 if gap == 0:
                     return self._verdict(0, left, right, gap)
                 is_last = bits == self.precisions[-1]
-                if not sign and 0 in self.signs and _is_negligible(gap, left, right, bits, is_last):
+                if not sign and 0 in self.signs and _is_negligible(gap, left, right, bits, is_last, self.agreeing_bits):
                     return Sample("holds", left, right)
                 if not sign and is_last:
                     return self._exactly(point) or self._tie(point, left, right, gap)
@@ -135,7 +136,7 @@ class Comparison:
             found = self._values.at((self.difference,), moved, bits)
             if found and is_finite(found[0]) and abs(bf.ball(found[0])) > width * 2**120:
                 return self._verdict(0, left, right, None)
-        is_equal = _is_negligible(gap, left, right, bits, True)
+        is_equal = _is_negligible(gap, left, right, bits, True, self.agreeing_bits)
         return Sample("tied", left, right) if is_equal else OPEN
 
     def _verdict(self, sign: int, left: Value, right: Value, gap: Value) -> Sample:
@@ -169,10 +170,10 @@ def _moved(point: Point) -> Iterator[Point]:
         yield {**point, name: value + (abs(value) or 1) * fmpq(1, 2**30)}
 
 
-def _is_negligible(gap: Value, left: Value, right: Value, bits: int, is_last: bool) -> bool:
+def _is_negligible(gap: Value, left: Value, right: Value, bits: int, is_last: bool, agreeing_bits: int) -> bool:
     gap, left, right = map(bf.ball, (gap, left, right))
     if not gap.contains(0):
         return False
     if left.contains(0) and right.contains(0):  # Zero has no digits to agree in.
         return is_last and gap.abs_upper() < arb((1, -bits // 2)) and (left == 0 or right == 0 or bits > 10_000)
-    return bool(gap.abs_upper() < left.abs_lower() * arb((1, -AGREEING_BITS)))
+    return bool(gap.abs_upper() < left.abs_lower() * arb((1, -agreeing_bits)))

@@ -85,6 +85,7 @@ class Edits:
     def __iter__(self) -> Iterator[Edit]:
         kinds: list[Callable[[], Iterator[Edit]]] = [self._signs, self._symbols, self._numbers, self._reciprocals]
         kinds += [self._constants, self._exponents, self._extra_parts, self._dropped_terms, self._missing_factors]
+        kinds += [self._numbers_for_names]
         for kind in kinds:
             yield from kind()
 
@@ -155,6 +156,11 @@ class Edits:
                         yield Edit({node: leaf(new)}, node, "{0} should be {1}", new)
                 if old.is_Integer and 1 < old < 100:
                     yield Edit({node: leaf(sp.sqrt(old))}, node, "{0} should be {1}", sp.sqrt(old))
+
+    def _numbers_for_names(self) -> Iterator[Edit]:
+        for node in self._nodes:
+            for name in self._names if node.kind == "number" else ():
+                yield Edit({node: leaf(symbol(name))}, node, "{0} should be {1}", symbol(name))
 
     def _reciprocals(self) -> Iterator[Edit]:
         for node in self._nodes:

@@ -24,7 +24,7 @@ from symq.checking.values import Point, Values, cost_of, diverges, is_finite
 from symq.errors import InputError
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN
-from symq.parsing.latex.nodes import BigO, LittleO
+from symq.parsing.latex.nodes import BigO, BigTheta, LittleO
 from symq.results.assumptions import assuming
 from symq.results.expansion import Expansion
 from symq.results.result import Result, as_result
@@ -74,6 +74,14 @@ def expansion(
         if carried.verdict in ("wrong", "undecided"):
             carried.hint = "the remainder on the left is larger than the one on the right"
             return carried
+    if right.has(BigTheta):
+        reverse = [theirs.gauge, sp.S.Zero, ours.main - theirs.main]
+        below = in_the_limit(reverse, False, limit, conditions, values) if ours.gauge == 0 and reverse[2] != 0 else None
+        if below is None or below.verdict == "undecided":
+            return Finding("undecided", "the remainder could not be bounded from below")
+        if below.verdict == "wrong":
+            return Finding("wrong", point=below.point, hint="the remainder is of a smaller order than stated")
+        return in_the_limit([ours.main, theirs.main, theirs.gauge], False, limit, conditions, values)
     series = _Series(ours.main, theirs, limit, conditions, values, result)
     by_series = series.compared()
     is_analytic = by_series and all(

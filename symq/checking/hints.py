@@ -88,10 +88,12 @@ def mending(
     facts: Facts,
     holds: Holds,
     ending: Callable[[sp.Expr], sp.Expr | None] = lambda ratio: None,
+    is_small: bool | None = None,
 ) -> Hint | None:
     """The first small edit that mends the formula.
 
     `folded` is the truth in its own names, and their values. For an asymptote, `ending` takes the limit of a ratio.
+    `is_small` keeps to the edits of one part, or to the others.
     """
     scope = formula.meaning.scope
     symbols = truth.free_symbols | formula.value.free_symbols
@@ -107,7 +109,8 @@ def mending(
     def in_parameters(expr: sp.Expr | None) -> sp.Expr | None:
         return attempt(lambda: named(unfolded(expr, scope.definitions)), 200_000) if expr is not None else None
 
-    for edit in itertools.chain(small, late, itertools.islice(edits.missing_terms(), _MOST_EDITS)):
+    large = itertools.chain(late, itertools.islice(edits.missing_terms(), _MOST_EDITS))
+    for edit in itertools.chain(small, large) if is_small is None else small if is_small else large:
         rough = in_parameters(value_after(edit, formula, sketch))
         if rough is None or not all(screen(prepared(rough, facts)) for screen in screens):
             continue

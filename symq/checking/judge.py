@@ -47,6 +47,8 @@ class Setting:
     seeks_slip: bool = True
     stated: tuple[Boolean, ...] = ()
     """Those of the conditions that the author gave."""
+    is_brief: bool = False
+    """Whether an equality of sums or integrals may be tried at fewer points."""
 
     @staticmethod
     def of(result: Result | None, scope: Scope, assumptions: Sequence[Boolean], seconds: float) -> "Setting":
@@ -182,7 +184,18 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
                     raise InputError(r"a chain of limits must end with their value")
                 right = last
             relation = "->" if left.limit else relation
-            yield Link(left.value, relation, right, conditions, left.limit or limit, left, None, [left.written], stated)
+            yield Link(
+                left.value,
+                relation,
+                right,
+                conditions,
+                left.limit or limit,
+                left,
+                None,
+                [left.written],
+                stated,
+                setting.is_brief,
+            )
 
 
 def _limit_of(result: Result) -> Limit | None:
@@ -217,7 +230,7 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting)
         hint = link.hint(finding) if setting.seeks_slip else None
     if hint:
         hints.append(hint.words)
-        verdict = replace(verdict, place=hint.place, corrected=hint.corrected, _edit=(hint.words, hint.typeset))
+        verdict = replace(verdict, place=hint.place, corrected=hint.corrected, edit=(hint.words, hint.typeset))
     known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))
     if free := sorted(s.name for s in link.right.value.free_symbols - known):
         hints.append(f"only {theirs} has {', '.join(free)}, taken as a free parameter")

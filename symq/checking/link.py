@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 from flint import fmpq
@@ -51,6 +52,7 @@ class Link:
     folded: Sequence[sp.Expr] = ()
     stated: Sequence[Boolean] = ()
     """Those of the conditions that the author gave."""
+    is_brief: bool = False
 
     def __post_init__(self) -> None:
         self._values = Values()
@@ -101,7 +103,7 @@ class Link:
             return in_the_limit([left, right], True, self.limit, conditions, self._values)
         domain = self._domain(left, right, more=more)
         if relation != "≈":
-            return compare(left, relation, right, domain, self.stated)
+            return compare(left, relation, right, domain, self.stated, self.is_brief)
         if decimals := self._decimals():
             if len(decimals) > _MOST_DECIMALS:
                 return Finding("undecided", f"at most {_MOST_DECIMALS} rounded numbers can be checked together")
@@ -201,13 +203,22 @@ class Link:
         positive = self._domain(left, right, more=[s > 0 for s in domain.symbols if not domain.facts.decide(s <= 0)])
         points = itertools.chain(positive.spread(6, wide=False), domain.spread(6, wide=False), [finding.point or {}])
         failing = list(itertools.islice((point for point in points if comparison(point).status == "fails"), 2))
+        if not failing:
+            return None
         screens = [Screen.between(left, right, point, self._values) for point in failing]
-        hint = mending(self.right, left, self.folded, screens, domain.facts, holds) if screens else None
-        if hint or self.written is None or not screens:
-            return hint
+        on_the_right = partial(mending, self.right, left, self.folded, screens, domain.facts, holds)
+        if self.written is None:
+            return on_the_right()
+
+        def holds_on_the_left(mended: sp.Expr, more: Sequence[Boolean]) -> bool:
+            return self._passes(mended, right, more)
+
         screens = [Screen.between(right, left, point, self._values) for point in failing]
-        folded = [self.right.written]
-        return mending(self.written, right, folded, screens, domain.facts, lambda e, more: self._passes(e, right, more))
+        on_the_left = partial(
+            mending, self.written, right, [self.right.written], screens, domain.facts, holds_on_the_left
+        )
+        hints = (search(is_small=is_small) for is_small in (True, False) for search in (on_the_right, on_the_left))
+        return next(filter(None, hints), None)
 
     def _whole_number_hint(self, left: sp.Expr, right: sp.Expr) -> Hint | None:
         """For a claim that leaves out a rounding, or that has (-1)^n in it."""

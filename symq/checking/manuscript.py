@@ -1,245 +1,225 @@
-"""Checks the formulas of a .tex file, as its `% symq:` comments direct."""
+"""The verdicts on a manuscript: as its `% symq:` comments direct, or on every link as the author wrote it."""
 
-import contextlib
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.calculus.facts import Facts
-from symq.checking.claims import as_checked, condition_from
-from symq.checking.formulas import (
-    adopted,
-    callable_names,
-    conditions_of,
-    defined,
-    from_latex,
-    read_limit,
-    with_definitions,
-)
-from symq.checking.judge import SECONDS, Setting, judge
+from symq.checking.claims import checked_seconds
+from symq.checking.judge import SECONDS
+from symq.checking.manuscripts import questions as q
+from symq.checking.manuscripts.annotated import Reader, annotated_scope, asks_for_checks, directed
+from symq.checking.manuscripts.cache import Cache
+from symq.checking.manuscripts.context import Context, formulas_in
+from symq.checking.manuscripts.questions import Question, skipped
+from symq.checking.manuscripts.workers import Workers, guarded_verdict
+from symq.checking.manuscripts.written import Written
 from symq.checking.verdict import EXIT_STATUS, WORST_FIRST, Verdict
-from symq.errors import InputError, SymqError
 from symq.parsing.latex.document import Item, read_document
-from symq.parsing.latex.macros import expanded
-from symq.parsing.latex.meaning import unfolded
 from symq.parsing.latex.scope import Scope
-from symq.parsing.latex.statement import read_display
-from symq.parsing.latex.typography import plain
-from symq.parsing.latex.usage import usage_in
-from symq.parsing.reader import read
-from symq.parsing.vocabulary import VOCABULARY
-from symq.results.assumptions import assumed, assuming, spelt_out
 from symq.results.blocks import Block, Table
-from symq.results.console import fitted
-from symq.results.declared import Declared
-from symq.results.result import Result
 
-_NAMING = re.compile(r"([^\W\d]\w*)\s*:?=(?!=)(.*)")
-_WAITING = re.compile(r"(check|define)(?:\s+(.*))?")
-_WITH_LIMIT = re.compile(r"(.*?)\s*\bas\s+(\S.*(?:->|→|\\to|arrow).*)")
+SECONDS_FOR_A_LINK = 8.0
+_LONGEST_SOURCE_LINE = 200
 
 
 class Verdicts(tuple[Verdict, ...]):
-    """The verdicts on a manuscript, in its order. One on a formula that could not be read is "unreadable"."""
+    """The verdicts on a manuscript, in its order. One on a comment that could not be followed is "unreadable"."""
+
+    is_link_by_link = False
+    missing: tuple[str, ...] = ()
+    """A message for each file that the manuscript inputs, and that was not found."""
 
     def __bool__(self) -> bool:
-        return all(self)
+        return self.exit_status == 0
 
     @property
     def exit_status(self) -> int:
-        """That of the worst verdict: 1 if wrong, 2 if unreadable, 3 if undecided, else 0."""
-        return EXIT_STATUS[min((verdict.verdict for verdict in self), key=WORST_FIRST.index, default="proved")]
+        """That of the worst verdict: 1 if wrong, 2 if unreadable, 3 if undecided (but not link by link), else 0."""
+        harmless = ("skipped", "undecided") if self.is_link_by_link else ()
+        names = (verdict.verdict for verdict in self if verdict.verdict not in harmless)
+        return EXIT_STATUS[min(names, key=WORST_FIRST.index, default="proved")]
 
     def as_dict(self) -> dict[str, Any]:
         """The verdicts as plain data, ready for JSON."""
-        return {"checks": [verdict.as_dict() for verdict in self], "summary": self._counts()}
+        more = {"skipped": self._reasons(), "missing": list(self.missing)} if self.is_link_by_link else {}
+        return {"checks": [verdict.as_dict() for verdict in self], "summary": self._counts(), **more}
 
-    @fitted
+    def summary(self) -> str:
+        """The counts, the reasons for which links were skipped, and the files that were not found.
+
+        >>> print(Verdicts([Verdict("proved", ""), Verdict("wrong", "")]).summary())
+        2 checked: 1 proved, 1 wrong
+        """
+        counts = self._counts()
+        if not self.is_link_by_link:
+            return f"{len(self)} checked: " + ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+        names = ("proved", "agrees", "wrong", "undecided", "skipped", *["unreadable"] * bool(counts["unreadable"]))
+        lines = [f"{len(self)} links: " + ", ".join(f"{counts[name]} {name}" for name in names)]
+        lines += [f"{count:7} skipped: {reason}" for reason, count in self._reasons().items()]
+        return "\n".join([*lines, *self.missing])
+
     def __str__(self) -> str:
-        return "\n".join([*map(str, self), self._summary()])
+        return "\n".join([*(str(verdict) for verdict in self if verdict.verdict != "skipped"), self.summary()])
 
     __repr__ = __str__
 
     def _counts(self) -> dict[str, int]:
         counts = Counter(verdict.verdict for verdict in self)
-        return {name: counts[name] for name in reversed(WORST_FIRST)}
+        return {name: counts[name] for name in (*reversed(WORST_FIRST), *["skipped"] * self.is_link_by_link)}
 
-    def _summary(self) -> str:
-        counts = ", ".join(f"{count} {name}" for name, count in self._counts().items() if count)
-        return f"{len(self)} checked: {counts}"
+    def _reasons(self) -> dict[str, int]:
+        return dict(Counter(v.reason.partition(":")[0] for v in self if v.verdict == "skipped").most_common())
 
     def _report_blocks(self) -> list[Block]:
-        table = Table(["File", "Line", "Verdict"], [[v.file, v.line, v.verdict] for v in self], self._summary())
-        return [table, *(block for verdict in self if not verdict for block in verdict._report_blocks())]
+        judged = [verdict for verdict in self if verdict.verdict != "skipped"]
+        table = Table(["File", "Line", "Verdict"], [[v.file, v.line, v.verdict] for v in judged], self.summary())
+        return [table, *(block for verdict in judged if not verdict for block in verdict._report_blocks())]
 
     def _repr_markdown_(self) -> str:
-        return "\n\n".join([*(verdict._repr_markdown_() for verdict in self), self._summary()])
+        return "\n\n".join([*(v._repr_markdown_() for v in self if v.verdict != "skipped"), self.summary()])
 
 
 @limits.deep_recursion()
-def check_manuscript(path: str | os.PathLike[str], *, assume: Any = (), seconds: float = SECONDS) -> Verdicts:
-    """A verdict for each `% symq: check` comment of a .tex file. `seconds` is the time limit of each."""
-    document = read_document(Path(path))
-    items = list(_directed(document))
-    letters = (token.text for _, formula in items if formula for token in formula.tokens)
-    scope = Scope().seeing(letters)
-    reader = _Reader(scope.with_factors(_factors(document, scope)), seconds)
-    for condition in [assume] if isinstance(assume, str | Boolean) else assume:
-        reader.assume(condition)
-    verdicts = Verdicts(verdict for item, formula in items if (verdict := reader.follow(item, formula)) is not None)
-    if not len(verdicts):
-        raise InputError(f"{path} has nothing to check: put `% symq: check` before a formula")
-    return verdicts
+def check_manuscript(
+    path: str | os.PathLike[str],
+    *,
+    assume: Any = (),
+    seconds: float | None = None,
+    all_links: bool = False,
+    preamble: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
+) -> Verdicts:
+    """A verdict for each `% symq: check` comment of a LaTeX file, a Markdown file or a notebook.
+
+    With `all_links`, or if there is no such comment, every link gets one. `seconds` is the time limit of each
+    verdict. `preamble` names files with the manuscript's macros.
+    """
+    preambles = [preamble] if isinstance(preamble, str | os.PathLike) else preamble
+    manuscript = Manuscript(Path(path), assume, seconds, all_links, [Path(each) for each in preambles])
+    return manuscript.collected(entry.verdict for entry in manuscript.entries())
 
 
-def _factors(document: list[Item], scope: Scope) -> set[str]:
-    """The names that multiply a bracket: those that stand bare somewhere, and are nowhere applied as in f(x)."""
-    bare, mentioned, applied = set[str](), set[str](), set[str]()
-    for item in document:
-        with contextlib.suppress(InputError):
-            tokens = plain(expanded(item.tokens, item.source, item.macros or {}), item.source)
-            usage = usage_in(tokens, item.source, scope)
-            (bare if len(usage.bare) > 1 or len(tokens) > 4 else mentioned).update(usage.bare)
-            applied |= usage.applied
-    return bare | (mentioned - applied)
+@dataclass(frozen=True)
+class Entry:
+    """A verdict, with the formula that it is about and the place of its relation sign, if it has them."""
+
+    verdict: Verdict
+    formula: Written | None
+    position: int | None
+    progress: float
 
 
-def _directed(items: list[Item]) -> Iterator[tuple[Item, Item | None]]:
-    """Each comment or problem, with the formula that it is about. Several comments may share one formula."""
-    waiting: list[Item] = []
-    for item in items:
-        if item.kind == "formula":
-            yield from ((directive, item) for directive in waiting)
-            waiting = []
-        elif item.kind == "directive" and _WAITING.fullmatch(item.text) and not _NAMING.fullmatch(item.text):
-            waiting.append(item)
-        else:
-            yield item, None
-    yield from ((replace(item, kind="problem", text="no formula follows this comment"), None) for item in waiting)
+@dataclass
+class _Pending:
+    task: Question | Verdict
+    item: Item
+    progress: float
+    formula: Written | None = None
+    position: int | None = None
+
+    def entry(self, verdict: Verdict) -> Entry:
+        """Places in a question count from the start of its formula."""
+        if verdict.file is None:
+            source, start = self.item.source, self.item.start
+            position = start if self.position is None else self.position
+            hint = re.sub(
+                r"at character (\d+)", lambda m: "at " + source.place(start + int(m[1]) - 1), verdict.hint or ""
+            )
+            line = _around(source.whole_line(position), source.column(position)) if verdict.verdict == "wrong" else None
+            place = verdict.place and (verdict.place[0] + start, verdict.place[1] + start)
+            verdict = replace(verdict, file=str(self.item.path), line=source.line(position), source_line=line)
+            verdict = replace(verdict, hint=hint or None, place=place, _notes=())
+        return Entry(verdict, self.formula, self.position, self.progress)
 
 
-class _Reader:
-    """What the comments have established so far."""
-
-    def __init__(self, scope: Scope, seconds: float) -> None:
-        self._scope, self._seconds = scope, seconds
-        self._conditions: list[Boolean] = list(map(adopted, assumed()))
-        self._objects: dict[str, Any] = {}
-        self._results: dict[str, Result] = {}
-        """What has been derived since the last comment that could change it."""
-        self._broken: dict[str, int] = {}
-        """Names whose definition could not be read, with its line. The empty name stands for any assumption."""
-
-    def follow(self, item: Item, formula: Item | None) -> Verdict | None:
-        line = (formula or item).source.line((formula or item).start)
-        try:
-            verdict = self._follow(item, formula, line)
-        except SymqError as error:
-            verdict = Verdict("unreadable", str(error))
-        except RecursionError:
-            verdict = Verdict("unreadable", "the formula is nested too deeply")
-        return None if verdict is None else replace(verdict, file=str((formula or item).path), line=line)
-
-    def assume(self, written: Any) -> None:
-        condition = condition_from(written, self._scope)
-        if unfolded(condition, self._scope.definitions) == sp.false:
-            raise InputError(f"the assumption {written} is false")
-        self._conditions.append(condition)
-
-    def _follow(self, item: Item, formula: Item | None, line: int) -> Verdict | None:
-        if item.kind == "problem":
-            raise InputError(item.text)
-        self._scope = replace(self._scope, macros=(formula or item).macros or self._scope.macros)
-        command, rest = (*item.text.split(maxsplit=1), "", "")[:2]
-        if command != "check":
-            self._results.clear()
-        if formula is not None:
-            if formula.text:
-                raise InputError(formula.text)
-            if command == "check":
-                return self._check(rest, formula)
-            self._define(rest, formula, line)
-        elif match := _NAMING.fullmatch(item.text):
-            self._name(spelt_out(match[1]), match[2], line)
-        elif command == "assume":
-            before, self._broken[""] = dict(self._broken), line
-            self.assume(rest)
-            self._broken = before
-        else:
-            raise InputError(f"`{item.text}` is no directive: write check, define, assume COND or NAME = EXPR")
-        return None
-
-    def _name(self, name: str, written: str, line: int) -> None:
-        self._broken[name] = line
-        value = self._read(written, but=name)
-        del self._broken[name]
-        if isinstance(value, Result | sp.Expr):
-            self._scope = defined(self._scope, name, unfolded(adopted(sp.S(value)), self._scope.definitions))
-        self._objects[name] = value
-
-    def _read(self, written: str, but: str = "") -> Any:
-        for name in set(re.findall(r"(?<![\w.])[^\W\d]\w*", written)) & set(self._broken) - {but}:
-            raise InputError(f"{name} could not be defined on line {self._broken[name]}")
-        with assuming(*(unfolded(condition, self._scope.definitions) for condition in self._conditions)):
-            return read(written, VOCABULARY, callable_names(self._scope) | self._objects)
-
-    def _define(self, rest: str, formula: Item, line: int) -> None:
-        if rest:
-            raise InputError("nothing may follow `define`: the next formula is the definition")
-        before, self._broken[""] = dict(self._broken), line
-        scope = self._setting(None).scope
-        display = read_display(formula.source, scope, formula.tokens)
-        heads = [display.head(chain[0], display.scope) for chain in (*display.chains, *display.definitions)]
-        names = {display.scope.spelt(head[0]) for head in heads if head}
-        if all(heads):
-            self._broken = before | dict.fromkeys(names, line)
-        self._scope = with_definitions(display, display.scope)
-        self._broken = {name: where for name, where in before.items() if name not in names}
-        self._objects = {name: value for name, value in self._objects.items() if name not in names}
-
-    def _setting(self, result: Result | None) -> Setting:
-        return Setting.of(result, self._scope, self._conditions, self._seconds)
-
-    def _signs(self) -> list[Boolean]:
-        """That a rate of a named model is positive goes without saying, unless the author assumes otherwise."""
-        models = (value for value in self._objects.values() if isinstance(value, Declared))
-        conditions = (
-            unfolded(adopted(c), self._scope.definitions) for model in models for c in model._facts.conditions
+class Manuscript:
+    def __init__(
+        self, path: Path, assume: Any, seconds: float | None, all_links: bool, preambles: Sequence[Path] = ()
+    ) -> None:
+        self._items = read_document(path, preambles)
+        self.is_link_by_link = all_links or not asks_for_checks(self._items)
+        self._seconds = SECONDS_FOR_A_LINK if seconds is None else checked_seconds(seconds)
+        has_comments = any(item.kind == "directive" and item.text != "skip" for item in self._items)
+        self._reader = Reader(
+            annotated_scope(self._items) if has_comments else Scope(), SECONDS if seconds is None else seconds
         )
-        stated = Facts(self._conditions)
-        return [
-            condition
-            for condition in conditions
-            if len(condition.free_symbols) == 1 and stated.decide(condition) is None
-            if Facts(sp.Gt(s, 0) for s in condition.free_symbols).decide(condition)
-        ]
+        for condition in [assume] if isinstance(assume, str | Boolean) else assume:
+            self._reader.assume(condition)
 
-    def _check(self, written: str, formula: Item) -> Verdict:
-        written, limit = match.groups() if (match := _WITH_LIMIT.fullmatch(written)) else (written, None)
-        if written and written not in self._results:
-            self._results[written] = as_checked(self._read(written))
-        setting = self._setting(self._results.get(written))
-        setting = replace(setting, limit=read_limit(limit, setting.scope)) if limit else setting
-        if not formula.tokens:
-            raise InputError("the formula is empty")
-        claim = from_latex(formula.source, setting.scope, bool(written), formula.tokens)
-        names = {s.name for chain in claim.chains for side in chain for s in side.written.free_symbols}
-        for name in sorted(self._broken):
-            if name and any(other == name or other.startswith(name + "_prime") for other in names):
-                raise InputError(f"{name} could not be defined on line {self._broken[name]}")
-        named = [self._objects.get(name) for name in sorted(names)]
-        claim.conditions += [c for value in named if isinstance(value, Result) for c in conditions_of(value)]
-        claim.conditions += [] if written else self._signs()
-        verdict = judge(claim, setting, formula.source.excerpt(formula.tokens[0].start, formula.tokens[-1].end))
-        if verdict.verdict == "wrong" and "" in self._broken:
-            reason = f"{verdict.reason}; but line {self._broken['']} could not be read, and may rule that out"
-            return replace(verdict, verdict="undecided", reason=reason)
-        return verdict
+    def collected(self, verdicts: Iterable[Verdict]) -> Verdicts:
+        found = Verdicts(verdicts)
+        found.is_link_by_link = self.is_link_by_link
+        missing = (item for item in self._items if item.kind == "missing" and self.is_link_by_link)
+        found.missing = tuple(f"{item.path}:{item.source.line(item.start)}: {item.text}" for item in missing)
+        return found
+
+    def entries(self, workers: Workers | None = None, cache: Cache | None = None) -> Iterator[Entry]:
+        """In the manuscript's order, each as soon as it is known."""
+        queue: deque[tuple[int, _Pending]] = deque()
+        known: dict[int, Verdict] = {}
+
+        def ready() -> Iterator[Entry]:
+            while queue and queue[0][0] in known:
+                ticket, first = queue.popleft()
+                if cache and isinstance(first.task, Question):
+                    cache.put(first.task, known[ticket])
+                yield first.entry(known.pop(ticket))
+
+        for ticket, pending in enumerate(self._pending()):
+            queue.append((ticket, pending))
+            task = pending.task
+            verdict = task if isinstance(task, Verdict) else cache.get(task) if cache else None
+            if verdict is not None:
+                known[ticket] = verdict
+            elif isinstance(task, Question) and workers is None:
+                known[ticket] = guarded_verdict(task)
+            elif isinstance(task, Question) and workers is not None:
+                while not workers.has_room:
+                    known |= workers.answers(must_wait=True)
+                    yield from ready()
+                workers.ask(ticket, task)
+            known |= workers.answers(must_wait=False) if workers else {}
+            yield from ready()
+        while queue and workers:
+            known |= workers.answers(must_wait=True)
+            yield from ready()
+
+    def _pending(self) -> Iterator[_Pending]:
+        formulas, comments = formulas_in(self._items), deque(directed(self._items))
+        context, indices = Context(list(formulas.values()), self._seconds), {p: k for k, p in enumerate(formulas)}
+        for position in range(len(self._items) + 1):
+            commands, progress, formula = set(), position / max(len(self._items), 1), formulas.get(position)
+            while comments and comments[0][0] == position:
+                _, comment, about = comments.popleft()
+                commands.add(comment.text.split()[0] if about else "")
+                if self.is_link_by_link and comment.kind != "directive" and "comment" not in comment.text:
+                    yield from [_Pending(skipped(q.UNREADABLE, comment.text), comment, progress)] * (
+                        comment.kind == "problem"
+                    )
+                elif (verdict := self._reader.follow(comment, about)) is not None:
+                    yield _Pending(verdict, comment, progress, formula)
+            if formula is None or not self.is_link_by_link:
+                continue
+            for side, task in list(context.links(indices[position])):
+                if "skip" in commands or "define" in commands:
+                    task = skipped(q.SILENCED if "skip" in commands else q.NAMING)
+                elif isinstance(task, Question):
+                    task = replace(task, assumed=self._reader.conditions, defined=self._reader.definitions)
+                if "check" not in commands:
+                    yield _Pending(task, formula.item, progress, formula, side.start)
+            if formula.problem and "check" not in commands:
+                yield _Pending(skipped(q.UNREADABLE, formula.problem), formula.item, progress, formula)
+
+
+def _around(line: str, column: int) -> str:
+    """A long line is cut around the relation sign. Control characters would act on the terminal."""
+    start = max(min(column - _LONGEST_SOURCE_LINE // 2, len(line) - _LONGEST_SOURCE_LINE), 0)
+    end = start + _LONGEST_SOURCE_LINE
+    shown = "".join(each if each.isprintable() else " " for each in line[start:end]).strip()
+    return "... " * (start > 0) + shown + " ..." * (end < len(line))

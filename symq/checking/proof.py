@@ -68,6 +68,12 @@ def unsaturated(expr: sp.Expr) -> sp.Expr:
     return expr.replace(sp.erf, lambda x: 1 - sp.erfc(x)).replace(sp.tanh, lambda x: 1 - 2 / (sp.exp(2 * x) + 1))
 
 
+def with_log_gamma(expr: sp.Expr) -> sp.Expr:
+    """Far out, log n! has a value long after n! has none."""
+    logarithms = (node for node in expr.atoms(sp.log) if isinstance(node.args[0], sp.factorial))
+    return expr.xreplace({node: sp.loggamma(node.args[0].args[0] + 1) for node in logarithms})
+
+
 def _closed(expr: sp.Expr, facts: Facts) -> sp.Expr:
     """Integrals in closed form where the rules give one, and otherwise with one name for their variable."""
     expr = _integrated(expr, facts)

@@ -16,7 +16,19 @@ from symq.checking.landmarks import Landmarks, case_edges, closed_ends, marks_of
 from symq.checking.lines import Lines, walk_downhill
 from symq.checking.proof import residue, unsaturated
 from symq.checking.survey import Finding, Survey
-from symq.checking.values import OPEN, OUTSIDE, Cost, Point, Sample, cost_of, diverges, is_finite, is_plain, loops_in
+from symq.checking.values import (
+    OPEN,
+    OUTSIDE,
+    Cost,
+    Point,
+    Sample,
+    cost_of,
+    diverges,
+    is_finite,
+    is_nested,
+    is_plain,
+    loops_in,
+)
 from symq.numerics import ball_functions as bf
 from symq.numerics.evaluate import precision
 
@@ -27,12 +39,17 @@ _CLOSE_LOOK = {Cost.ELEMENTARY: (20_000,), Cost.SPECIAL: (256,), Cost.LOOPS: (22
 _DEEPEST_TERM = {Cost.ELEMENTARY: 300_000, Cost.SPECIAL: 4000, Cost.LOOPS: 400}
 
 
-def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain, stated: Sequence[Boolean] = ()) -> Finding:
+def compare(
+    left: sp.Expr, relation: str, right: sp.Expr, domain: Domain, stated: Sequence[Boolean] = (), is_brief: bool = False
+) -> Finding:
     """`stated` are the conditions that the author gave. Their closed ends are points that the claim names."""
     if left == right and 0 in SIGNS[relation]:
         return Finding("proved", "the two sides are the same formula")
     comparison = Comparison(left, relation, right, domain)
     survey = Survey(domain, comparison)
+    is_rough = is_brief and relation == "=" and (is_nested(left) or is_nested(right))
+    if is_rough:
+        comparison.precisions, comparison.agreeing_bits = (60, 80), 34
     simple = iter(domain.simple(_SIMPLE_POINTS[domain.cost]))
     if failure := survey.failure(simple):
         more = iter(lambda: survey.failure(simple), None) if domain.cost == Cost.ELEMENTARY else ()
@@ -49,10 +66,13 @@ def compare(left: sp.Expr, relation: str, right: sp.Expr, domain: Domain, stated
         return infinite_where_named(survey, named) or with_range(proved, survey, left, skips_infinity)
     if not rest.has(sp.nan, sp.zoo) and cost_of(rest) < min(domain.cost + 1, Cost.LOOPS):
         comparison.difference = rest if relation == "=" else unsaturated(rest)
-    failure = _search(comparison, survey) or infinite_where_named(survey, named)
-    if failure := failure or (_close_look(comparison, survey) if relation == "=" else _ties(survey)):
+    search = _brief_search if is_brief and relation == "=" and domain.cost == Cost.LOOPS else _search
+    failure = search(comparison, survey) or infinite_where_named(survey, named)
+    if failure := failure or (
+        _ties(survey) if relation != "=" else None if is_rough else _close_look(comparison, survey)
+    ):
         return failure
-    what = "the two sides agree to 50 digits" if relation == "=" else "the inequality holds"
+    what = f"the two sides agree to {10 if is_rough else 50} digits" if relation == "=" else "the inequality holds"
     if survey.tried and all(bf.is_infinite(sample.expected) for _, sample in survey.tried):
         what = "both sides are infinite" if relation == "=" else "the result is infinite, so the inequality holds"
     return survey.unreached(left, right) or with_range(survey.conclusion(what, domain.switches), survey, left)
@@ -92,6 +112,13 @@ def _search(comparison: Comparison, survey: Survey) -> Finding | None:
         or survey.failure(domain.edges(), counts=False)
         or (walk_downhill(survey) if not is_equality and domain.cost < Cost.LOOPS and len(domain.free) > 1 else None)
     )
+
+
+def _brief_search(comparison: Comparison, survey: Survey) -> Finding | None:
+    domain, landmarks = survey.domain, Landmarks(survey.domain)
+    on_marks = itertools.islice(landmarks.on(marks_of(domain.exprs, domain.symbols), 1), 3)
+    ordinary = itertools.chain(domain.spread(3, wide=False), landmarks.around(domain.switches, is_brief=True))
+    return survey.failure(ordinary) or survey.failure(on_marks, counts=False)
 
 
 def _close_look(comparison: Comparison, survey: Survey) -> Finding | None:

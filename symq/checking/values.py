@@ -83,11 +83,18 @@ def loops_in(expr: sp.Basic) -> tuple[sp.Expr, ...]:
     return tuple(loop for loop in loops if loop.free_symbols <= expr.free_symbols)
 
 
+def is_nested(expr: sp.Basic) -> bool:
+    """Whether an integral or an infinite sum stands inside another."""
+    loops = [node for node in subexpressions(expr) if isinstance(node, sp.Integral | sp.Sum)]
+    long = [loop for loop in loops if isinstance(loop, sp.Integral) or loop.has(sp.oo)]
+    return any(len(loop.limits) > 1 or loop.function.has(sp.Integral, sp.Sum) for loop in long)
+
+
 class Values:
     """Evaluates any number of formulas; their common parts are compiled once."""
 
-    def __init__(self) -> None:
-        self._program = Program()
+    def __init__(self, calls: int = _CALLS_AT_A_POINT) -> None:
+        self._calls, self._program = calls, Program()
         self._ops: dict[sp.Basic, Op] = {}
 
     def op(self, expr: sp.Basic) -> Op:
@@ -109,7 +116,7 @@ class Values:
         """The task's answer, or None if it fails or takes too long."""
         check_deadline()
         if cost > Cost.ELEMENTARY:
-            return attempt(task, _CALLS_AT_A_POINT * (8 if is_only_point else 1))
+            return attempt(task, self._calls * (8 if is_only_point else 1))
         try:
             return task()  # Counting calls would cost more than the task.
         except SymqError:

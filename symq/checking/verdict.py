@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from symq.calculus.nodes import Notation
 from symq.results.blocks import Block
@@ -13,7 +14,7 @@ from symq.results.console import fitted
 from symq.results.steps import Equation, Step
 from symq.results.text import text
 
-EXIT_STATUS = {"proved": 0, "agrees": 0, "wrong": 1, "unreadable": 2, "undecided": 3}
+EXIT_STATUS = {"proved": 0, "agrees": 0, "wrong": 1, "unreadable": 2, "undecided": 3, "skipped": 0}
 WORST_FIRST = ("wrong", "unreadable", "undecided", "agrees", "proved")
 
 _CLAIM = Notation("claim", r"\text{claim}")
@@ -23,7 +24,7 @@ _AS_ABOVE = Notation("", "")
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """What a check found. It is true if `verdict` is "proved" or "agrees", and false if "wrong" or "undecided"."""
+    """What a check found. It is true if `verdict` is "proved" or "agrees", and false otherwise."""
 
     verdict: str
     reason: str
@@ -45,12 +46,16 @@ class Verdict:
     """The first link of a chain that does not hold, counted from 1."""
     file: str | None = None
     line: int | None = None
+    definitions: tuple[str, ...] = ()
+    """Those of the manuscript's prose that the verdict rests on."""
+    source_line: str | None = None
+    """The line of the manuscript, for a link that is wrong."""
     _notes: tuple[str, ...] = ()
     _sides: tuple[tuple[str, sp.Basic], ...] = ()
     """Each side as it was read, after the relation that leads to it."""
     _where: tuple[Equation, ...] = ()
     """The definitions that a reader needs to follow the counterexample."""
-    _edit: tuple[str, tuple[str | sp.Basic, ...]] = ("", ())
+    edit: tuple[str, tuple[str | sp.Basic, ...]] = ("", ())
     """The words of the hint that describe an edit, and the same with formulas."""
 
     def __bool__(self) -> bool:
@@ -59,13 +64,42 @@ class Verdict:
     @fitted
     def __str__(self) -> str:
         where = f"{self.file}:{self.line}: " if self.file else ""
-        details = [("read as", self.read_as + "".join(f"  ({note})" for note in self._notes))]
+        details = [
+            ("source", self.source_line or ""),
+            ("read as", self._reading),
+            ("where", ", ".join(self.definitions)),
+        ]
         details += [("provided", ", ".join(map(text, self.conditions)))]
         details += [("hint", self.hint or ""), ("corrected", "" if self.corrected is None else text(self.corrected))]
         lines = [f"    {title + ':':10} {detail}" for title, detail in details if detail]
         return "\n".join([f"{where}{self.verdict}: {self.reason}", *lines])
 
     __repr__ = __str__
+
+    @property
+    def _reading(self) -> str:
+        return self.read_as + "".join(f"  ({note})" for note in self._notes)
+
+    @staticmethod
+    def from_dict(entries: Mapping[str, Any]) -> "Verdict":
+        """A verdict that prints like the one that gave these entries. Its formulas stay text.
+
+        >>> Verdict.from_dict({"verdict": "proved", "reason": "by algebra"})
+        proved: by algebra
+        """
+        if entries["verdict"] not in EXIT_STATUS:
+            raise ValueError(f"{entries['verdict']!r} is no verdict")
+        example = entries.get("counterexample", {})
+        words = {key: str(entries[key]) for key in ("reason", "read_as", "hint") if key in entries}
+        words |= {key: str(example[key]) for key in ("expected", "claimed") if key in example}
+        return Verdict(
+            entries["verdict"],
+            conditions=tuple(map(Str, entries.get("conditions", ()))),
+            counterexample={name: Str(value) for name, value in example["at"].items()} if example else None,
+            corrected=Str(entries["corrected"]) if "corrected" in entries else None,
+            definitions=tuple(map(str, entries.get("definitions", ()))),
+            **words,  # type: ignore[arg-type]
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The verdict as plain data, ready for JSON."""
@@ -77,6 +111,7 @@ class Verdict:
             **{"file": self.file, "line": self.line, "verdict": self.verdict, "reason": self.reason},
             **{"read_as": self.read_as or None, "conditions": list(map(text, self.conditions)) or None},
             **{"link": self.link, "counterexample": example, "hint": self.hint},
+            **{"definitions": list(self.definitions) or None, "source": self.source_line},
             "corrected": None if self.corrected is None else text(self.corrected),
         }
         return {key: value for key, value in entries.items() if value is not None}
@@ -100,7 +135,7 @@ class Verdict:
         blocks.append(Step(tuple(parts)))
         if self.hint:
             mended = () if self.corrected is None else (Equation(_CORRECTED, self.corrected),)
-            words, typeset = self._edit
+            words, typeset = self.edit
             before, _, after = self.hint.partition(words) if typeset else (self.hint.replace("`", '"'), "", "")
             blocks.append(Step((f"Hint: {before}", *typeset, f"{after}."), mended))
         return blocks

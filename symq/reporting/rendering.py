@@ -16,16 +16,14 @@ from symq.errors import InputError
 from symq.reporting import plotting
 from symq.reporting.items import Display, Document, Figure, Item, Prose, Span
 from symq.reporting.letters import Speller
+from symq.reporting.pages import TEMPLATES, as_markup
 from symq.reporting.renderer import Renderer
 from symq.reporting.width import width
 from symq.results.blocks import Curve
 from symq.results.tex_text import escaped
 
 # The wheel holds the templates inside the package; a checkout has them beside it.
-_PACKAGE = Path(__file__).resolve().parents[1]
-_TEMPLATES = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
 _LONGEST_WORD = 16
-_DOUBLE_STRUCK = {"C": "ℂ", "E": "𝔼", "N": "ℕ", "P": "ℙ", "Q": "ℚ", "R": "ℝ", "Z": "ℤ"}
 _UNKNOWN_TO_KATEX = {r"\textquotedbl{}": '"', r"\textasciigrave{}": r"\char96{}"}
 
 
@@ -62,7 +60,7 @@ def _rendered(
     document: Document, template: str | Path, filters: dict[str, Any], options: dict[str, Any], **more: Any
 ) -> str:
     environment = SandboxedEnvironment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        loader=jinja2.FileSystemLoader(TEMPLATES),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -126,8 +124,7 @@ def _mathml(latex: str, renderer: Renderer) -> Markup:
     mathml = renderer.mathml(latex)
     if mathml is None:
         return Markup("<code>{}</code>").format(latex)
-    # Chromium ignores this variant, but has the letters.
-    return Markup(re.sub(r' mathvariant="double-struck">([CENPQRZ])<', lambda m: f">{_DOUBLE_STRUCK[m[1]]}<", mathml))
+    return as_markup(mathml)
 
 
 def _html_prose(prose: Prose, renderer: Renderer) -> Markup:

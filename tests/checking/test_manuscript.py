@@ -125,6 +125,7 @@ def test_a_comment_is_never_passed_over(tmp_path, text):
     assert checked(tmp_path, text).exit_status == 2
 
 
-def test_a_file_without_comments_is_refused(tmp_path):
-    with pytest.raises(sq.InputError, match="nothing to check"):
-        checked(tmp_path, "$1 = 2$")
+def test_a_name_that_stands_bare_anywhere_multiplies_a_bracket(tmp_path):
+    link = "% symq: check\n$c(a + b) = c(a + 1) + c(b - 1)$"
+    assert checked(tmp_path, "The cost is $2c + 1$.\n" + link)
+    assert not checked(tmp_path, "The function $c$ has the value $c(x)$.\n" + link)

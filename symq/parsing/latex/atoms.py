@@ -87,6 +87,13 @@ def named(expr: Any) -> Any:
     return expr.func(*arguments)
 
 
+def counts_in(expr: sp.Basic) -> set[sp.Symbol]:
+    """The names that say how many unknown terms a sum or a product has."""
+    loops = (node for node in subexpressions(expr) if isinstance(node, sp.Sum | sp.Product) and node.has(Opaque))
+    ends = (end for loop in loops for limit in loop.limits if not limit.has(sp.oo) for end in limit[1:])
+    return {name for end in ends for name in end.free_symbols if not name.is_Dummy}
+
+
 def is_atom(name: str) -> bool:
     """Whether a parameter of this name stands for an atom. The (2) of f_(2) is a mark."""
     return bool(re.search(r"(?<!_)\(|\[", name))

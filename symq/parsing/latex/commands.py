@@ -49,6 +49,12 @@ BRACKETS |= {r"\lceil": r"\rceil", r"\begin{cases}": r"\end{cases}"}
 BRACKET_FUNCTIONS = {r"\lvert": "Abs", "|": "Abs", r"\lfloor": "floor", r"\lceil": "ceiling"}
 RELATIONS = {"=": "=", ":=": "=", "=:": "=", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
 RELATIONS |= {r"\sim": "~", r"\approx": "≈"}
+NOT_OF_NUMBERS = r"\overset{?}{=}"
+"""Stands for an equality that is asked for, or that holds in distribution."""
+OTHER_RELATIONS = {NOT_OF_NUMBERS} | _commands(
+    """in notin ni subset subseteq supset supseteq subsetneq propto ll gg asymp lesssim gtrsim prec succ preceq succeq
+    mapsto perp leftarrow gets leftrightarrow longmapsto nleq ngeq nless ngtr models vdash lessgtr gtrless"""
+)
 OPERATORS = {"+", "-", "/", r"\cdot", r"\pm", r"\mp"}
 ARROWS = {r"\to": 0, r"\downarrow": 1, r"\uparrow": -1}
 """With the side from which the point is approached."""
@@ -60,22 +66,27 @@ OPENERS = ("(", "[", r"\{")
 SPACES = _commands(", ; : > thinspace medspace thickspace enspace enskip space") | {"~", "\\ "}
 IGNORED = {"$", r"\(", r"\)", r"\[", r"\]"} | _commands(
     """! / displaystyle textstyle scriptstyle scriptscriptstyle limits nolimits nonumber notag negthinspace relax par
-    allowbreak mathstrut strut qedhere hfill xspace protect it qed square blacksquare Box displaybreak nobreak"""
+    allowbreak mathstrut strut qedhere hfill xspace protect it qed square blacksquare Box displaybreak nobreak
+    IEEEnonumber IEEEyesnumber IEEEyessubnumber IEEEnosubnumber small footnotesize scriptsize normalsize large Large
+    centering noindent pause hfil boldmath"""
 )
 KERNS = _commands("kern mkern hskip mskip")
 IGNORED_WITH_ARGUMENT = _commands(
-    "label tag tag* hspace hspace* vspace vspace* phantom hphantom vphantom color textcolor intertext shortintertext"
-    " eqref ref cite"
+    "label tag tag* hspace hspace* vspace vspace* phantom hphantom vphantom color intertext shortintertext"
+    " eqref ref cite cref Cref footnote index noalign"
 )
 TRANSPARENT = _commands("ensuremath boxed mathop mathord mathbin mathrel mathopen mathclose smash lefteqn shoveleft")
-TRANSPARENT |= _commands("shoveright mathclap mathinner num")
+TRANSPARENT |= _commands(
+    "shoveright mathclap mathllap mathrlap mathinner num cramped Aboxed cancel bcancel xcancel alert"
+)
 SIZES = _commands("left right middle mleft mright") | {
     f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")
 }
 UPRIGHT = _commands("mathrm operatorname operatorname* text textrm textup textnormal textit mbox hbox mathit mathsf")
-_DISPLAYS = "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray"
+UPRIGHT |= _commands("textbf textsf texttt emph textsc")
+_DISPLAYS = "equation align gather multline eqnarray flalign alignat displaymath math dmath IEEEeqnarray empheq"
 DISPLAYS = {name + star for name in _DISPLAYS.split() for star in ("", "*")}
-LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array", "matrix"}
+LAYOUTS = DISPLAYS | {"aligned", "alignedat", "split", "gathered", "multlined", "array", "matrix", "IEEEeqnarraybox"}
 
 SYNONYMS = {
     **_each(r"\frac", "dfrac tfrac cfrac nicefrac sfrac"),
@@ -83,7 +94,7 @@ SYNONYMS = {
     **_each(r"\le", "leq leqslant leqq"),
     **_each(r"\ge", "geq geqslant geqq"),
     **_each(r"\ne", "neq"),
-    **_each(":=", "coloneqq coloneq triangleq"),
+    **_each(":=", "coloneqq coloneq triangleq Coloneqq"),
     **_each("=:", "eqqcolon eqcolon"),
     **_each("=", "equiv doteq"),
     **_each(r"\approx", "simeq cong approxeq thickapprox"),
@@ -93,12 +104,12 @@ SYNONYMS = {
     **_each(r"\to", "rightarrow longrightarrow"),
     **_each(r"\downarrow", "searrow"),
     **_each(r"\uparrow", "nearrow"),
-    **_each(r"\dots", "ldots cdots dotsc dotsb"),
+    **_each(r"\dots", "ldots cdots dotsc dotsb dotsm hdots"),
     **_each(r"\quad", "qquad"),
     **_each(r"\wedge", "land"),
     **_each(r"\vee", "lor"),
     **_each(r"\\", "cr"),
-    **_each(DIFFERENTIAL, "dd diff dif ud rmd"),
+    **_each(DIFFERENTIAL, "dd diff dif ud rmd differential"),
     **{rf"\var{name}": "\\" + name for name in GREEK.values() if name[0].isupper()},
     **{rf"\up{name}": "\\" + name for name in GREEK.values()},
     **{letter: "\\" + name for letter, name in GREEK.items()},
@@ -106,5 +117,5 @@ SYNONYMS = {
     **{r"\lbrace": r"\{", r"\rbrace": r"\}", r"\lbrack": "[", r"\rbrack": "]", r"\lparen": "(", r"\rparen": ")"},
     **{"−": "-", "–": "-", "×": r"\cdot", "·": r"\cdot", "⋅": r"\cdot", "≤": r"\le", "≥": r"\ge", "≠": r"\ne"},
     **{"≈": r"\approx", "∼": r"\sim", "∞": r"\infty", "→": r"\to", "′": "'", "’": "'", "∑": r"\sum", "∫": r"\int"},
-    **{"∂": r"\partial", "∈": r"\in", "…": r"\dots", "≔": ":=", "∗": "*"},
+    **{"∂": r"\partial", "∈": r"\in", "…": r"\dots", "⋯": r"\dots", "≔": ":=", "∗": "*"},
 }

@@ -94,8 +94,13 @@ class Constructs(Conditions):
         if self.ahead == "_" and name not in ("log", "polylog", "LambertW"):
             raise self.error(f"{command.text} with a subscript is not supported; list its arguments in brackets")
         scripts = self._scripts()
-        if "^" in scripts and scripts["^"].kind == "sum":
-            raise self.error("this may be an inverse function or a power: add brackets", command)
+        doubt = ""
+        if "^" in scripts and scripts["^"].kind == "sum" and len(scripts["^"].parts) == 1:
+            doubt = "this may be an inverse function or a power: add brackets"
+            is_minus_one = scripts["^"].parts[0].parts[0].data == "1"
+            if not (self.scope.is_lenient and is_minus_one and rf"\arc{name}" in c.FUNCTIONS):
+                raise self.error(doubt, command)
+            name, scripts = "a" + name, {}
         if self.ahead in ("(", "[", "{", r"\{"):
             if self.ahead == "{" and self.peek(1).text in ("(", r"\{") and name in ("min", "max"):
                 inner = self.raw_argument()
@@ -103,22 +108,26 @@ class Constructs(Conditions):
                 self.tokens[self.index : self.index + len(inner)] = inner
             arguments = self.bracketed(several=name in ("min", "max"))
             if self.ahead in ("^", "!") and name not in ("exp", "min", "max", "polylog", "LambertW"):
-                raise self.error(f"{self.ahead} may act on {command.text} or on its argument: add brackets")
+                doubt = f"{self.ahead} may act on {command.text} or on its argument: add brackets"
         else:
-            arguments = [self.factor()]
-            after = self.peek(self.ahead == "/").text
-            goes_on = self.ahead == "/" or (self.starts_factor() and after not in (r"\cdot", "*"))
-            if goes_on and after not in _OPERATORS and not self.at_differential():
-                raise self.error(f"it is ambiguous how far {command.text} reaches: add brackets", command)
+            reach = f"it is ambiguous how far {command.text} reaches: add brackets"
+            arguments = [self.with_neighbours(self.factor(), reach, command, _OPERATORS)]
+            if self.ahead == "/" and self.peek(1).text not in _OPERATORS:
+                arguments = [self.guessed(arguments[0], reach, command)]
         if "_" in scripts:
             arguments = [scripts["_"], *arguments] if name == "polylog" else [*arguments, scripts["_"]]
         tree = self.node("call", first, arguments, name)
+        tree = self.guessed(tree, doubt) if doubt else tree
         return self.node("power", first, [tree, scripts["^"]]) if "^" in scripts else tree
 
     def _integral(self) -> Tree:
         first, sign = self.index, self.pop()
         integrals, self.integrals = self.integrals, 0
         named, ends = None, {}
+        if joined(self.tokens[self.index : self.index + 7]).startswith(r"_{\mathbb{R}}"):
+            self.index, ends = self.index + 7, {"_": leaf(-sp.oo), "^": leaf(sp.oo)}
+        elif joined(self.tokens[self.index : self.index + 5]) == r"_\mathbb{R}":
+            self.index, ends = self.index + 5, {"_": leaf(-sp.oo), "^": leaf(sp.oo)}
         while self.ahead in ("_", "^") and self.ahead not in ends:
             mark = self.pop().text
             variable, ends[mark] = self.bound()
@@ -180,7 +189,10 @@ class Constructs(Conditions):
     def _series(self) -> Tree:
         first, sign = self.index, self.pop()
         high = self.argument() if self.take("^") else None
-        over = self._range(form := self.error(f"write {sign.text}_{{i=low}}^{{high}}", sign))
+        form = self.error(f"write {sign.text}_{{i=low}}^{{high}}", sign)
+        if self.scope.is_lenient and high is None and (tree := self._series_in_short(first, form)) is not None:
+            return tree
+        over = self._range(form)
         index, (low, high) = over.variable, over.whole_ends(high or (self.argument() if self.take("^") else None), form)
         self.counters.append(index.stem)
         body = self.product()
@@ -193,6 +205,30 @@ class Constructs(Conditions):
                 self.index -= 1
             body = found[0]
         return self.node("series", first, [body, low, high], (index, sign.text[1:]))
+
+    def _series_in_short(self, first: int, form: Exception) -> Tree | None:
+        """One without its index or without its limits: terms such as x_i run from 1 to n, and others from 0 on."""
+        start = self.index
+        below = joined(self.raw_argument()) if self.take("_") else ""
+        is_index = bool(re.fullmatch(r"[a-z]|\\[a-z]+", below)) and self.ahead != "^"
+        self.index = start
+        if below and not is_index and not below.isdigit():
+            return None
+        ends, body = self._scripts(), self.product()
+        names = [node.data for node in body.walk() if node.kind == "name"]
+        indices = {piece for name in names for index in name.indices for piece in index}
+        letters = (indices & set("ijklmnr")) or {name.stem for name in names} & set("ijklmnr")
+        letters -= {node.data.stem for node in ends["^"].walk() if node.kind == "name"} if "^" in ends else set()
+        letters = {below.lstrip("\\")} if is_index else letters
+        if len(letters) != 1 or (below.isdigit() != ("^" in ends)):
+            raise form
+        (letter,) = letters
+        if not below.isdigit():
+            is_unknown = letter in indices or any(node.kind in ("atom", "mean") for node in body.walk())
+            count = Tree("name", data=Name("N" if letter == "n" else "n"))
+            ends = {"_": leaf(1), "^": count} if is_unknown else {"_": leaf(0), "^": leaf(sp.oo)}
+        data = (Name(letter), self.tokens[first].text[1:])
+        return self.guessed(self.node("series", first, [body, ends["_"], ends["^"]], data), "the range is not stated")
 
     def _derivative(self) -> Tree | None:
         """\\frac{d}{dx} f and \\frac{d^2 f}{dx^2}, unless d is a parameter."""

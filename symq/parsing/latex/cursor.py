@@ -17,6 +17,7 @@ from symq.parsing.latex.tokens import Source, Token, joined, outside_brackets
 from symq.parsing.latex.tree import Tree, leaf
 
 DIGITS = frozenset("0123456789")
+_PROSE = ("if", "for", "when", "and", "or", "otherwise", "else", "forall", "elsewhere")
 _COMMAND_WORDS = {text[1:] for text in (*c.FUNCTIONS, *c.LETTERS)} | {"sqrt", "frac", "infty"}
 
 
@@ -98,7 +99,11 @@ class Cursor:
         while self.ahead in DIGITS or (self.ahead == "." and "." not in digits and self.peek(1).text in DIGITS):
             if digits and self.peek().spaced and not self._three_digits(0) and "." not in digits:
                 raise self.error(r"two numbers stand side by side: write \cdot between them")
-            if digits and not self.peek().spaced and self.peek().start > self.peek(-1).end:
+            is_apart = digits and not self.peek().spaced and self.peek().start > self.peek(-1).end
+            is_grouped = (
+                all(self.peek(k).text in DIGITS for k in range(3)) and self.peek(2).end - self.peek().start == 3
+            )
+            if is_apart and not (self.scope.is_lenient and is_grouped):
                 raise self.error(r"two numbers stand side by side: write \cdot between them")
             digits += self.pop().text
             if joined(self.tokens[self.index : self.index + 3]) == "{,}":
@@ -131,6 +136,8 @@ class Cursor:
 
     def starts_name(self, offset: int = 0) -> bool:
         text = self.peek(offset).text
+        if text.startswith(c.WORD) and self.scope.is_lenient:
+            return text[1:].isalpha() and text.isascii() and text not in c.OF_CHANCE and text[1:] not in _PROSE
         if text.startswith(c.WORD):
             return text[1:] in self.scope or self.scope.spelt(Name(text[1:])) in self.scope or self._is_indexed(text)
         return text in c.LETTERS or text in c.ACCENTS or (len(text) == 1 and text.isascii() and text.isalpha())

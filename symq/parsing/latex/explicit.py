@@ -40,6 +40,11 @@ def _written(tree: Tree, scope: Scope) -> tuple[str, int]:
         case "sum":
             first, *rest = parts()
             return " ".join([first[2:] if first[0] == "+" else "-" + first[2:], *rest]), _SUM
+        case "dots":
+            count, is_sum = tree.data[0], tree.data[1] == "sum"
+            written = parts(_SUM if is_sum else _POWER)
+            written.insert(count, "+ ..." if is_sum else "...")
+            return f"({(' ' if is_sum else '*').join(written).removeprefix('+ ')})", _ATOM
         case "product":
             is_fraction = [part.kind == "fraction" for part in tree.parts]
             return "*".join(part(k, _POWER if is_fraction[k] else _PRODUCT) for k in range(len(is_fraction))), _PRODUCT

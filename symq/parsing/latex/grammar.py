@@ -94,36 +94,65 @@ class Grammar(Cursor):
             start, sign = self.index, self.pop().text if self.ahead in ("+", "-") else "+"
             if self.ahead in ("+", "-") and terms:
                 raise self.error("two signs follow each other: drop one, or add brackets")
+            if terms and self.scope.is_lenient and self.take(r"\dots"):
+                terms = [self.node("term", first, (self._with_dots(terms, first, "sum"),), "+")]
+                continue
             product = self.product()
             if self.ahead == c.AT:
-                if terms:
-                    raise self.error("it is ambiguous how far back this bar reaches: add brackets")
+                doubt = "it is ambiguous how far back this bar reaches: add brackets"
+                product = self.guessed(product, doubt) if terms else product
                 self.pop()
                 signed = self.node("sum", start, [self.node("term", start, (product,), sign)])
                 product, sign = self._evaluated(signed, start), "+"
             terms.append(self.node("term", start, (product,), sign))
         return terms[0].parts[0] if len(terms) == 1 and terms[0].data == "+" else self.node("sum", first, terms)
 
+    def _with_dots(self, leading: list[Tree], first: int, operation: str) -> Tree:
+        """After the dots: the last term, if there is one. Two terms, or endless ones, leave the pattern open."""
+        start, last = self.index, []
+        if operation == "sum" and self.ahead in ("+", "-"):
+            sign = self.pop().text
+            last = [self.node("term", start, (self.product(),), sign)]
+        elif operation == "prod" and (self.take(r"\cdot") or self.starts_factor()):
+            last = [self.factor()]
+        tree = self.node("dots", first, [*leading, *last], (len(leading), operation))
+        return tree if len(tree.parts) > 2 and operation == "sum" else self.guessed(tree, "dots leave the pattern open")
+
     def product(self) -> Tree:
         first, factors = self.index, [self.factor()]
         while not (len(factors) > 1 and factors[-1].kind == "differential"):
             if self.ahead == "/":
                 slash, top = self.pop(), _together(factors)
-                factors = [self.node("fraction", first, (top, self._signed_factor()))]
-                if self.starts_factor() and self.ahead not in (r"\cdot", "*") and not self.at_differential():
-                    raise self.error(r"it is ambiguous how far the denominator reaches: add brackets or \frac", slash)
+                doubt = r"it is ambiguous how far the denominator reaches: add brackets or \frac"
+                bottom = self.with_neighbours(self._signed_factor(), doubt, slash)
+                factors = [self.node("fraction", first, (top, bottom))]
+            elif self.scope.is_lenient and r"\dots" in (self.ahead, self.peek(self.ahead == r"\cdot").text):
+                self.take(r"\cdot")
+                self.pop()
+                if self.ahead in _ENDS_A_TERM:
+                    raise self.error("dots end this product")
+                factors = [self._with_dots(factors, first, "prod")]
             elif self.take(r"\cdot", "*"):
                 self.take(r"\cdot")  # Some repeat the sign at the start of the next line.
                 factors.append(self._signed_factor())
             elif self.starts_factor() and not (factors[0].kind == "differential" and self.at_differential()):
                 where, factor = self.peek(), self.factor()
                 if factor.kind == "fraction" and all(part.kind == "number" for part in (factors[-1], *factor.parts)):
-                    raise self.error(r"this may be a mixed number or a product: write + or \cdot", where)
+                    factor = self.guessed(factor, r"this may be a mixed number or a product: write + or \cdot", where)
                 factors.append(factor)
             else:
                 break
             limits.within(len(factors), limits.LIST_LENGTH, "the number of factors")
         return _together(factors)
+
+    def with_neighbours(self, factor: Tree, doubt: str, token: Token, stops: Sequence[str] = ()) -> Tree:
+        """The bc of a/bc, and the 2x of \\log 2x."""
+        factors = [factor]
+        while self.starts_factor() and self.ahead not in (r"\cdot", "*", *stops) and not self.at_differential():
+            if not self.scope.is_lenient:
+                raise self.error(doubt, token)
+            factors.append(self.factor())
+        return self.guessed(_together(factors), doubt, token) if len(factors) > 1 else factor
 
     def _signed_factor(self) -> Tree:
         first = self.index
@@ -150,9 +179,16 @@ class Grammar(Cursor):
         if self.at_differential():
             self.pop()
             name = self.name()
+            is_measure = self.ahead == "(" and not self.peek().spaced and name.stem not in "xyztuvs"
+            if self.scope.is_lenient and (
+                is_measure or name.stem[0].isupper() and bool(name.indices or name.stem in "PF")
+            ):
+                raise self.error("an integral against a measure or a process is not read")
             return self.node("differential", first, data=name)
         with self.nested(self._in_bars):
             tree, raised = self._atom(), False
+            if self.scope.is_lenient and self.ahead == "'" and tree.kind == "group":
+                tree = self._primed(tree, first)
             while self.ahead in ("^", "!", r"\%"):
                 if (mark := self.pop()).text == "!":
                     if self.ahead == "!":
@@ -174,6 +210,16 @@ class Grammar(Cursor):
             if self.ahead == "_" and self.tokens[first].text == "[":
                 return self._evaluated(tree.parts[0], first, tree.parts[1]) if raised else self._evaluated(tree, first)
             return tree
+
+    def _primed(self, group: Tree, first: int) -> Tree:
+        """(f(x) g(x))' is a derivative in the only name, or in x."""
+        order, names = 0, {node.data for node in group.walk() if node.kind == "name"} - {Name("e"), Name("pi")}
+        while self.take("'"):
+            order += 1
+        if len(names) != 1 and Name("x") not in names:
+            raise self.error("the variable of this derivative is not clear")
+        tree = self.node("derivative", first, [group], (names.pop() if len(names) == 1 else Name("x"), order))
+        return tree if not names else self.guessed(tree, "the variable of this derivative is not stated")
 
     def _evaluated(self, body: Tree, first: int, high: Tree | None = None) -> Tree:
         """[F]_{x=a}, or [F]_a^b for a difference."""
@@ -255,7 +301,8 @@ class Grammar(Cursor):
             if text == "{" and inner[0].kind == "sum" and len(inner[0].parts) > 1:
                 alone = (first == 0 or self.tokens[first - 1].text in ("+", "{", "(")) and self.ahead in _ENDS_A_TERM
                 if not alone:
-                    raise self.error("braces do not print: put brackets around this sum", self.tokens[first])
+                    doubt = "braces do not print: put brackets around this sum"
+                    inner = [self.guessed(inner[0], doubt, self.tokens[first])]
             return self.node("group", first, inner, text)
         if (tree := self.of_chance() or self.construct()) is not None:
             return tree
@@ -279,8 +326,20 @@ class Grammar(Cursor):
         first, name = self.index, self.name()
         function, order = self.function(name)
         standard = c.LETTER_FUNCTIONS.get(spelt := self.scope.spelt(name))
-        if name.stem == "W" and name.indices in ((("0",),), (("-", "1"),)) and not name.marks:
+        if self.scope.is_lenient and standard in ("LambertW", "E1"):
+            standard = None
+        if (
+            name.stem == "W"
+            and not self.scope.is_lenient
+            and name.indices in ((("0",),), (("-", "1"),))
+            and not name.marks
+        ):
             standard = "LambertW"
+        if spelt.isalpha() and len(spelt) > 1 and self.tokens[first].text[0] == c.WORD and self.scope.is_lenient:
+            if self.ahead not in c.OPENERS and self.starts_factor() and self.ahead != r"\cdot":
+                raise self.error(f"{spelt} is no known function", self.tokens[first])
+            if self.ahead in c.OPENERS and function is None:
+                return self.unknown_function(name, first)
         if function is None and standard is None and self._is_unknown_function(spelt):
             return self.unknown_function(name, first)
         if function is None and (standard is None or spelt in self.scope):
@@ -303,6 +362,8 @@ class Grammar(Cursor):
         else:
             branch = [leaf(-1)] if name.indices == (("-", "1"),) else []
             tree = self.node("call", first, arguments + branch, standard)
+            if self.scope.is_lenient and standard in ("Phi", "zeta"):
+                tree = self.guessed(tree, f"{spelt} may be another function")
         return tree if exponent is None else self.node("power", first, [tree, exponent])
 
     def _is_unknown_function(self, spelt: str) -> bool:

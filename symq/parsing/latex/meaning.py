@@ -1,5 +1,6 @@
 """The SymPy expression that a tree stands for."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,18 +19,28 @@ from symq.numerics.evaluate import precision
 from symq.numerics.program import Program
 from symq.parsing import functions
 from symq.parsing.latex.atoms import HOLE, Opaque, expectation
-from symq.parsing.latex.nodes import BigO, LittleO, OddRoot, PowerOfTen
+from symq.parsing.latex.nodes import BigO, BigTheta, LittleO, OddRoot, PowerOfTen
+from symq.parsing.latex.progressions import as_series
 from symq.parsing.latex.scope import Name, Scope
 from symq.parsing.latex.supremum import supremum
 from symq.parsing.latex.tokens import PlacedError, Source
-from symq.parsing.latex.tree import Tree
+from symq.parsing.latex.tree import Tree, leaf
 
 _RELATIONS: dict[str, Any] = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
 _RELATIONS["whole"] = lambda value, _: sp.Contains(value, sp.S.Integers)
 _RECIPROCALS = {"sec": sp.cos, "csc": sp.sin, "sech": sp.cosh, "csch": sp.sinh}
 _OVER_A_LIST = {"sum": sp.Add, "prod": sp.Mul, "min": sp.Min, "max": sp.Max}
+_REMAINDERS = {"O": BigO, "o": LittleO, "Theta": BigTheta}
 _MOST_WRITTEN_OUT = 200
 _CALLS = 1_500_000
+
+
+class IdleDerivative(PlacedError):
+    """A derivative of what does not depend on its variable. It `is_explicit` if that is no lone name and no atom."""
+
+    def __init__(self, message: str, variable: str, is_explicit: bool) -> None:
+        super().__init__(message)
+        self.variable, self.is_explicit = variable, is_explicit
 
 
 def symbol(name: str) -> sp.Symbol:
@@ -67,10 +78,10 @@ class Meaning:
             except SymqError as error:
                 return error
 
-        self._bound = {}
+        self._bound = {name: sp.Integer(count) for name, count in self.scope.counts.items()}
         found = attempt(task, calls)
         if isinstance(found, SymqError):
-            raise InputError(str(found))
+            raise found if isinstance(found, IdleDerivative) else InputError(str(found))
         if found is None:
             raise self._error(tree, "the formula is too large to be formed")
         return found
@@ -105,6 +116,10 @@ class Meaning:
         return tree.data
 
     def _name(self, tree: Tree) -> sp.Expr:
+        if self.scope.is_lenient and tree.data.indices and self.scope.spelt(tree.data) not in self._bound:
+            template, indices = self._with_open_indices(tree.data)
+            if indices:
+                return Opaque(template, *indices)
         name = self._spelt(tree.data)
         if name in self._bound:
             return self._bound[name]
@@ -137,6 +152,23 @@ class Meaning:
             )
 
         return expectation(body, is_constant, lambda part: Opaque(template, *parts[:place], part, *parts[place + 1 :]))
+
+    def _dots(self, tree: Tree) -> sp.Expr:
+        (count, operation), outer = tree.data, self._bound
+
+        def value_of(term: Tree, values: dict[str, sp.Expr]) -> sp.Expr:
+            self._bound = {name: value for name, value in outer.items() if name not in self.scope.counts} | values
+            try:
+                return self._of(term)
+            finally:
+                self._bound = outer
+
+        last = tree.parts[count] if count < len(tree.parts) else None
+        skipped, series = as_series(tree.parts[:count], last, operation, value_of)
+        counts = {symbol(name): sp.Integer(count) for name, count in self.scope.counts.items()}
+        high = self._of(series.parts[2]).xreplace(counts)
+        rest = self._of(replace(series, parts=(*series.parts[:2], leaf(high))))
+        return _OVER_A_LIST[operation](*map(self._of, tree.parts[:skipped]), rest)
 
     def _guess(self, tree: Tree) -> sp.Expr:
         return self._of(tree.parts[0])
@@ -189,13 +221,11 @@ class Meaning:
 
     def _call(self, tree: Tree) -> sp.Expr:
         arguments, name = self._parts(tree), tree.data
-        if name in ("O", "o"):
+        if name in _REMAINDERS:
             (gauge,) = arguments
-            return (BigO if name == "O" else LittleO)(gauge, tree.start)
+            return _REMAINDERS[name](gauge, tree.start)
         if name.lower() not in ("log", "abs", "min", "max"):
             arguments = [_moderate(argument) for argument in arguments]
-        if name == "Theta":
-            raise InputError("an order of Theta is not judged: write O(), or give the constant")
         if name == "E1":
             (point,) = arguments
             return sp.expint(1, point)
@@ -263,6 +293,11 @@ class Meaning:
         points = [self._of(part) for part in tree.parts[1:]]
         names = {self._spelt(tree.data)} if tree.data else {s.name for s in self._of(tree.parts[0]).free_symbols}
         names = names if tree.data or len(names) == 1 else {name for name in names if name not in self.scope}
+        if len(names) > 1 and self.scope.is_lenient:
+            integrated = {
+                name for name in names if re.search(rf"d\}}?\s*\{{?\\?{re.escape(name)}(?![a-z])", self.source.text)
+            }
+            names = integrated or names & {"x"}
         if len(names) != 1:
             raise InputError("name the variable, as in _{x=0}")
         variable, body = self._opened(names.pop(), tree.parts[0])
@@ -280,7 +315,8 @@ class Meaning:
         name, order = self._spelt(tree.data[0]), tree.data[1]
         variable, body = self._opened(name, tree.parts[0])
         if variable not in body.free_symbols:
-            raise InputError(f"what is differentiated does not depend on {name}: define it first")
+            error = self._error(tree, f"what is differentiated does not depend on {name}: define it first")
+            raise IdleDerivative(str(error), name, not body.is_Symbol and not body.has(Opaque))
         return substitute(body.diff(variable, order), {variable: self._name(replace(tree, data=tree.data[0]))})
 
     def _cases(self, tree: Tree) -> sp.Expr:

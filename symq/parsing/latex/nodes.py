@@ -29,6 +29,15 @@ class LittleO(BigO):
     _letter = "o"
 
 
+class BigTheta(BigO):
+    """A remainder of exactly the order of its first argument."""
+
+    _letter = "Theta"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return "\\" + super()._latex(printer, exp)
+
+
 class OddRoot(sp.Function):
     """The real root: the cube root of -8 is -2."""
 

@@ -86,13 +86,13 @@ def read_display(source: Source, scope: Scope, tokens: Sequence[Token] | None = 
         tokens = list(tokenize(source.text))
     limits.within(len(tokens), limits.TEXT_LENGTH, "the length of a formula")
     start = tokens[0].start if tokens else 0
-    tokens = _without_empty_braces(plain(expanded(tokens, source, scope.macros), source))
+    tokens = without_empty_braces(plain(expanded(tokens, source, scope.macros), source))
     scope = scope.seeing(token.text for token in tokens)
     if scope.factors is not None:
         usage = usage_in(tokens, source, scope)
         scope = replace(scope.with_factors(usage.bare), constants=frozenset(usage.constants))
     display = Display(source, scope)
-    for lead, clause in _for_each_index(list(_clauses(_with_limits_last(tokens)))):
+    for lead, clause in _for_each_index(list(_clauses(with_limits_last(tokens)))):
         _file(display, lead, clause)
     if not display.chains:
         raise source.error(start, "the formula is empty")
@@ -140,7 +140,7 @@ def _group_end(tokens: Sequence[Token], start: int) -> int | None:
     return next((start + k for k, depth in enumerate(depths) if depth == 0), None)
 
 
-def _with_limits_last(tokens: list[Token]) -> list[Token]:
+def with_limits_last(tokens: list[Token]) -> list[Token]:
     """A limit under a relation, as in \\sim_{x \\to 0}, becomes a clause."""
     for k, token in enumerate(tokens):
         has_subscript = (token.text in c.RELATIONS or token.text in c.ARROWS) and joined(tokens[k + 1 : k + 3]) == "_{"
@@ -254,7 +254,7 @@ def _has_relation(tokens: Sequence[Token]) -> bool:
     return any(text in c.RELATIONS or text in c.ARROWS or text == r"\in" for _, text in outside_brackets(tokens))
 
 
-def _without_empty_braces(tokens: list[Token]) -> list[Token]:
+def without_empty_braces(tokens: list[Token]) -> list[Token]:
     """Drops the {} of `={}&` and of `{}+x`."""
     kept: list[Token] = []
     for token in tokens:

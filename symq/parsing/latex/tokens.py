@@ -1,8 +1,10 @@
 """LaTeX source as TeX sees it: commands and single characters, each with its place."""
 
+import bisect
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from symq.errors import InputError
@@ -13,6 +15,7 @@ _TOKEN = re.compile(
       | \\[A-Za-z]+ | \\. | %[^\n]* | (?P<blank>\s+) | .""",
     re.VERBOSE | re.DOTALL,
 )
+_END_OF_PROSE = re.compile(r"[\\%$\x01]")
 PARAGRAPH = r"\par"
 
 
@@ -35,9 +38,20 @@ class Source:
 
     text: str
     is_file: bool = False
+    numbers: tuple[int, ...] = ()
+    """The number of each line, if the text was taken out of a larger file."""
+
+    @cached_property
+    def _line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
 
     def line(self, position: int) -> int:
-        return self.text.count("\n", 0, position) + 1
+        index = bisect.bisect_left(self._line_ends, position)
+        return self.numbers[index] if self.numbers else index + 1
+
+    def whole_line(self, position: int) -> str:
+        end = self.text.find("\n", position)
+        return self.text[self.text.rfind("\n", 0, position) + 1 : end if end >= 0 else None]
 
     def column(self, position: int) -> int:
         return position - self.text.rfind("\n", 0, position)
@@ -55,9 +69,9 @@ class Source:
         return PlacedError(f"{problem}, at {self.place(position)}" + (f": `{ahead}`" if ahead else ", the end"))
 
 
-def tokenize(text: str) -> Iterator[Token]:
+def tokenize(text: str, start: int = 0) -> Iterator[Token]:
     """Comments are tokens too, and a blank line is \\par."""
-    for match in _TOKEN.finditer(text):
+    for match in _TOKEN.finditer(text, start):
         if not match["blank"]:
             yield Token("\\ " if match[0][1:].isspace() else match[0], *match.span())
         elif match[0].count("\n") > 1:
@@ -90,10 +104,10 @@ class Stream:
 
     @property
     def ahead(self) -> str:
-        return self._rest[-1].text if self._rest else ""
+        return self._rest[-1].text if self else ""
 
     def pop(self) -> Token:
-        if not self._rest:
+        if not self:
             raise self.source.error(self.last.start, "something is missing after this")
         self.last = self._rest.pop()
         return self.last
@@ -116,7 +130,7 @@ class Stream:
     def rest_of_group(self) -> list[Token]:
         """What a declaration such as \\rm acts on."""
         found, depth = [], 0
-        while self._rest and (depth or self.ahead != "}"):
+        while self and (depth or self.ahead != "}"):
             found.append(token := self.pop())
             depth += (token.text == "{") - (token.text == "}")
         return found
@@ -124,10 +138,28 @@ class Stream:
     def until(self, closing: str) -> list[Token]:
         opening, depth = self.last, 0
         found: list[Token] = []
-        while self._rest:
+        while self:
             if (token := self.pop()).text == closing and depth == 0:
                 return found
             depth += (token.text == "{") - (token.text == "}")
             found.append(token)
         self.push(found)
         raise self.source.error(opening.start, f"{opening.text} is never closed")
+
+
+class FileStream(Stream):
+    """Makes tokens only as they are asked for, so that prose can be passed over."""
+
+    def __init__(self, text: str, source: Source) -> None:
+        super().__init__((), source)
+        self.text, self._tokens, self._position = text, tokenize(text), 0
+
+    def __bool__(self) -> bool:
+        if not self._rest and (token := next(self._tokens, None)):
+            self._rest, self._position = [token], token.end
+        return bool(self._rest)
+
+    def skip_prose(self) -> None:
+        if not self._rest:
+            mark = _END_OF_PROSE.search(self.text, self._position)
+            self._tokens = tokenize(self.text, mark.start() if mark else len(self.text))

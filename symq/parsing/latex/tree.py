@@ -31,6 +31,7 @@ class Tree:
     derivative  what is differentiated      the variable's Name, and the order
     atom        the formulas in it          the Name of an unknown function or None, and a template
     mean        as for an atom              a template, and which part is the one whose mean is taken
+    dots        the terms around the dots   how many stand before the dots, and "sum" or "prod"
     guess       the usual reading           why it is in doubt
     cases       value, condition, ...
     relation    left, right                 "<", "<=", ..., or "whole" for a left side that is an integer

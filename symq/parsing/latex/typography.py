@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from symq import limits
 from symq.parsing.latex import commands as c
+from symq.parsing.latex import packages
 from symq.parsing.latex.tokens import Source, Stream, Token, joined
 
 _PAIRS = {(":", "="): ":=", ("=", ":"): "=:", ("<", "="): r"\le", (">", "="): r"\ge", (r"\not", "="): r"\ne"}
@@ -14,13 +15,16 @@ _SMALL_DIGITS = {"^": "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "_": "₀₁₂₃₄₅
 _BLACKBOARD = {"P": r"\Pr", "E": c.EXPECTATION, "1": c.INDICATOR, "V": c.VARIANCE}
 _REMARK = re.compile(r"\(?([Bb]y|[Uu]sing|[Ss]ee|[Ff]rom|[Ss]ince|[Bb]ecause|cf\.)|\((?!if|for|when|as|where)[^$]*\)$")
 _AFTER_A_REMARK = ("", r"\\", "&", ",", ".", r"\end", r"\eqref", r"\ref", r"\cite", r"\label", r"\nonumber", r"\notag")
+_RELATIONS_BY_REMARK = dict.fromkeys(("def", "Def", r"\Delta", r"\triangle"), ":=")
+_RELATIONS_BY_REMARK |= dict.fromkeys(("d", "D", "L", "law", "?", "!", "set", "want"), c.NOT_OF_NUMBERS)
 _LENGTH = re.compile(r"-?[\d.]+(pt|ex|em|mm|cm|in|mu)|.*\\(jot|baselineskip|\w+skipamount)")
 
 
-def plain(tokens: Sequence[Token], source: Source) -> list[Token]:
+def plain(tokens: Sequence[Token], source: Source, is_lenient: bool = False) -> list[Token]:
+    """If lenient, what has no meaning stays as an unknown command, and so spoils only its own side."""
     depths = itertools.accumulate((token.text == "{") - (token.text == "}") for token in tokens)
     limits.within(max(depths, default=0), limits.NESTING, "the depth of nesting")
-    return _Typography(Stream(tokens, source)).all()
+    return _Typography(Stream(tokens, source), is_lenient).all()
 
 
 def _scripted(mark: str, inner: list[Token], place: Token) -> list[Token]:
@@ -28,8 +32,8 @@ def _scripted(mark: str, inner: list[Token], place: Token) -> list[Token]:
 
 
 class _Typography:
-    def __init__(self, stream: Stream) -> None:
-        self._stream, self._spaced = stream, False
+    def __init__(self, stream: Stream, is_lenient: bool) -> None:
+        self._stream, self._spaced, self._is_lenient = stream, False, is_lenient
         self._done: list[Token] = []
         self._open: list[str] = []
         self._unseen: list[int | None] = []
@@ -51,6 +55,8 @@ class _Typography:
         stream, text = self._stream, c.SYNONYMS.get(token.text, token.text)
         if text in c.SPACES:
             self._spaced = True
+        elif text in packages.COMMANDS:
+            stream.push(packages.in_plain_latex(token, stream))
         elif text in c.KERNS:
             self._kern(token)
         elif mark := next((mark for mark, digits in _SMALL_DIGITS.items() if text in digits), None):
@@ -66,8 +72,13 @@ class _Typography:
         elif text in (r"\stackrel", r"\overset", r"\underset"):
             remark, inner = stream.argument(), stream.argument()
             is_limit = any(c.SYNONYMS.get(part.text, part.text) in c.ARROWS for part in remark)
+            words = re.sub(r"\\(text|math|rm|operator|script|tiny|small)\w*|[{}.]", "", joined(remark))
+            if self._is_lenient and inner and not is_limit and words in _RELATIONS_BY_REMARK:
+                inner = [
+                    inner[0]._replace(text=_RELATIONS_BY_REMARK[words] if inner[0].text == "=" else c.NOT_OF_NUMBERS)
+                ]
             stream.push([*inner, *_scripted("_", remark, token)] if is_limit else inner)
-        elif text in (r"\underbrace", r"\overbrace"):
+        elif text in (r"\underbrace", r"\overbrace", r"\underbracket", r"\overbracket"):
             inner = stream.argument()
             if stream.take("_") or stream.take("^"):
                 stream.argument()
@@ -92,6 +103,8 @@ class _Typography:
                 stream.pop()
         elif text == r"\\":
             self._line_break(token)
+        elif text == c.WORD and self._is_lenient:
+            self._emit(r"\textquotedbl", token)
         elif text == c.WORD:
             raise stream.source.error(token.start, "a quotation mark has no meaning in a formula")
         elif text not in c.IGNORED:
@@ -177,18 +190,23 @@ class _Typography:
             self._stream.push(letters)
         elif word:
             special = {"e": c.EULER, "d": c.DIFFERENTIAL, "Pr": r"\Pr"}.get(word)
+            if self._is_lenient and word in ("E", "P") and command.text in (r"\mathsf", r"\operatorname"):
+                special = _BLACKBOARD[word]
             function = "\\" + word if "\\" + word in c.FUNCTIONS else None
             self._emit(special or function or (word if len(word) == 1 else c.WORD + word), command)
 
     def _environment(self, command: Token, name: str) -> None:
         is_cases = name.rstrip("*") in ("cases", "dcases")
+        is_table = name in ("array", "matrix") and self._done and self._done[-1].text in ("(", "[", r"\lvert", "=")
+        if self._is_lenient and not is_cases and self._is_foreign(command, name, bool(is_table)):
+            return
         if not is_cases and name not in c.LAYOUTS:
             raise self._stream.source.error(command.start, f"the environment {name} is not supported")
         if command.text == r"\end":
             if self._open and self._open.pop() == "cases":
                 self._emit(r"\end{cases}", command)
             return
-        if name.rstrip("*") in ("array", "alignat", "alignedat", "IEEEeqnarray"):
+        if name.rstrip("*") in ("array", "alignat", "alignedat", "IEEEeqnarray", "IEEEeqnarraybox"):
             self._stream.optional()
             self._stream.argument()
         position = self._stream.optional() if name in ("aligned", "gathered", "multlined") else None
@@ -201,6 +219,19 @@ class _Typography:
         self._open.append("cases" if is_cases else name)
         if is_cases:
             self._emit(r"\begin{cases}", command)
+
+    def _is_foreign(self, command: Token, name: str, is_table: bool) -> bool:
+        """A matrix or a diagram becomes a group with an unknown command in it."""
+        if command.text == r"\end" and self._open[-1:] == [""]:
+            self._open.pop()
+            self._emit("}", command)
+        elif command.text == r"\begin" and (name not in c.LAYOUTS or is_table):
+            self._open.append("")
+            self._emit("{", command)
+            self._emit("\\" + name, command)
+        else:
+            return False
+        return True
 
     def _line_break(self, token: Token) -> None:
         self._emit(r"\\", token)

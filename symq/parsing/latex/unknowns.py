@@ -41,6 +41,8 @@ class Unknowns(Grammar):
                 self.raw_argument()
                 inner = self.tokens[opening : self.index]
             is_guess = raised
+        elif self.ahead == "{":
+            inner, is_guess = self.raw_argument(), False
         else:
             start = self.index
             self.factor()

@@ -27,7 +27,8 @@ def usage_in(tokens: Sequence[Token], source: Source, scope: Scope) -> Usage:
         first = cursor.index
         is_operator = cursor.ahead in c.OF_CHANCE or (cursor.ahead in ("E", "P") and cursor.peek(1).text in c.OPENERS)
         if is_operator:
-            random_until = max(random_until, _end_of_operand(cursor))
+            random_until, cursor.index = max(random_until, _end_of_operand(cursor)), first + 1
+            continue
         try:
             name = cursor.name() if cursor.starts_name() else None
         except InputError:

@@ -1,0 +1,1 @@
+"""Manuscripts: those that comments direct, and those that are read as their author wrote them."""
