@@ -4,6 +4,7 @@ from .checking.claims import check_chain as check_chain
 from .checking.manuscript import check_manuscript as check_manuscript
 from .checking.verdict import Verdict as Verdict
 from .data.estimation import estimate as estimate
+from .data.estimation import read_trace as read_trace
 from .errors import EvaluationError as EvaluationError
 from .errors import HypothesisError as HypothesisError
 from .errors import InputError as InputError
@@ -46,6 +47,7 @@ from .laws.on_off import OnOff as OnOff
 from .laws.phase_type import PhaseType as PhaseType
 from .laws.process import Process as Process
 from .laws.tails import tauberian as tauberian
+from .laws.traces import Trace as Trace
 from .models.fluid.queue import FluidQueue as FluidQueue
 from .models.heavy_queues.classes import MulticlassPS as MulticlassPS
 from .models.heavy_queues.two_servers import HeterogeneousMG2 as HeterogeneousMG2

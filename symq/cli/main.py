@@ -19,7 +19,7 @@ _COMMANDS = {
     "derive": "derive a result, and evaluate it",
     "report": "write derivations as LaTeX, PDF or HTML",
     "check": "check a formula, or the formulas of a manuscript",
-    "estimate": "estimate a random walk's tail constants from observed increments",
+    "estimate": "size a buffer or a capacity from a trace, or estimate a random walk's constants",
     "list": "list the laws, models and results, with their signatures",
 }
 _EXAMPLES = """examples:

@@ -1,106 +1,34 @@
-"""λ* and K from observed increments, with confidence intervals."""
+"""From a user's array or file to the estimate that its options ask for."""
 
-import math
 import os
-from dataclasses import asdict, dataclass
-from statistics import NormalDist
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.optimize import brentq
 
-from symq.calculus.exact import whole
-from symq.data.empirical import Array, EmpiricalCumulant, Independent, Markov
-from symq.data.tables import Column, read_column
-from symq.errors import EvaluationError, HypothesisError, InputError
-from symq.parsing.encodings import read_text
-from symq.results.blocks import Block, Table
-from symq.results.console import fitted
-from symq.results.declared import choice
-from symq.results.notation import letter
-from symq.results.sources import DUFFY_MEYN
-from symq.results.steps import markdown, step
+from symq.data.sizing import Request, Sizing
+from symq.data.slots import Rows, Slots, as_slots
+from symq.data.tables import Column, Table, read_column
+from symq.data.timestamps import Duration
+from symq.data.trace_estimate import TraceEstimate
+from symq.data.trace_files import is_value, read_rows
+from symq.data.walks import Estimate, estimate_walk
+from symq.errors import InputError
+from symq.laws.traces import Trace
+from symq.numerics.windows import Array, as_series
+from symq.parsing.encodings import decode, read_text
 
-MODELS = {"iid": "independent increments", "markov": "a Markov chain"}
-
-_FEWEST = 10
-_ROUNDING = 1e-12
-_NODES = 16
+_EXPECTED = "an array of real numbers, or the path of a file"
 
 
 @dataclass(frozen=True)
-class Interval:
-    """An estimate, with its confidence interval."""
+class Piped:
+    """The content of a file that has no path."""
 
-    value: float
-    low: float
-    high: float
-    standard_error: float
-
-    def __float__(self) -> float:
-        return self.value
+    content: bytes
 
     def __str__(self) -> str:
-        return f"{self.value:.6g}  [{self.low:.6g}, {self.high:.6g}]"
-
-
-@dataclass(frozen=True, repr=False)
-class Estimate:
-    """What `estimate` found. `warnings` names each sign that the data break an assumption."""
-
-    lundberg_exponent: Interval
-    area_constant: Interval
-    drift: float
-    observations: int
-    model: str
-    confidence: float
-    source: str
-    warnings: tuple[str, ...]
-
-    def as_dict(self) -> dict[str, Any]:
-        """Plain data, as `symq estimate --json` prints it."""
-        return asdict(self) | {"warnings": list(self.warnings)}
-
-    @fitted
-    def __str__(self) -> str:
-        lines = [self._summary, f"lambda_star = {self.lundberg_exponent}", f"K           = {self.area_constant}"]
-        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
-
-    __repr__ = __str__
-
-    def _repr_markdown_(self) -> str:
-        rows = [
-            f"| ${name}$ | {found.value:.6g} | {found.low:.6g} to {found.high:.6g} |"
-            for name, found in ((r"\lambda^*", self.lundberg_exponent), ("K", self.area_constant))
-        ]
-        table = "\n".join(["| | Estimate | Interval |", "|---|---|---|", *rows])
-        return "\n\n".join([markdown(self._summary), table, *(f"**Warning:** {markdown(w)}" for w in self.warnings)])
-
-    @property
-    def _summary(self) -> str:
-        source = f" from {self.source}" if self.source else ""
-        return (
-            f"{self.observations} observations{source}, taken as {MODELS[self.model]}; drift {self.drift:.6g}; "
-            f"{100 * self.confidence:g}% confidence intervals"
-        )
-
-    def _report_blocks(self) -> list[Block]:
-        rows = [
-            [letter(name), found.value, found.low, found.high]
-            for name, found in (("lambda_star", self.lundberg_exponent), ("K", self.area_constant))
-        ]
-        method = "The estimates come from the empirical cumulant function, and the intervals from the delta method."
-        return [
-            step(method, source=DUFFY_MEYN.at("Section 6")),
-            Table(
-                ["Quantity", "Estimate", "From", "To"],
-                rows,
-                f"{self._summary}.".replace("drift -", "drift −"),
-                digits=4,
-            ),
-            *(step("Warning: {warning}.", warning=warning) for warning in self.warnings),
-        ]
+        return "standard input"
 
 
 def estimate(
@@ -108,85 +36,133 @@ def estimate(
     model: str = "iid",
     confidence: float = 0.95,
     *,
+    capacity: float | None = None,
+    buffer: float | None = None,
+    overflow: float | None = None,
+    sources: int | None = None,
+    slot: Any = None,
+    time: Any = None,
+    count: bool = False,
     column: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int = 0,
-) -> Estimate:
-    """λ* and K of a random walk from its observed increments: an array, or the path of a text table.
+) -> Estimate | TraceEstimate:
+    """What a trace needs, or the constants of a random walk. `data` is an array, or the path of a text table.
 
-    `model` is "iid" or "markov". For a file, `column` is a heading or a position from 1, `decimal` is "." or ",", and
-    `skip` lines at the top are passed over; each is needed only where the file is ambiguous.
+    With `capacity`, the data are the work in each slot, and the answer is the buffer that the backlog exceeds for the
+    share `overflow` of the time (0.01 by default), when `sources` independent copies share that capacity. With `buffer`
+    the answer is the capacity. `slot`, `time` and `count` are those of `read_trace`.
+
+    With neither, the data are increments, `model` is "iid" or "markov", and the answer is λ* and K.
+
+    For a file, `column` is a heading or a position from 1, `decimal` is "." or ",", and `skip` lines at the top are
+    passed over; each is needed only where the file is ambiguous.
+
+    >>> import symq as sq
+    >>> sq.estimate(100 * [9, 9, 0, 0, 0, 0], capacity=5).buffer.value
+    8.0
     """
-    if isinstance(data, str | os.PathLike):
-        return estimate_from_text(read_text(data, encoding), str(data), model, confidence, column, decimal, skip)
-    if (column, decimal, encoding, skip) != (None, None, None, 0):
-        raise InputError("column, decimal, encoding and skip apply to a file, not to an array")
-    return _estimate(Column(_as_array(data), ""), model, confidence)
-
-
-def estimate_from_text(
-    text: str, name: str, model: str, confidence: float, column: str | int | None, decimal: str | None, skip: int
-) -> Estimate:
-    decimal = decimal if decimal is None else choice("the decimal mark", decimal, (".", ","))
-    skip = whole(skip, "the number of lines to skip")
-    return _estimate(read_column(text, name, column, decimal, skip), model, confidence)
-
-
-def _as_array(data: Any) -> Array:
-    try:
-        if np.iscomplexobj(data) or np.ma.is_masked(data):
-            raise TypeError
-        values = np.asarray(data, dtype=float).squeeze()
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("the data must be an array of real numbers, or the path of a file") from None
-    if values.ndim > 1:
-        raise InputError(f"the data must be one series of increments, not an array of shape {values.shape}")
-    for index in np.flatnonzero(~np.isfinite(values := values.reshape(-1)))[:1]:
-        raise InputError(f"the observation at index {index} is {values[index]}, not a finite number")
-    return values
-
-
-def _estimate(column: Column, model: str, confidence: float) -> Estimate:
-    choice("the model", model, list(MODELS))
     if not isinstance(confidence, float | np.floating) or not 0 < confidence < 1:
         raise InputError(f"the confidence must lie strictly between 0 and 1, such as 0.95, not {confidence!r}")
-    if (count := len(column.values)) < _FEWEST:
-        raise InputError(f"an estimate needs at least {_FEWEST} observations, not {count}")
-    # A power of two scales exactly. In that unit, no tolerance depends on the unit of the data.
-    unit = math.ldexp(1, math.frexp(float(np.abs(column.values).max()))[1] - 1)
-    cgf: EmpiricalCumulant = (Independent if model == "iid" else Markov)(column.values / unit)
-    root = _root(cgf, unit)
-    area = -quad(cgf, 0, root, epsabs=0, epsrel=1e-10, full_output=True)[0]
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    # The end of the integral moves with the data too, but the integrand vanishes there.
-    area_error = cgf.standard_error(zip(root * (nodes + 1) / 2, root * weights / 2, strict=True))
-    root_error, constant = cgf.standard_error([(root, 1 / cgf.slope(root))]), 2 * math.sqrt(area)
-    z = NormalDist().inv_cdf((1 + confidence) / 2)
-    lundberg = _interval(root / unit, root_error / unit, z, 1)
-    # Near zero drift K grows like the power 3/2 of the drift, so it is its power 2/3 that is nearly normal.
-    area_constant = _interval(constant / math.sqrt(unit), 2 * area_error / constant / math.sqrt(unit), z, 2 / 3)
-    warnings = cgf.cautions(root)
-    if min(lundberg.low, area_constant.low) == 0:
-        warnings.append("the data do not show, at this confidence, that the drift is negative")
-    return Estimate(lundberg, area_constant, cgf.drift * unit, count, model, confidence, column.source, tuple(warnings))
+    reading = _Reading(data, column, decimal, encoding, skip)
+    if capacity is None and buffer is None:
+        if count or any(option is not None for option in (overflow, sources, slot, time)):
+            raise InputError(
+                "overflow, sources, slot, time and count apply to a trace: give the capacity or the buffer"
+            )
+        return estimate_walk(reading.increments(), model, confidence)
+    if model != "iid":
+        raise InputError("a trace is taken as it is, with no model; leave out the model, or the capacity and buffer")
+    request = Request.checked(capacity, buffer, overflow, sources)
+    slots = reading.slots(slot, time, count)
+    return TraceEstimate(Sizing(Trace(slots.work)._windows, request, confidence), slots, confidence)
 
 
-def _root(cgf: EmpiricalCumulant, unit: float) -> float:
-    if cgf.drift > -_ROUNDING:
-        shown = 0 if cgf.drift < _ROUNDING else cgf.drift * unit
-        raise HypothesisError(f"the drift of the walk must be negative, but that of the data is {shown:.6g}")
-    if cgf.steepest <= _ROUNDING:
-        raise HypothesisError("the observed increments allow no lasting rise, so they give no finite estimate of λ*")
-    high = -cgf.drift
+def read_trace(
+    data: Any,
+    *,
+    slot: Any = None,
+    time: Any = None,
+    count: bool = False,
+    column: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int = 0,
+) -> Trace:
+    """The work in each slot, from a file or an array.
+
+    With `slot`, such as 0.5 or "10ms", the rows are packets or requests, and are binned by their times. For a file,
+    `time` names the column of times, and `count` takes each row as 1. For an array, `time` holds the times of its
+    entries; without it the entries are the times. The other options are those of `estimate`.
+
+    >>> import symq as sq
+    >>> sq.read_trace([40, 1500, 576], time=[0.0, 0.004, 0.021], slot="10ms").work_per_slot
+    array([1540.,    0.,  576.])
+    """
+    return Trace(_Reading(data, column, decimal, encoding, skip).slots(slot, time, count).work)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    data: Any
+    column: str | int | None
+    decimal: str | None
+    encoding: str | None
+    skip: int
+
+    def __post_init__(self) -> None:
+        if not self._is_file and (self.column, self.decimal, self.encoding, self.skip) != (None, None, None, 0):
+            raise InputError("column, decimal, encoding and skip apply to a file, not to an array")
+
+    def increments(self) -> Column:
+        if self._is_file:
+            return read_column(self._text(), str(self.data), self.column, self.decimal, self.skip)
+        return Column(as_series(self.data, "the data", _EXPECTED), "")
+
+    def slots(self, slot: Any, time: Any, count: bool) -> Slots:
+        length = None if slot is None else Duration.read(slot)
+        if count and (length is None or self.column is not None):
+            raise InputError("counting the rows needs the length of a slot, and no column of work")
+        rows = self._file_rows if self._is_file else self._array_rows
+        return as_slots(rows(time, length is not None, count), length)
+
+    @property
+    def _is_file(self) -> bool:
+        return isinstance(self.data, str | os.PathLike | Piped)
+
+    def _text(self) -> str:
+        if isinstance(self.data, Piped):
+            return decode(self.data.content, str(self.data), self.encoding)
+        return read_text(self.data, self.encoding)
+
+    def _file_rows(self, time: Any, is_binned: bool, count: bool) -> Rows:
+        if not isinstance(time, str | int | None):
+            raise InputError("for a file, the time is a column: give its heading, or its position from 1")
+        has_columns = self.column is not None or time is not None
+        table = Table(self._text(), str(self.data), has_columns, self.decimal, self.skip, is_value)
+        return read_rows(table, self.column, time, is_binned, count)
+
+    def _array_rows(self, time: Any, is_binned: bool, count: bool) -> Rows:
+        if time is None and is_binned:
+            return Rows(None, *_times(self.data))
+        work = self.data.work_per_slot if isinstance(self.data, Trace) else as_series(self.data, "the data", _EXPECTED)
+        if time is None:
+            return Rows(work)
+        times, unit = _times(time)
+        if len(times) != len(work):
+            raise InputError(f"there are {len(work)} amounts of work, but {len(times)} times")
+        return Rows(None if count else Trace(work).work_per_slot, times, unit)
+
+
+def _times(times: Any) -> tuple[Array, str | None]:
+    """Numbers as they are; dates and lengths of time as seconds."""
+    expected = "an array of numbers or of dates"
     try:
-        while cgf(high) <= 0:
-            high *= 2
-        return brentq(lambda theta: cgf(theta) / theta if theta else cgf.drift, 0, high, xtol=1e-300, rtol=1e-14)
-    except ValueError:
-        raise EvaluationError("λ* is too large, beside the range of the data, for floating point") from None
-
-
-def _interval(value: float, error: float, z: float, power: float) -> Interval:
-    low, high = (value * max(1 + side * z * power * error / value, 0) ** (1 / power) for side in (-1, 1))
-    return Interval(value, low, high, error)
+        given = np.asarray(times).reshape(-1)
+        if len(given) and (given.dtype.kind in "Mm" or hasattr(given[0], "isoformat")):
+            seconds = (given - given[0]).astype("m8[ns]") / np.timedelta64(1, "s")
+            return as_series(seconds, "the times", expected), "s"
+    except (TypeError, ValueError):
+        raise InputError(f"the times must be {expected}") from None
+    return as_series(times, "the times", expected), None

@@ -44,22 +44,26 @@ def looks_numeric(cell: str) -> bool:
 
 def as_numbers(
     cells: Sequence[str], place: Callable[[int], str], decimal: str | None, presumed: str | None
-) -> NDArray[np.float64]:
-    """`place` names the line of a cell. `presumed` is the decimal mark where no cell settles it."""
+) -> tuple[NDArray[np.float64], str | None]:
+    """The values, and their decimal mark if they have one.
+
+    `place` names the line of a cell. `presumed` is the decimal mark where no cell settles it.
+    """
     joined = "\n".join(cells)
     is_bare = any(only.fullmatch(joined) for only in _ONLY.values()) and "-\n" not in joined + "\n"
     if not is_bare:
         joined = "\n".join(cells := [cleaned(cell) for cell in cells])
-    decimal = decimal or _decimal_mark(cells, place, presumed)
+    settled = decimal or _decimal_mark(cells, place, presumed)
+    decimal = settled or presumed or "."
     values = _quickly(joined, decimal)
     if values is None or len(values) != len(cells):
         values = np.array([_number(cell, decimal, place, index) for index, cell in enumerate(cells)])
     for index in np.flatnonzero(~np.isfinite(values))[:1]:
         raise InputError(f"{place(int(index))}: {cells[index]!r} is too large")
-    return values
+    return values, settled
 
 
-def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], presumed: str | None) -> str:
+def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], presumed: str | None) -> str | None:
     doubtful = None
     for index, cell in enumerate(cells):
         if "," in cell or "." in cell:
@@ -69,7 +73,7 @@ def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], presumed: s
             if doubtful is None and _EITHER.fullmatch(cell):
                 doubtful = index
     if doubtful is None or (presumed and presumed in cells[doubtful]):
-        return presumed or "."
+        return None
     mark = "," if "," in cells[doubtful] else "."
     raise InputError(
         f"{place(doubtful)}: the {_NAMES[mark]} in {cells[doubtful]!r} may be a decimal mark or may group thousands, "
