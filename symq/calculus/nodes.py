@@ -1,5 +1,6 @@
 """Unevaluated SymPy nodes for what has no closed form, and for notation."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -28,6 +29,14 @@ class Implicit(sp.Expr):
     evaluator: ClassVar[Callable[..., sp.Expr]]
     """(expression, digits, values=None) -> value. The numeric layer sets it, since imports point the other way."""
 
+    def plain(self) -> sp.Expr:
+        """The formula behind a node that only hides one."""
+        return self
+
+    def expansion(self, expander: Any) -> Any:
+        """The node's series in the expander's parameter, if it has a rule of its own."""
+        return None
+
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
@@ -37,7 +46,38 @@ class Implicit(sp.Expr):
             return None
 
 
-class OnInterval(Implicit):
+class Shown(Implicit):
+    """A node that prints as a piece of notation."""
+
+    def _shown(self) -> sp.Basic:
+        raise NotImplementedError
+
+    def _latex(self, printer: Any) -> str:
+        return printer._print(self._shown())
+
+    _sympystr = _latex
+
+
+class Binding(Implicit):
+    """A node whose first argument is a function of its second."""
+
+    function = property(lambda self: self.args[0])
+    variable = property(lambda self: self.args[1])
+
+    @property
+    def bound_symbols(self) -> list[sp.Symbol]:
+        return [self.variable]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        function, variable, *others = self.args
+        return (function.free_symbols - {variable}).union(*(other.free_symbols for other in others))
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        return self if old == self.variable else None
+
+
+class OnInterval(Binding):
     """A quantity defined by a function on an open interval. The variable is bound."""
 
     def __new__(cls, function: Any, variable: sp.Symbol, low: Any, high: Any) -> Any:
@@ -49,21 +89,8 @@ class OnInterval(Implicit):
         own = sp.Dummy(variable.name, real=True)
         return cls(function.xreplace({variable: own}), own, low, high)
 
-    function = property(lambda self: self.args[0])
-    variable = property(lambda self: self.args[1])
     low = property(lambda self: self.args[2])
     high = property(lambda self: self.args[3])
-
-    @property
-    def bound_symbols(self) -> list[sp.Symbol]:
-        return [self.variable]
-
-    @property
-    def free_symbols(self) -> set[sp.Basic]:
-        return (self.function.free_symbols - {self.variable}) | self.low.free_symbols | self.high.free_symbols
-
-    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
-        return self if old == self.variable else None
 
 
 class Root(OnInterval):
@@ -140,6 +167,14 @@ class Notation(Implicit):
         templates = (part if isinstance(part, Str) else Str(part) for part in (text, latex))
         return sp.Expr.__new__(cls, *templates, *(as_basic(argument) for argument in arguments))
 
+    def _sympystr(self, printer: Any) -> str:
+        template, _, *arguments = self.args
+        return re.sub(r"#(\d+)", lambda slot: printer._print(arguments[int(slot[1]) - 1]), template.name)
+
+    def _latex(self, printer: Any) -> str:
+        _, template, *arguments = self.args
+        return re.sub(r"#(\d+)", lambda slot: printer._print(arguments[int(slot[1]) - 1]) + " ", template.name)
+
 
 class Abbreviation(Implicit):
     """A value that is shown as a short notation: Abbreviation(notation, value)."""
@@ -151,6 +186,12 @@ class Abbreviation(Implicit):
         return printer._print(self.args[0])
 
     _sympystr = _latex
+
+
+class Named(Abbreviation):
+    """A positive value that is kept whole, and becomes a definition of the result: Named(notation, value, meaning)."""
+
+    is_positive = True
 
 
 class LargePower(sp.Function):
@@ -178,7 +219,7 @@ def is_large(value: sp.Basic) -> bool:
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
     values = {old: sp.S(new) for old, new in values.items()}
-    needs_care = expr.has(OnInterval, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max)
+    needs_care = expr.has(Binding, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max)
     if not needs_care and not any(map(is_large, values.values())):
         return expr.xreplace(values)
     incoming = set(values).union(*(value.free_symbols for value in values.values()))

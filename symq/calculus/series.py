@@ -118,7 +118,7 @@ class Expander:
         if power % 2 and not self.side and condition.rel_op not in ("==", "!="):
             raise self.needs_side(f"whether {condition}")
         sign = difference[power] * (self.side or 1) ** (power % 2)
-        self._rely_on(sp.Ne(sign, 0))
+        self.rely_on(sp.Ne(sign, 0))
         if condition.rel_op in ("==", "!="):
             return sp.S(condition.rel_op == "!=")
         left, right = (self(part)[0] for part in condition.args) if power == 0 else (sign, 0)
@@ -132,7 +132,7 @@ class Expander:
         power = self.leading(difference)
         return (self.sign(difference[power]) or 0) if power and power % 2 else 0
 
-    def _rely_on(self, condition: Boolean) -> None:
+    def rely_on(self, condition: Boolean) -> None:
         if any(isinstance(symbol, sp.Dummy) for symbol in condition.free_symbols):
             if not self.facts.decide(condition):
                 raise self.not_analytic("an integrand whose kink moves")
@@ -166,7 +166,7 @@ class Expander:
         if expr.is_Pow:
             return self._power(expr)
         if isinstance(expr, sp.exp):
-            return ps.exponential(self._regular(expr.args[0], expr), self.shorten)
+            return ps.exponential(self.regular(expr.args[0], expr), self.shorten)
         if isinstance(expr, sp.log):
             argument = self(expr.args[0])
             if self.leading(argument) != 0:
@@ -174,6 +174,8 @@ class Expander:
             return ps.logarithm(argument, self.shorten)
         if isinstance(expr, sp.Piecewise | sp.Min | sp.Max | sp.Abs | sp.sign | sp.Heaviside):
             return self._branches(expr)
+        if isinstance(expr, Implicit) and (own := expr.expansion(self)) is not None:
+            return own
         rules: dict[type, Callable[[Any], Series]] = {
             Abbreviation: lambda node: self(node.args[1]),
             Root: RootSeries(self),
@@ -184,7 +186,8 @@ class Expander:
         }
         return next((rule for kind, rule in rules.items() if isinstance(expr, kind)), self._function)(expr)
 
-    def _regular(self, argument: sp.Expr, whole: sp.Expr) -> Series:
+    def regular(self, argument: sp.Expr, whole: sp.Expr) -> Series:
+        """The series of an argument of `whole`, which must have no pole."""
         series = self(argument)
         if not all(self.vanishes(series[k]) for k in range(series.start, 0)):
             raise self.not_analytic(whole)
@@ -193,7 +196,7 @@ class Expander:
     def _power(self, expr: sp.Expr) -> Series:
         base, exponent = expr.args
         if self.moves(exponent):
-            return ps.exponential(self._regular(exponent * sp.log(base), expr), self.shorten)
+            return ps.exponential(self.regular(exponent * sp.log(base), expr), self.shorten)
         series = self(base)
         if exponent.is_Integer and exponent > 0:
             return ps.whole_power(series, int(exponent), self.shorten)
@@ -235,7 +238,7 @@ class Expander:
         earlier = [condition for _, condition in branches]
         if len(finite) < len(branches):
             chosen = [sp.And(c, *map(sp.Not, earlier[: earlier.index(c)])) for _, c in finite]
-            self._rely_on(sp.Or(*chosen))
+            self.rely_on(sp.Or(*chosen))
         finite[-1] = (finite[-1][0], sp.true)
         start = min(series.start for series, _ in finite)
         return Series(start, lambda k: cases([(s[k], c) for s, c in finite], self.facts, simplify=False))
@@ -245,7 +248,7 @@ class Expander:
         argument, principal = expr.args[0], len(expr.args) == 1
         equation = w * sp.exp(w) - argument
         root = Root(equation, w, -1, sp.oo) if principal else Root(-equation, w, -sp.oo, -1)
-        return RootSeries(self)(root, expr.func(self._regular(argument, expr)[0], *expr.args[1:]))
+        return RootSeries(self)(root, expr.func(self.regular(argument, expr)[0], *expr.args[1:]))
 
     def sign(self, expr: sp.Expr) -> int | None:
         expr = self.names.unfold(expr) if self.names else expr
@@ -258,7 +261,7 @@ class Expander:
             return None
         if len(signs) != 1 or 0 in signs:
             return None
-        self._rely_on(sp.Gt(expr, 0) if 1 in signs else sp.Lt(expr, 0))
+        self.rely_on(sp.Gt(expr, 0) if 1 in signs else sp.Lt(expr, 0))
         return int(signs.pop())
 
     def _perron(self, node: Perron) -> Series:
@@ -284,7 +287,7 @@ class Expander:
         return Series(0, lambda k: spread(k, ()))
 
     def _matrix(self, rows: sp.Tuple) -> Callable[[int], sp.Matrix]:
-        entries = [[self._regular(entry, rows) for entry in row] for row in rows]
+        entries = [[self.regular(entry, rows) for entry in row] for row in rows]
         return lambda k: sp.Matrix([[entry[k] for entry in row] for row in entries])
 
     def _integral(self, integral: sp.Integral) -> Series:
@@ -314,14 +317,14 @@ class Expander:
         """Taylor's formula, for a function that is smooth at the limit of its arguments."""
         moving = [arg for arg in expr.args if self.moves(arg)]
         if isinstance(expr, _STEPS):
-            base = self._regular(moving[0], expr)[0]
-            self._rely_on(sp.Ne(sp.floor(base), base))
+            base = self.regular(moving[0], expr)[0]
+            self.rely_on(sp.Ne(sp.floor(base), base))
             return Series.polynomial([expr.func(base)])
         singular = next((point for kind, point in _SINGULAR_POINTS.items() if isinstance(expr, kind)), None)
-        if singular is not None and self.vanishes(self._regular(expr.args[-1], expr)[0] - singular):
+        if singular is not None and self.vanishes(self.regular(expr.args[-1], expr)[0] - singular):
             raise self.not_analytic(expr)
         if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):
-            variable, inner = sp.Dummy(real=True), self._regular(moving[0], expr)
+            variable, inner = sp.Dummy(real=True), self.regular(moving[0], expr)
             outer = expr.func(*(variable if arg == moving[0] else arg for arg in expr.args))
         else:
             variable, inner = self.parameter, self(self.parameter)
@@ -330,7 +333,7 @@ class Expander:
         bound = [symbol for symbol in outer.free_symbols - {variable} if symbol in self._known]
 
         def through(symbol: sp.Symbol, k: int) -> sp.Expr:
-            series = self._regular(symbol, expr)
+            series = self.regular(symbol, expr)
             return sp.Add(*(series[j] * variable**j for j in range(k + 1)))
 
         def taylor(k: int) -> sp.Expr:

@@ -7,7 +7,7 @@ from itertools import product
 import sympy as sp
 
 from symq.calculus.budget import check_deadline
-from symq.calculus.nodes import Implicit, Root, substitute
+from symq.calculus.nodes import Implicit, LargePower, Root, substitute
 from symq.calculus.probing import seems_to_change_sign
 from symq.calculus.rational import factor_list
 from symq.calculus.samples import Entry
@@ -88,7 +88,7 @@ class SignProver:
         return POSITIVE | (signs & ZERO) if exponent.is_Rational or signs <= NONNEGATIVE else ANY
 
     def _function(self, expr: sp.Expr) -> Signs:
-        if isinstance(expr, _POSITIVE_FUNCTIONS):
+        if isinstance(expr, _POSITIVE_FUNCTIONS) or (isinstance(expr, Implicit | LargePower) and expr.is_positive):
             return POSITIVE
         if isinstance(expr, sp.log):
             return self._deeper(expr.args[0] - 1)

@@ -146,6 +146,8 @@ _INVERSES = {
     sp.tanh: sp.atanh,
     sp.atanh: sp.tanh,
     sp.atan: sp.tan,
+    sp.erf: sp.erfinv,
+    sp.erfc: sp.erfcinv,
 }
 
 

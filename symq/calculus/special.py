@@ -90,4 +90,9 @@ class Integral(_Inert, sp.Integral):
 
 
 class Sum(_Inert, sp.Sum):
-    pass
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr | None:
+        """Limits that move in steps stand still almost everywhere."""
+        steps = dict.fromkeys(sp.Tuple(*self.limits).atoms(sp.floor, sp.ceiling), sp.S.Zero)
+        if any(sp.Tuple(*ends).xreplace(steps).has(parameter) for _, *ends in self.limits):
+            return None
+        return Sum(self.function.diff(parameter), *self.limits)

@@ -42,14 +42,16 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
 
 def cases(branches: Iterable[tuple[Any, Any]], facts: Facts = _NO_FACTS, simplify: bool = True) -> sp.Expr:
     """A Piecewise without the branches that cannot occur. A value may be a function of its branch's facts."""
-    kept = []
+    kept: list[Any] = []
     for value, condition in branches:
         condition = prune(condition, facts)
         if condition == sp.false:
             continue
         here = facts.given(condition)
         value = value(here) if callable(value) and not isinstance(value, sp.Basic) else value
-        kept.append((tidy(value, here) if simplify else sp.S(value), condition))
+        value = tidy(value, here) if simplify else sp.S(value)
+        is_nested = condition == sp.true and isinstance(value, sp.Piecewise)
+        kept += [tuple(branch) for branch in value.args] if is_nested else [(value, condition)]
         if condition == sp.true:
             break
         if not isinstance(condition, sp.And):
@@ -157,14 +159,17 @@ def _logarithm(argument: sp.Expr, facts: Facts) -> sp.Expr:
 def _exponential(exponent: sp.Expr, facts: Facts) -> sp.Expr:
     """Shorten an exponent: exp(x + k log y) is y**k exp(x), and exp(W(z)) is z/W(z)."""
     outside = []
-    for logarithm in sorted(exponent.atoms(sp.log), key=sp.default_sort_key):
+    hidden = {
+        part for node in exponent.atoms(Implicit, sp.Integral, sp.Sum) for part in node.atoms(sp.log, sp.LambertW)
+    }
+    for logarithm in sorted(exponent.atoms(sp.log) - hidden, key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
         marked = _marked(exponent, logarithm, marker)
         weight = factored(marked.diff(marker), facts)
         if not weight.has(marker) and not weight.has(sp.log) and facts.positive(logarithm.args[0]):
             outside.append(logarithm.args[0] ** weight)
             exponent = _without(marked, marker, facts)
-    for lambert in sorted(exponent.atoms(sp.LambertW), key=sp.default_sort_key):
+    for lambert in sorted(exponent.atoms(sp.LambertW) - hidden, key=sp.default_sort_key):
         marker = sp.Dummy(real=True)
         marked = _marked(exponent, lambert, marker)
         if (weight := factored(marked.diff(marker), facts)).is_Integer:

@@ -3,12 +3,14 @@
 import argparse
 import json
 import sys
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from symq.cli import options as shared
 from symq.parsing.reader import suggestion
+from symq.results.binding import laws_apart
 from symq.results.result import Result
 from symq.results.text import decimal, text
 
@@ -29,8 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    values = shared.values_of(options)
-    result, value = shared.with_symbols_or_numbers(lambda early: _answer(options, values, early), options.expr, values)
+    laws, values = laws_apart(shared.values_of(options))
+    result, value = shared.with_symbols_or_numbers(partial(_answer, options, laws, values), options.expr, values)
     if not isinstance(result, Result):
         print(json.dumps({"expr": _shown(result)}) if options.json else _shown(result))
         return 0
@@ -49,11 +51,12 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _answer(
-    options: argparse.Namespace, values: dict[str, sp.Expr], early: shared.Values
+    options: argparse.Namespace, laws: dict[str, Any], values: dict[str, sp.Expr], early: shared.Values
 ) -> tuple[Any, sp.Expr | None]:
     result = shared.read_expression(options.expr, options.assume, early)
     if not isinstance(result, Result):
         return (shared.read_expression(options.expr, options.assume, values) if values != early else result), None
+    result = result.subs(laws) if laws else result
     free = {symbol.name for symbol in result._parameters_of(result.expr)} - set(values)
     for name in set(values) - result._names if free and not early else ():
         print(f"symq: {name} is not a parameter of the result{suggestion(name, free)}", file=sys.stderr)

@@ -8,7 +8,9 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
-from symq.calculus.special import Sum, large_gamma, lowergamma
+from symq.calculus.special import Sum, large_gamma, lowergamma, with_inert_gammas
+from symq.calculus.tidy import cases
+from symq.laws.engine.inversion import is_whole
 from symq.laws.finite import Bernoulli, probability
 from symq.laws.law import Lattice, Law
 
@@ -25,6 +27,13 @@ class CountingLaw(Law):
     def _lattice(self) -> Lattice:
         low, high = self._support
         return Lattice(sp.S(int(low != high)), low if low != -sp.oo else sp.S.Zero)
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        low, high = self._support
+        within = sp.And(is_whole(x, facts), low == -sp.oo or x >= low, high == sp.oo or x <= high)
+        n = sp.Dummy("n", integer=True)
+        formula = with_inert_gammas(self._mass(n)) if x.is_Number else self._mass(n)
+        return cases([(lambda _: substitute(formula, {n: x}), within), (0, True)], facts, simplify=False)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         n = sp.Dummy("n", integer=True)
@@ -81,6 +90,9 @@ class Poisson(CountingLaw):
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         count = sp.floor(x)
         return lowergamma(count + 1, self._rate) / (large_gamma(count + 1) if count.is_Integer else sp.factorial(count))
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return (self._rate - x) * self._survival(x, facts) + self._rate * self._mass(sp.floor(x))
 
     def _kth_cumulant(self, order: int) -> sp.Expr:
         return self._rate

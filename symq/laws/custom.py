@@ -18,8 +18,10 @@ from symq.calculus.piecewise import Piece, pieces, switches
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, UndecidedError
+from symq.laws.finite import Deterministic
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
+from symq.laws.protocol import Atoms
 from symq.laws.tails.orders import X, integrable, leading
 from symq.laws.tails.rules import from_density, from_survival, rule
 from symq.laws.tails.tail import LIGHT, Tail
@@ -253,6 +255,9 @@ class FromSurvival(FromFormula):
             (piece.formula, sp.true if piece is self._pieces[-1] else self._x < piece.high) for piece in self._pieces
         ]
         return substitute(sp.Piecewise(*parts), {self._x: x})
+
+    def _own_atoms(self) -> Atoms:
+        return [(drop, Deterministic(point)) for point, drop in self._drops.items()]
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         atoms = (drop * substitute(function, {x: point}) for point, drop in self._drops.items())

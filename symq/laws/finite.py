@@ -19,6 +19,7 @@ from symq.calculus.tidy import cases, tidy
 from symq.errors import InputError
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import attains, common_span, require_probabilities
+from symq.laws.protocol import Atoms
 
 _MOST_WRITTEN_OUT = 50
 
@@ -81,6 +82,22 @@ class Discrete(Law):
 
         formula = THETA * next(iter(self._atoms)) if len(self._atoms) == 1 else sp.log(self._mgf)
         return Convex(formula, edge(-1), edge(1))
+
+    @cached_property
+    def _atomic_parts(self) -> Atoms:
+        return [(sp.S.One, self)]
+
+    @property
+    def _atom_steps(self) -> list[sp.Expr]:
+        return list(self._known_lattice or self._atoms)
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if x.is_Rational and all(value.is_Rational for value in self._atoms):
+            return self._atoms.get(x, sp.S.Zero)
+        if all(value.is_number for value in self._atoms) and self._table is None:
+            return cases([*((p, sp.Eq(x, value)) for value, p in self._atoms.items()), (0, True)], facts)
+        y = sp.Dummy("y", real=True)
+        return tidy(self._expect(sp.Piecewise((1, sp.Eq(y, x)), (0, True)), y, facts), facts)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         if self._table is not None and not x.is_Number:

@@ -12,12 +12,17 @@ from symq.calculus.limit import limit
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import switches
 from symq.calculus.power_series import NotAnalytic
+from symq.calculus.residues import is_rational
 from symq.calculus.series import leading_value
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.cgf_lattice import span_of
 from symq.laws.custom import FromFormula
+from symq.laws.engine.inversion import survival_at_saddle
+from symq.laws.engine.transforms import exponentiated
+from symq.laws.finite import Deterministic
 from symq.laws.law import Lattice
+from symq.laws.protocol import Atoms
 from symq.laws.tails.orders import Order, X, leading, sign
 from symq.laws.tails.rules import explained, rule
 from symq.laws.tails.tail import LIGHT, Tail, classified
@@ -61,6 +66,22 @@ class FromCGF(FromFormula):
         if not ends:
             raise UndecidedError("this cumulant function does not show its lattice; declare the law by its masses")
         return Lattice(span, ends[0])
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return exponentiated(sp.exp(self._function.formula), THETA)
+
+    def _own_atoms(self) -> Atoms:
+        """Only the atoms at its ends show. The inversion finds any other at the level."""
+        edges = ((-1, self._function.lower), (1, self._function.upper))
+        ends = ((side, edge) for side, edge in edges if edge.unbounded and edge.slope != sp.oo)
+        return [(sp.exp(edge.value), Deterministic(side * edge.slope)) for side, edge in ends]
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        """Atoms may lie anywhere, so it takes the inversion that looks for one at the level."""
+        if is_rational(self._mgf, THETA) or self._known_lattice is not None:
+            return super()._survival(x, facts)
+        return survival_at_saddle(self, x, facts)
 
     @property
     def _moment_bounds(self) -> tuple[sp.Expr, sp.Expr]:

@@ -133,6 +133,12 @@ class Lognormal(HeavyLaw):
         formula = normal_tail((sp.log(x) - self._mu) / self._sigma)
         return formula if facts.positive(x) else sp.Piecewise((formula, x > 0), (1, True))
 
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if x == 0:
+            return self._mean
+        z = (sp.log(x) - self._mu) / self._sigma
+        return self._mean * normal_tail(z - self._sigma) - x * normal_tail(z)
+
     def _real_moment(self, order: sp.Expr, facts: Facts) -> sp.Expr:
         return sp.exp(order * self._mu + order**2 * self._sigma**2 / 2)
 

@@ -11,6 +11,7 @@ from symq.laws.continuous import Normal
 from symq.laws.counting import Poisson
 from symq.laws.law import Law
 from symq.laws.mixtures import Compound, presumed_ends
+from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
 from symq.results.assumptions import assuming
 from symq.results.result import Result
@@ -25,9 +26,7 @@ class LevyProcess(Process):
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao", order: int = 0) -> Result:
         """P(A(n) >= n*a) for the input in a time n. The methods are those of a law's `sum_tail`."""
-        from symq.laws.sums import sum_tail
-
-        return sum_tail(self, n, a, method, order)
+        return OPERATIONS["sum_tail"](self, n, a, method, order)
 
 
 class CompoundPoisson(LevyProcess):

@@ -6,18 +6,24 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, plus, total
-from symq.calculus.facts import Facts
+from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import Notation, substitute
+from symq.calculus.residues import is_rational
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.counting import CountingLaw
+from symq.laws.engine import inversion
+from symq.laws.engine.transforms import at
 from symq.laws.finite import Deterministic, Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
+from symq.laws.operations import operation
+from symq.laws.protocol import Atoms
 from symq.results.declared import Declared
 from symq.results.text import text
 
 
+@operation("scaled")
 def scaled(law: Law, factor: Any) -> Law:
     return Deterministic(0) if law._number("factor", factor) == 0 else Affine(law, factor, 0)
 
@@ -32,6 +38,7 @@ def presumed_sign(owner: Declared, value: sp.Expr, what: str) -> int:
     return sign
 
 
+@operation("affine")
 class Affine(Law):
     """factor * X + shift."""
 
@@ -73,6 +80,42 @@ class Affine(Law):
         stretched = inner.scaled(self._sign * self._factor)
         return stretched if self._shift == 0 else total([stretched, Deterministic(self._shift)._cumulant], self._facts)
 
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return sp.exp(self._shift * THETA) * at(self._law._complex_mgf, self._factor * THETA)
+
+    @property
+    def _parts(self) -> list[Law]:
+        return [self._law]
+
+    def _own_atoms(self) -> Atoms:
+        return [(weight, Affine(part, self._factor, self._shift)) for weight, part in self._law._atomic_parts]
+
+    @property
+    def _atom_steps(self) -> list[sp.Expr]:
+        lattice = self._known_lattice
+        return list(lattice) if lattice else [self._shift, *(self._factor * step for step in self._law._atom_steps)]
+
+    @property
+    def _spans(self) -> list[sp.Expr]:
+        return super()._spans if self._known_lattice else [self._factor * span for span in self._law._spans]
+
+    @property
+    def _frequencies(self) -> list[sp.Expr]:
+        scaled_ones = [frequency / (self._sign * self._factor) for frequency in self._law._frequencies]
+        return scaled_ones + self._own_frequencies() * (self._shift != 0)
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._law._mass_at((x - self._shift) / self._factor, facts)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._law._continuous_density((x - self._shift) / self._factor, facts) / (self._sign * self._factor)
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if self._sign < 0:
+            return super()._stop_loss(x, facts)
+        return self._factor * self._law._stop_loss((x - self._shift) / self._factor, facts)
+
     def _density(self, x: sp.Expr) -> sp.Expr | None:
         inner = self._law._density((x - self._shift) / self._factor)
         return None if inner is None else inner / (self._sign * self._factor)
@@ -97,6 +140,7 @@ class Affine(Law):
         return self._moment_from_cumulants(order)
 
 
+@operation("sum")
 class IndependentSum(Law):
     """The sum of independent variables."""
 
@@ -156,13 +200,43 @@ class IndependentSum(Law):
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         y, (first, others) = sp.Dummy("y", real=True), self._split
-        from symq.laws.transforms import InverseTail, survival_by_inversion
+        # Against many values, or a density, one inversion is quicker than an average of inversions.
+        is_plain = self._support[0] == 0 and is_rational(self._complex_mgf, THETA)
+        lacks_density = any(law._density(y) is None for law in self._laws)
+        if isinstance(first, Discrete) or not (inversion.whole_span(self) or (is_plain and lacks_density)):
+            for averaged, other in ((first, others), (others, first)):
+                try:
+                    survival = other._survival_anywhere(x - y, facts)
+                    if isinstance(averaged, Discrete) or not survival.has(*inversion.INVERSIONS):
+                        return tidy(averaged._expect(survival, y, facts), facts)
+                except HypothesisError:
+                    continue
+        return inversion.survival(self, x, facts)
 
-        try:
-            averaged = first._expect(others._survival_anywhere(x - y, facts), y, facts)
-        except HypothesisError:
-            return survival_by_inversion(self, x, facts)
-        return survival_by_inversion(self, x, facts) if averaged.has(InverseTail) else tidy(averaged, facts)
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        y, (first, others) = sp.Dummy("y", real=True), self._split
+        if not isinstance(first, Discrete):
+            return super()._continuous_density(x, facts)
+        density = others._continuous_density(y, facts.on_interval(y, *others._support))
+        anywhere = sp.Piecewise((density, sp.And(*inside(y, *others._support))), (0, True))
+        return first._expect(substitute(anywhere, {y: x - y}), y, facts)
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return sp.Mul(*(law._complex_mgf for law in self._laws))
+
+    def _end_of_transform(self, facts: Facts) -> sp.Expr:
+        return facts.minimum(*(law._end_of_transform(facts) for law in self._laws))
+
+    @property
+    def _parts(self) -> list[Law]:
+        return self._laws
+
+    def _own_atoms(self) -> Atoms:
+        found = self._laws[0]._atomic_parts
+        for term in self._laws[1:]:
+            found = [(w * weight, first + part) for w, first in found for weight, part in term._atomic_parts]
+        return found
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         y, (first, others) = sp.Dummy("y", real=True), self._split

@@ -16,6 +16,7 @@ from symq.laws.chains import generator_matrix, steepest_cycles, transition_matri
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.linear import joint_support, least_bounds
+from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
 from symq.results.result import Result
 
@@ -39,9 +40,7 @@ class MarkovChain(Process):
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao") -> Result:
         """P(S_n >= n*a) for the sum over n steps from a stationary start: "bahadur_rao", "chernoff" or "exact"."""
-        from symq.laws.markov_sums import sum_tail
-
-        return sum_tail(self, n, a, method)
+        return OPERATIONS["modulated_sum_tail"](self, n, a, method)
 
     @property
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
@@ -111,9 +110,7 @@ class _Modulated(Process):
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao") -> Result:
         """P(A(n) >= n*a) for the input in a time n from a stationary start: "bahadur_rao", "chernoff" or "exact"."""
-        from symq.laws.markov_sums import sum_tail
-
-        return sum_tail(self, n, a, method)
+        return OPERATIONS["modulated_sum_tail"](self, n, a, method)
 
     @cached_property
     def _stationary(self) -> sp.Matrix:

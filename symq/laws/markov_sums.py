@@ -1,5 +1,6 @@
 """P(S_n >= n a) for input that a Markov chain modulates, from a stationary start."""
 
+from operator import attrgetter
 from typing import Any
 
 import sympy as sp
@@ -11,12 +12,13 @@ from symq.calculus.nodes import MatrixExponential, Perron
 from symq.calculus.rational import is_zero
 from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
+from symq.laws.engine.transforms import atomic_mgf
 from symq.laws.law import Lattice
 from symq.laws.markov import MMPP, MarkovChain, _Modulated
 from symq.laws.mixing import attains, common_span, union_lattice
+from symq.laws.operations import operation
 from symq.laws.saddlepoint import Saddle, bahadur_rao, require_light_tail, saddle_above_mean
 from symq.laws.sums import length_and_level, state_inversion
-from symq.laws.transforms import atomic_mgf, complex_mgf, known_lattice, steps_of
 from symq.numerics.inversion.matrices import MatrixPower
 from symq.numerics.inversion.node import InverseTail
 from symq.results.declared import choice
@@ -27,6 +29,7 @@ from symq.results.sources import DE_TURCK_MANDJES
 from symq.results.steps import Equation
 
 
+@operation("modulated_sum_tail")
 def sum_tail(process: MarkovChain | _Modulated, n: Any, a: Any, method: str) -> Result:
     method = choice("the method", method, ("bahadur_rao", "chernoff", "exact"))
     d = process._derive("sum_tail", n=n, a=a, method=method)
@@ -119,11 +122,17 @@ def _exact_chain(d: Derivation, chain: MarkovChain, n: sp.Expr, a: sp.Expr) -> s
             MatrixPower(chain._stationary, kernel, [1] * kernel.rows, n) if any(w != 0 for w in weights) else sp.S.Zero
         )
 
-    (low, high), steps = chain._support, [step for law in chain._laws for step in steps_of(law)]
+    (low, high), steps = chain._support, [step for law in chain._laws for step in law._steps]
     inside = InverseTail.of(
-        power(complex_mgf), THETA, chain._cumulant.domain, n * a, strictly=False, atoms=power(atomic_mgf), steps=steps
+        power(attrgetter("_complex_mgf")),
+        THETA,
+        chain._cumulant.domain,
+        n * a,
+        strictly=False,
+        atoms=power(atomic_mgf),
+        steps=steps,
     )
-    if high != sp.oo and not all(map(known_lattice, chain._laws)):
+    if high != sp.oo and not all(law._known_lattice for law in chain._laws):
         d.require(sp.Ne(a, high), "the level must not be the largest value")
     return cases([(1, a <= low), (inside, a <= high), (0, True)], d.facts, simplify=False)
 

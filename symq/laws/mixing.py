@@ -10,7 +10,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.rational import is_zero
 from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import UndecidedError
-from symq.laws.law import Lattice
+from symq.laws.protocol import Lattice
 from symq.results.declared import Declared
 from symq.results.text import text
 

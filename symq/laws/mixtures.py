@@ -9,12 +9,18 @@ import sympy as sp
 from symq.calculus import power_series as ps
 from symq.calculus.convex import Convex, compose
 from symq.calculus.exact import balanced
-from symq.calculus.facts import Facts
-from symq.calculus.tidy import tidy
+from symq.calculus.facts import Facts, inside
+from symq.calculus.nodes import substitute
+from symq.calculus.tidy import cases, tidy
 from symq.laws.continuous import Exponential
+from symq.laws.engine.inversion import stop_loss_anywhere
+from symq.laws.engine.transforms import generating_function, is_atomic
+from symq.laws.finite import Deterministic
 from symq.laws.law import Lattice, Law
 from symq.laws.linear import joint_moments, joint_support, least_bounds, presumed_sign
 from symq.laws.mixing import common_span, mixture_edge, require_probabilities, union_lattice
+from symq.laws.protocol import Atoms
+from symq.laws.reweighted import Tilted
 from symq.results.declared import Declared
 
 
@@ -59,6 +65,39 @@ class Mixture(Law):
         parts = [law._cumulant for law in self._laws]
         lower = mixture_edge(self._weights, [part.mirrored() for part in parts], self._facts)
         return Convex(sp.log(self._mgf), lower, mixture_edge(self._weights, parts, self._facts))
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return self._average(law._complex_mgf for law in self._laws)
+
+    def _end_of_transform(self, facts: Facts) -> sp.Expr:
+        return facts.minimum(*(law._end_of_transform(facts) for law in self._laws))
+
+    @property
+    def _parts(self) -> list[Law]:
+        return self._laws
+
+    def _own_atoms(self) -> Atoms:
+        weighted = zip(self._weights, self._laws, strict=True)
+        return [(share * weight, part) for share, law in weighted for weight, part in law._atomic_parts]
+
+    @property
+    def _pauses(self) -> list[sp.Expr]:
+        ends = (end for law in self._laws for end in (*law._pauses, law._support[1]) if end != sp.oo)
+        return [end for end in dict.fromkeys(ends) if end != self._support[1]]
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._average(law._mass_at(x, facts) for law in self._laws)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        def part(law: Law) -> sp.Expr:
+            within = sp.And(*inside(x, *law._support), not is_atomic(law))
+            return cases([(lambda here: law._continuous_density(x, here), within), (0, True)], facts, simplify=False)
+
+        return self._average(map(part, self._laws))
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._average(stop_loss_anywhere(law, x, facts) for law in self._laws)
 
     def _density(self, x: sp.Expr) -> sp.Expr | None:
         parts = [law._density(x) if law._support == self._support else law._density_anywhere(x) for law in self._laws]
@@ -137,6 +176,25 @@ class Compound(Law):
             self._counter._cumulant, self._summand._cumulant, self._summand._mean_or_infinity(), self._facts
         )
         return Convex(tidy(composed.formula, composed.within(self._facts)), composed.lower, composed.upper)
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        z = sp.Dummy("z", positive=True)
+        return substitute(generating_function(self._counter._complex_mgf, z), {z: self._summand._complex_mgf})
+
+    @property
+    def _parts(self) -> list[Law]:
+        return [self._summand]
+
+    def _own_atoms(self) -> Atoms:
+        """The sum is at an atom when each of its terms is."""
+        atoms = self._summand._atomic_parts
+        if not atoms:
+            return [(self._counter._mass_at(sp.S.Zero, self._facts), Deterministic(0))]
+        mass = sp.Add(*(weight for weight, _ in atoms))
+        count = Tilted(self._counter, sp.log(mass))
+        terms = Mixture([weight / mass for weight, _ in atoms], [part for _, part in atoms])
+        return [(count._normaliser, Compound(count, terms))]
 
     @cached_property
     def _cumulants(self) -> ps.Series:

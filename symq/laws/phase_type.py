@@ -13,8 +13,10 @@ from symq.calculus.matrices import solve_linear, top_eigenvalue
 from symq.calculus.nodes import MatrixExponential, substitute
 from symq.calculus.residues import by_residues
 from symq.calculus.tidy import tidy
+from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixing import require_present_or_zero
+from symq.laws.protocol import Atoms
 
 
 class PhaseType(Law):
@@ -57,6 +59,15 @@ class PhaseType(Law):
         at_zero = -sp.oo if self._atom == 0 else sp.log(self._atom)
         return Convex(sp.log(self._mgf), Edge.asymptote(0, at_zero), Edge.pole(edge))
 
+    def _own_atoms(self) -> Atoms:
+        return [(self._atom, Deterministic(0))]
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._evolved(self._exits, x)
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._evolved(solve_linear(-self._rates, sp.ones(self._rates.rows, 1), self._facts), x)
+
     def _density(self, x: sp.Expr) -> sp.Expr | None:
         return self._evolved(self._exits, x) if self._atom == 0 else None
 
@@ -73,7 +84,7 @@ class PhaseType(Law):
 
     def _evolved(self, right: sp.Matrix, x: sp.Expr) -> sp.Expr:
         """initial · exp(T x) · right: a sum of residues where the poles are explicit and real, else a node."""
-        closed = by_residues(self._resolvent(right), x, self._facts)
+        closed = by_residues(substitute(self._resolvent(right), {THETA: -THETA}), THETA, x, self._facts)
         return MatrixExponential(self._start, self._rates * x, right) if closed is None else closed
 
 

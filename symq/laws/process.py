@@ -50,6 +50,10 @@ class Process(Declared):
         """The formula of a cumulant, valid where it is finite."""
         return tidy(math.factorial(order) * self._cumulant_series[order], self._facts)
 
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        """The cumulant as a result shows it, where that differs from the formula that other derivations use."""
+        return self._kth_cumulant(order)
+
     def mean(self) -> Result:
         """The mean, per unit of time for a process."""
         return self._cumulant_result(self._derive("mean"), 1, self._labels[0])
@@ -127,7 +131,7 @@ class Process(Declared):
             d.step("{rule}", line, rule=self._cumulant_rule)
 
     def _cumulant_result(self, d: Derivation, order: int, label: sp.Basic) -> Result:
-        value = self._or_infinite(d, sp.S(order), lambda: self._kth_cumulant(order))
+        value = self._or_infinite(d, sp.S(order), lambda: self._shown_cumulant(order))
         d.step(
             "The cumulant of order {k} is that derivative of the cumulant function at 0.",
             Equation(label, value),

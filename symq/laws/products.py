@@ -17,12 +17,47 @@ from symq.laws.heavy import Lognormal, Lomax
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
 from symq.laws.mixtures import Mixture
+from symq.laws.operations import operation
 from symq.laws.tails.light import asymptote_of
 from symq.laws.tails.orders import X, compare, leading
 from symq.laws.tails.rules import explained, rule, tail_of
 from symq.laws.tails.tail import Tail, classified
 from symq.numerics.tricomi import hyperu
 from symq.results.sources import ZWART
+
+
+@operation("product")
+def product(first: Law, second: Law) -> Law:
+    is_signed = any(law._facts.decide(law._support[0] >= 0) is False for law in (first, second))
+    return SignedProduct(first, second) if is_signed else Product(first, second)
+
+
+class SignedProduct(Law):
+    """first * second, where a factor can be negative. Only its moments are known."""
+
+    _support = (-sp.oo, sp.oo)
+
+    def __init__(self, first: Any, second: Any) -> None:
+        super().__init__()
+        self._factors = self._part("first", first, Law, "a law"), self._part("second", second, Law, "a law")
+
+    def _notation(self) -> sp.Basic:
+        return Notation("(#1)*(#2)", r"\left(#1\right) \left(#2\right)", *(law._notation() for law in self._factors))
+
+    @cached_property
+    def _cumulant(self) -> Convex:
+        raise HypothesisError("beyond its moments, a product of laws needs factors that are not negative")
+
+    @cached_property
+    def _atomic_parts(self) -> Any:
+        return self._cumulant
+
+    def _tail_moments(self, order: Any) -> tuple[sp.Basic, sp.Basic]:
+        finite = sp.And(*(law._has_moment(order) for law in self._factors))
+        return finite, finite
+
+    def _moment(self, order: int) -> sp.Expr:
+        return tidy(sp.Mul(*(law._moment(order) for law in self._factors)), self._facts)
 
 
 class Product(Law):

@@ -11,9 +11,14 @@ from symq.calculus.integrate import integrate
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.tidy import tidy
+from symq.laws.engine.inversion import INVERSIONS
+from symq.laws.engine.transforms import at
 from symq.laws.law import Lattice, Law
+from symq.laws.operations import operation
+from symq.laws.protocol import Atoms
 
 
+@operation("residual")
 class Residual(Law):
     """Density P(X > x)/E X, on x > 0."""
 
@@ -46,6 +51,17 @@ class Residual(Law):
     def _cumulant(self) -> Convex:
         return Convex(sp.log(self._mgf), Edge.asymptote(0), self._upper_edge(self._law._cumulant.upper))
 
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return (self._law._complex_mgf - 1) / (self._law._mean * THETA)
+
+    def _end_of_transform(self, facts: Facts) -> sp.Expr:
+        return self._law._end_of_transform(facts)
+
+    @property
+    def _frequencies(self) -> list[sp.Expr]:
+        return self._law._frequencies
+
     def _upper_edge(self, edge: Edge) -> Edge:
         if edge.unbounded:
             return Edge.asymptote(edge.slope)
@@ -64,6 +80,8 @@ class Residual(Law):
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         y = sp.Dummy("y", real=True)
+        if self._density(y).has(*INVERSIONS):
+            return self._law._stop_loss(x, facts) / self._law._mean
         return tidy(integrate(self._density(y), y, x, self._support[1], facts), facts)
 
     def _moment(self, order: int) -> sp.Expr:
@@ -73,6 +91,7 @@ class Residual(Law):
         return tidy(self._law._real_moment(order + 1, facts) / ((order + 1) * self._law._mean), facts)
 
 
+@operation("tilted")
 class Tilted(Law):
     """The law reweighted by exp(theta x), for a theta inside the domain of its transform."""
 
@@ -109,6 +128,21 @@ class Tilted(Law):
     def _cumulant(self) -> Convex:
         moved = self._law._cumulant.recentred(self._theta, sp.log(self._normaliser))
         return Convex(tidy(moved.formula, moved.within(self._facts)), moved.lower, moved.upper)
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        return at(self._law._complex_mgf, THETA + self._theta) / self._normaliser
+
+    @property
+    def _parts(self) -> list[Law]:
+        return [self._law]
+
+    def _own_atoms(self) -> Atoms:
+        tilted = ((weight, Tilted(part, self._theta)) for weight, part in self._law._atomic_parts)
+        return [(weight * part._normaliser / self._normaliser, part) for weight, part in tilted]
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._law._mass_at(x, facts) * sp.exp(self._theta * x) / self._normaliser
 
     def _density(self, x: sp.Expr) -> sp.Expr | None:
         inner = self._law._density(x)

@@ -13,13 +13,15 @@ from symq.errors import HypothesisError, InputError
 from symq.laws.conjugates import conjugate_of
 from symq.laws.continuous import Gamma, InverseGaussian, Normal, normal_tail
 from symq.laws.counting import Binomial, NegativeBinomial, Poisson
+from symq.laws.engine.inversion import tail_of_sum
+from symq.laws.engine.transforms import is_atomic
 from symq.laws.finite import Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.levy import CompoundPoisson, LevyProcess
 from symq.laws.linear import Affine
+from symq.laws.operations import operation
 from symq.laws.process import Process
 from symq.laws.saddlepoint import bahadur_rao, overshoot, require_light_tail, saddle_above_mean, saddle_of, short
-from symq.laws.transforms import is_atomic, tail_of_sum
 from symq.results.assumptions import assuming
 from symq.results.declared import choice
 from symq.results.derivation import Derivation
@@ -38,6 +40,7 @@ _METHODS = ("bahadur_rao", "chernoff", "lugannani_rice", "exact")
 _HIGHEST_ORDER = 6
 
 
+@operation("sum_tail")
 def sum_tail(subject: Law | LevyProcess, n: Any, a: Any, method: str, order: int) -> Result:
     method, order = choice("the method", method, _METHODS), whole(order, "the order")
     limits.within(order, _HIGHEST_ORDER, "the order of a tail expansion")

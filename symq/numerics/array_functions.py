@@ -9,6 +9,8 @@ from numpy.polynomial.legendre import leggauss
 
 Array = Any
 
+_FOR_COMPLEX_ARGUMENTS = {"lambertw", "erf", "erfc", "erfi", "gamma", "iv", "kv"}
+
 
 def eigenvectors(rows: list[list[Array]]) -> list[Any]:
     """The top eigenvalue, and its left and right vectors with inner product 1."""
@@ -50,17 +52,21 @@ def _scipy(name: str, *arguments: Array) -> Array:
     """SciPy reports neither overflow nor underflow, so both ends of the range count as unknown."""
     from scipy import special
 
+    if name not in _FOR_COMPLEX_ARGUMENTS and any(map(np.iscomplexobj, arguments)):
+        return np.nan * reduce(np.add, arguments)
     value = getattr(special, name)(*arguments)
     return np.where(np.isfinite(value) & (np.abs(value) > 1e-290), value, np.nan)
 
 
 def _lambert(x: Array, branch: Array = 0) -> Array:
     value = _scipy("lambertw", x, np.asarray(branch).astype(int), 1e-15)
-    return np.where(value.imag == 0, value.real, np.nan)
+    return value if np.iscomplexobj(x) else np.where(value.imag == 0, value.real, np.nan)
 
 
 def _expint(order: Array, x: Array) -> Array:
     """The integral of exp(-x exp(s) - (order - 1) s) over s > 0, by two Gauss rules that must agree."""
+    if np.iscomplexobj(x):
+        return _complex_expint(order, np.where(x.real > 0, x, np.nan))
     order, x = np.broadcast_arrays(order, np.where(x > 0, x, np.nan))
     end = np.log1p((42 + 6 * np.maximum(1 - order, 0)) / x)
     end = np.where(order > 1, np.minimum(end, 42 / (order - 1)), end)
@@ -69,6 +75,17 @@ def _expint(order: Array, x: Array) -> Array:
         s = end[..., None] * (nodes + 1) / 2
         estimates.append(np.exp(-x[..., None] * np.expm1(s) - (order[..., None] - 1) * s) @ weights * end / 2)
     return np.where(np.abs(estimates[0] / estimates[1] - 1) < 1e-11, estimates[1], np.nan) * np.exp(-x)
+
+
+def _complex_expint(order: Array, z: Array) -> Array:
+    """Along the ray on which exp(-z t) does not turn, in the logarithm of the distance."""
+    least = min(np.log(np.nanmin(np.abs(z), initial=1)), 0)
+    v = np.arange(least - 6, 4, 0.2)
+    squeeze = np.exp(least - 2 - v)
+    t = np.exp(v - squeeze)
+    terms = (1 + t / z[..., None]) ** -order[..., None] * (0.2 * t * (1 + squeeze) * np.exp(-t))
+    fine, coarse = terms.sum(-1), 2 * terms[..., ::2].sum(-1)
+    return np.where(np.abs(coarse / fine - 1) < 1e-7, fine, np.nan) * np.exp(-z) / z
 
 
 def _upper_gamma(shape: Array, x: Array) -> Array:
@@ -92,7 +109,7 @@ ELEMENTARY: dict[str, Callable[..., Array]] = {
 }
 
 SPECIAL: dict[str, Callable[..., Array]] = {
-    **{name: _named(name) for name in ("gamma", "erf", "erfc", "erfi", "beta", "polygamma")},
+    **{name: _named(name) for name in ("gamma", "erf", "erfc", "erfi", "erfinv", "erfcinv", "beta", "polygamma")},
     "loggamma": _named("gammaln"),
     "binomial": _named("binom"),
     "besseli": _named("iv"),

@@ -31,12 +31,15 @@ def finite_sum(loop: "Loop") -> Array:
     result = np.empty((loop.rows, loop.size), loop.dtype)
     for points in np.array_split(np.arange(loop.size), min(loop.size * indices.size // _MOST_VALUES + 1, loop.size)):
         terms = loop.function(points, loop.rows, nodes=True)(indices)
+        result = result.astype(terms.dtype, copy=False)
         result[:, points] = np.broadcast_to(terms, (loop.rows, points.size, indices.size)).sum(-1)
     return result
 
 
 def integral(loop: "Loop", amplified: float) -> Array:
     """The integral in each row. Row 1 also carries the error of the rule, amplified like a disturbance."""
+    if loop.is_complex:
+        raise Unsupported("a complex integral")
     result = np.full((loop.rows, loop.size), np.nan, loop.dtype)
     pending = np.arange(loop.size)
     bounded = np.isfinite(loop.low).all() and np.isfinite(loop.high).all()

@@ -25,6 +25,9 @@ Array = Any
 AMPLIFIED = 2.0**12
 """How much larger than a rounding error a disturbance is."""
 
+TOLERANCE = 5e-13
+"""The relative error beyond which a point goes to a higher precision."""
+
 _DISTURBANCES = 1009
 _EXACT = {"input", "list", "compare", "And", "Or", "Not", "ITE", "piecewise", "floor", "ceiling", "sign", "Heaviside"}
 _EXACT |= {"Min", "Max", "Abs", "eigenvectors", "root"}
@@ -124,7 +127,7 @@ def _function_of(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]]:
 def _without_cancellation(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]] | None:
     """exp(x) - 1, 1 - exp(x) and log(1 + x), by the functions that are made for them."""
     if op.kind == "log" and _led_by(op.args[0], "add", 1):
-        return lambda *terms: np.log1p(FUNCTIONS["add"](*terms)), op.args[0].args[1:]
+        return lambda *terms: _log1p(FUNCTIONS["add"](*terms)), op.args[0].args[1:]
     if len(op.args) != 2:
         return None
     other = op.args[1]
@@ -133,6 +136,14 @@ def _without_cancellation(op: Op) -> tuple[Callable[..., Array], tuple[Op, ...]]
     if _led_by(op, "add", 1) and _led_by(other, "multiply", -1) and [arg.kind for arg in other.args[1:]] == ["exp"]:
         return lambda x: -np.expm1(x), other.args[1].args
     return None
+
+
+def _log1p(x: Array) -> Array:
+    """NumPy's own loses the real part of a small complex number."""
+    if not np.iscomplexobj(x):
+        return np.log1p(x)
+    near = np.log1p(x.real * (2 + x.real) + x.imag**2) / 2 + 1j * np.arctan2(x.imag, 1 + x.real)
+    return np.where(np.abs(x) < 0.5, near, np.log(1 + x))
 
 
 def _led_by(op: Op, kind: str, number: int) -> bool:
@@ -226,7 +237,7 @@ def _picked(value: Any, points: Array | None, rows: int | None = None, nodes: bo
 
 
 class Loop:
-    """The body of a root or an integral, with all its points on one axis."""
+    """The body of a root, an integral or an inversion, with all its points on one axis."""
 
     def __init__(self, run: ArrayRun, op: Op) -> None:
         self._body: Body = op.data
@@ -234,8 +245,21 @@ class Loop:
         shapes = {leaf.shape[1:] for leaf in _leaves(outer)}
         self._shape = max(shapes) if run.axes == 2 else np.broadcast_shapes(*shapes)
         self.size, self.rows, self.dtype = math.prod(self._shape), run.rows, run.dtype
-        self.low, self.high, *fixed = outer if run.axes == 2 else self._flat(outer)
-        self._fixed = dict(zip(self._body.fixed, fixed, strict=True))
+        outer = outer if run.axes == 2 else self._flat(outer)
+        self.arguments = outer[: len(op.args)]
+        self._fixed = dict(zip(self._body.fixed, outer[len(op.args) :], strict=True))
+
+    low = property(lambda self: self.arguments[0])
+    high = property(lambda self: self.arguments[1])
+
+    @property
+    def is_complex(self) -> bool:
+        return any(map(np.iscomplexobj, _leaves([*self.arguments, *self._fixed.values()])))
+
+    @property
+    def body_varies(self) -> bool:
+        """Whether the body is another function at some point."""
+        return any(leaf.shape[1] > 1 for leaf in _leaves(list(self._fixed.values())))
 
     @property
     def varying(self) -> list[Array]:
@@ -248,10 +272,12 @@ class Loop:
             return value.reshape(-1, 1)
         return np.broadcast_to(value, (len(value), *self._shape)).reshape(len(value), -1)
 
-    def function(self, points: Array | None, rows: int, nodes: bool = False) -> Callable[[Array], Array]:
+    def function(
+        self, points: Array | None, rows: int, nodes: bool = False, output: int = 0
+    ) -> Callable[[Array], Array]:
         """The body at some of the points. With `nodes`, its argument has one more axis."""
         fixed, body = {op: _picked(value, points, rows, nodes) for op, value in self._fixed.items()}, self._body
-        return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[0])
+        return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[output])
 
     def sampled(self, points: Array, nodes: Array) -> tuple[Array, Array]:
         """The body at nodes on one more axis, and for each point whether an exponential peaks unseen between them."""
@@ -278,6 +304,12 @@ def _looping(method: Callable[[Loop], Array]) -> Callable[[ArrayRun, Op], Array]
         return loop.shaped(method(loop))
 
     return operation
+
+
+def add_loop(kind: str, method: Callable[[Loop], Array], in_long_doubles: bool = True) -> None:
+    """Teach the arrays an operation that binds a variable."""
+    OPERATIONS[kind] = _looping(method)
+    IN_LONG_DOUBLES.update([kind] * in_long_doubles)
 
 
 def _perron(run: ArrayRun, op: Op) -> Array:

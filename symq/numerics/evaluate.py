@@ -19,7 +19,7 @@ from symq.numerics.program import Op, Program, input_name
 Values = Mapping[str, sp.Expr]
 
 _ARITHMETIC = {"constant", "add", "multiply", "power", "compare", "piecewise", "And", "Or", "Not", "exp", "log"}
-_LOOPS = {"integral", "sum", "infimum", "eigenvectors"}
+_LOOPS = {"integral", "sum", "infimum", "eigenvectors", "inverse_laplace", "laplace_integral"}
 _FOR_A_KNOWN_LOSS = 100
 _lock = threading.RLock()  # FLINT's precision is global.
 

@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
-from symq.calculus.nodes import Implicit
+from symq.calculus.nodes import Binding
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite
@@ -24,24 +24,8 @@ _MOST_TERMS_WITH_INTEGRALS = 2000
 _TERMS_TO_EXTRAPOLATE = 10
 _HIGHEST_EXTRAPOLATION = 24
 _TERMS_PER_PERIOD = 18
-_MOST_NEWTON_STEPS = 400
+_MOST_CLIMBS = 80
 _SETTLED_PRECISION = 300
-
-
-class Binding(Implicit):
-    """A node whose first argument is a function of its second."""
-
-    @property
-    def bound_symbols(self) -> list[sp.Symbol]:
-        return [self.args[1]]
-
-    @property
-    def free_symbols(self) -> set[sp.Basic]:
-        function, variable, *others = self.args
-        return (function.free_symbols - {variable}).union(*(other.free_symbols for other in others))
-
-    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
-        return self if old == self.args[1] else None
 
 
 class InverseLaplace(Binding):
@@ -57,6 +41,8 @@ class InverseLaplace(Binding):
             return sp.S.Zero
         return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa), sp.S(period))
 
+    time = property(lambda self: self.args[2])
+
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
         # The constant f(0) that s F(s) has too much is an atom at 0, which the summation does not see.
         transform, variable, time, *hints = self.args
@@ -69,26 +55,6 @@ class InverseLaplace(Binding):
     def _latex(self, printer: Any) -> str:
         transform, variable, time = map(printer._print, self.args[:3])
         return rf"\mathcal{{L}}^{{-1}}_{{{variable}}}\!\left[{transform}\right]\!\left({time}\right)"
-
-
-class FixedPoint(Binding):
-    """The z = function(z) with a positive real part, for a contraction of that half-plane, sought from `start`."""
-
-    is_extended_real = None  # type: ignore[assignment]
-
-    def __new__(cls, function: Any, variable: sp.Symbol, start: Any) -> Any:
-        return sp.Expr.__new__(cls, sp.S(function), variable, sp.S(start))
-
-    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
-        function, variable, _ = self.args
-        return (function.diff(parameter) / (1 - function.diff(variable))).xreplace({variable: self})
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"FixedPoint({', '.join(map(printer._print, self.args[:2]))})"
-
-    def _latex(self, printer: Any) -> str:
-        function, variable = map(printer._print, self.args[:2])
-        return rf"\left({variable}\colon {variable} = {function},\ \operatorname{{Re}} {variable} > 0\right)"
 
 
 def fourier_inverse(transform: Callable[[int, int], list[acb]], time: arb, abscissa: arb, terms: range) -> arb:
@@ -149,7 +115,6 @@ def _damping() -> arb:
 
 def _translate_inverse(compiler: Program, node: InverseLaplace) -> Op:
     transform, variable, *others = node.args
-    compiler.kinds.add("sum")  # A loop, for which the evaluator keeps a smaller reserve of precision.
     return compiler.op("inverse_laplace", others, compiler.body(variable, [transform]))
 
 
@@ -158,9 +123,10 @@ def _inverse(run: balls.Run, op: Op) -> Value:
     if is_infinite(time) or not (is_defined(time) and is_defined(abscissa) and time > 0):
         return NAN
     time, abscissa, body = ball(time), ball(abscissa).mid(), op.data
-    real, spacing = contour(time, abscissa)
     fixed = {part: run(part) for part in body.fixed}
     integrals = _integrals(body.outputs[0], body.variable)
+    abscissa = _towards_saddle(run.functions(body)[0], time, abscissa)
+    real, spacing = contour(time, abscissa)
 
     def transform(start: int, stop: int) -> list[acb]:
         shared = {part: on_line(balls.Run(dict(fixed)), part, real, spacing, start, stop) for part in integrals}
@@ -175,6 +141,22 @@ def _inverse(run: balls.Run, op: Op) -> Value:
     least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * ripples) if ripples < 4 * ctx.prec else 0)
     most = _MOST_TERMS_WITH_INTEGRALS if _has_loop(body.outputs[0], body.variable) else _MOST_TERMS
     return fourier_inverse(transform, time, abscissa, range(least, max(most, 2 * least)))
+
+
+def _towards_saddle(transform: Callable[[Value], Value], time: arb, abscissa: arb) -> arb:
+    """Near an essential singularity, or below the bulk of a narrow law, the terms are far smaller further right."""
+
+    def height(distance: arb) -> arb:
+        return (abs(ball(transform((abscissa + distance).mid()))).log() + distance * time).mid()
+
+    first = distance = (_damping() / time).mid()
+    least = height(distance)
+    for _ in range(_MOST_CLIMBS):
+        further = height(distance * 1.5)
+        if not further < least:
+            break
+        distance, least = distance * 1.5, further
+    return abscissa if distance is first else (abscissa + distance).mid()
 
 
 def _moving_parts(output: Op, variable: Op) -> set[Op]:
@@ -201,26 +183,5 @@ def _integrals(output: Op, variable: Op) -> list[Op]:
     ]
 
 
-def _translate_fixed_point(compiler: Program, node: FixedPoint) -> Op:
-    function, variable, start = node.args
-    return compiler.op("fixed_point", (start,), compiler.body(variable, [function, function.diff(variable)]))
-
-
-def _fixed_point(run: balls.Run, op: Op) -> Value:
-    """Newton's method, with a plain iteration wherever that would leave the half-plane."""
-    function, slope = run.functions(op.data)
-    z = acb(run(op.args[0])).mid()
-    for _ in range(_MOST_NEWTON_STEPS):
-        image = acb(function(z))
-        step = (image - z) / (1 - slope(z))
-        if not step.is_finite():
-            return NAN
-        if abs(step.mid()) <= 4 * step.rad() + abs(z) / 2 ** (ctx.prec - 4):
-            error = arb(0, 2 * abs(step).upper())
-            return z + acb(error, error)
-        z = (z + step).mid() if (z + step).real > 0 else image.mid()
-    return NAN
-
-
-program.TRANSLATORS.update({InverseLaplace: _translate_inverse, FixedPoint: _translate_fixed_point})
-balls.OPERATIONS.update({"inverse_laplace": _inverse, "fixed_point": _fixed_point})
+program.TRANSLATORS[InverseLaplace] = _translate_inverse
+balls.OPERATIONS["inverse_laplace"] = _inverse

@@ -137,7 +137,6 @@ def _geometric(first: acb, ratio: acb, length: int) -> list[acb]:
 
 def _translate(compiler: Program, node: LaplaceIntegral) -> Op:
     function, variable, point, low = node.args
-    compiler.kinds.add("integral")
     return compiler.op(LaplaceIntegral.kind, (point, low), compiler.body(variable, [function]))
 
 

@@ -13,14 +13,14 @@ from symq import limits
 from symq.calculus.exact import as_typed
 from symq.calculus.names import Definitions
 from symq.errors import EvaluationError
+from symq.numerics import array_inversion  # noqa: F401  (It adds operations.)
 from symq.numerics.array_quadrature import Unsupported
-from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, ArrayRun
+from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, TOLERANCE, ArrayRun
 from symq.numerics.evaluate import Evaluator
 from symq.numerics.program import Program
 
 Array = Any
 
-_TOLERANCE = 5e-13
 _ROWS = 3
 _POINTS_AT_ONCE = 16_384
 
@@ -66,6 +66,14 @@ class Vectorised:
                     raise EvaluationError(f"{error} ({point})") from None
         return result.reshape(shape)[()]
 
+    def in_doubles(self, arguments: Sequence[Sequence[float]]) -> Array:
+        """A quick look, with nan wherever doubles do not settle the value."""
+        columns = [np.asarray(argument, float) for argument in arguments]
+        result = np.full(max(map(len, columns)), np.nan)
+        with np.errstate(all="ignore"):
+            self._attempt(columns, np.arange(result.size), np.float64, result)
+        return result
+
     def _run(self, columns: list[Array], points: Any, dtype: Any, rows: int) -> ArrayRun:
         inputs = zip(self._names, columns, strict=True)
         values = {name: (c if c.size == 1 else c[points]).astype(dtype)[None] for name, c in inputs}
@@ -107,7 +115,7 @@ class Vectorised:
         except Unsupported:
             return points
         spread = np.abs(rows[1:] - rows[0]).max(0)
-        settled = (spread <= _TOLERANCE * AMPLIFIED * np.abs(rows[0])) | (rows == rows[0]).all(0)
+        settled = (spread <= TOLERANCE * AMPLIFIED * np.abs(rows[0])) | (rows == rows[0]).all(0)
         result[points] = np.where(settled, rows[0], np.nan)
         return points[~settled]
 

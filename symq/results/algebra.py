@@ -15,8 +15,9 @@ from symq.calculus.series import Expander
 from symq.calculus.special import with_inert_gammas
 from symq.calculus.tidy import tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
+from symq.results.binding import laws_apart
 from symq.results.derivation import Derivation
-from symq.results.redeclaring import expanded_anew
+from symq.results.redeclaring import expanded_anew, with_laws
 from symq.results.result import Result, as_result, failure
 from symq.results.steps import Equation, Steps
 from symq.results.views import NO_LABEL
@@ -26,6 +27,11 @@ _LARGE = 100
 
 
 def substituted(result: Result, values: Mapping[str, sp.Expr]) -> Result:
+    laws, values = laws_apart(values)
+    if laws:
+        result = with_laws(result, laws)
+        if not values:
+            return result
     record = result._record
     if defined := [name.name for name in record.definitions if name.name in values]:
         raise InputError(f"{defined[0]} is a name that the result defines, not one of its parameters")

@@ -18,6 +18,16 @@ def name_of(key: Any) -> str:
     return spelt_out(key)
 
 
+def is_law(value: Any) -> bool:
+    """Whether it can be the value of a generic law."""
+    return hasattr(value, "_in_place_of") and not isinstance(value, type)
+
+
+def laws_apart(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
+    laws = {name: value for name, value in values.items() if is_law(value)}
+    return laws, {name: value for name, value in values.items() if name not in laws}
+
+
 def bind(values: Any, named: Mapping[str, Any] | None = None) -> dict[str, sp.Expr]:
     """Exact values by name, from a mapping or a list of pairs, and from keywords."""
     try:
@@ -26,6 +36,9 @@ def bind(values: Any, named: Mapping[str, Any] | None = None) -> dict[str, sp.Ex
         raise InputError('values are given as a mapping, such as {"mu": 2}') from None
     bound: dict[str, sp.Expr] = {}
     for key, value in pairs:
+        if is_law(value):
+            bound[name_of(key)] = value
+            continue
         try:
             number = exact(value)
         except InputError as error:

@@ -14,9 +14,10 @@ from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.nodes import Notation, as_basic, substitute
 from symq.errors import InputError
 from symq.results.assumptions import ASSUMED, assumed
+from symq.results.binding import laws_apart
 from symq.results.blocks import Block
 from symq.results.console import fitted
-from symq.results.derivation import Derivation, unfolded_conditions
+from symq.results.derivation import Derivation, Premises, unfolded_conditions
 from symq.results.latex import latex
 from symq.results.result import Result, failure, without_caches
 from symq.results.steps import step
@@ -39,6 +40,7 @@ class Declared:
         self._conditions: dict[Boolean, str] = dict.fromkeys(assumed(), ASSUMED)
         self._implied: list[Boolean] = []
         """Consequences of the conditions that the prover cannot find by itself."""
+        self._premises: list[Premises] = []
 
     @fitted
     def __repr__(self) -> str:
@@ -92,6 +94,7 @@ class Declared:
             for condition, reason in part._conditions.items():
                 self._conditions.setdefault(condition, reason)
             self._implied += [fact for fact in part._implied if fact not in self._implied]
+            self._premises += [premises for premises in part._premises if premises not in self._premises]
         return value
 
     def _number(self, name: str, value: Any, infinite: bool = False) -> sp.Expr:
@@ -188,7 +191,8 @@ def with_values(value: Any, values: Mapping[str, sp.Expr]) -> Any:
     if isinstance(value, Declared):
         return value._with_values(values)
     if isinstance(value, sp.Basic):
-        return substitute(value, {s: values[s.name] for s in value.free_symbols if s.name in values})
+        numbers = laws_apart(values)[1]
+        return substitute(value, {s: numbers[s.name] for s in value.free_symbols if s.name in numbers})
     if isinstance(value, Mapping):
         return {with_values(key, values): with_values(entry, values) for key, entry in value.items()}
     return [with_values(entry, values) for entry in value] if isinstance(value, list | tuple) else value

@@ -1,6 +1,8 @@
 """The builder with which a model records its hypotheses, names and steps while it derives a result."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +14,11 @@ from symq.calculus.exact import exact
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, unfold
-from symq.calculus.nodes import Call, Notation, as_basic, is_closed_form, substitute, symbols_in
+from symq.calculus.nodes import Call, Named, Notation, as_basic, is_closed_form, substitute, symbols_in
 from symq.calculus.tidy import tidy
 from symq.errors import InputError
-from symq.results.assumptions import ASSUMED, assumed, declared_conditions
+from symq.results.abbreviations import abbreviated, with_definitions
+from symq.results.assumptions import ASSUMED, assumed, assuming, declared_conditions
 from symq.results.notation import stem_of, with_stem
 from symq.results.result import Origin, Record, Result, failure
 from symq.results.sources import Source
@@ -28,6 +31,17 @@ _WORTH_A_SIGN = 200
 _SHORT = 12
 
 
+@dataclass(frozen=True)
+class Premises:
+    """What a model established on the way to a quantity. Each result about that quantity starts from it."""
+
+    conditions: Mapping[Boolean, str]
+    known: tuple[Boolean, ...]
+    definitions: Mapping[sp.Symbol, sp.Expr]
+    meanings: Mapping[sp.Symbol, str]
+    steps: tuple[Step, ...]
+
+
 class Derivation:
     """Collects one result. `facts` is what the hypotheses so far allow a proof to use."""
 
@@ -38,6 +52,9 @@ class Derivation:
         self._known: list[Boolean] = [*self._conditions, *(subject._implied if subject else ())]
         self._steps: list[Step] = []
         self._facts: Facts | None = None
+        self._preferred: list[sp.Symbol] | None = None
+        for premises in subject._premises if subject else ():
+            self._start_from(premises)
         for condition in assumed():
             self.names.reserve(condition.free_symbols)
             self.require(condition, ASSUMED)
@@ -51,6 +68,26 @@ class Derivation:
         if self._facts is None:
             self._facts = Facts(self._known)
         return self._facts
+
+    @property
+    def origin(self) -> Origin:
+        assert self._origin is not None
+        return self._origin
+
+    def premises(self) -> Premises:
+        unfold = self.names.unfold
+        conditions = {unfold(condition): reason for condition, reason in self._conditions.items()}
+        known = tuple(fact for fact in self._known if fact.free_symbols.isdisjoint(self.names.definitions))
+        return Premises(conditions, known, dict(self.names.definitions), dict(self.names.meanings), tuple(self._steps))
+
+    def assuming(self) -> AbstractContextManager[None]:
+        """Within the block, what is declared may rely on the hypotheses so far."""
+        return assuming(*self.premises().known)
+
+    def _start_from(self, premises: Premises) -> None:
+        renamed = self.names.adopt(premises.definitions, premises.meanings)
+        self._preferred = [*(self._preferred or ()), *(renamed.get(name, name) for name in premises.definitions)]
+        self.add_steps(old.mapped(lambda part: part.xreplace(renamed)) if renamed else old for old in premises.steps)
 
     def argument(self, name: str) -> sp.Expr:
         """An argument of the call, as an exact expression."""
@@ -125,7 +162,7 @@ class Derivation:
         **extras: Any,
     ) -> Result:
         """The finished result. For an asymptote, `relation` is "~" and `limit` is the quantity that grows."""
-        expr = sp.S(expr)
+        expr = self._in_names(sp.S(expr))
         if limit is not None and not isinstance(limit, Notation):
             limit = Notation("#1 -> oo", r"#1 \to \infty", limit) if sp.S(limit).free_symbols else None
         label = self._apart_from_parameters(as_basic(label), expr)
@@ -147,6 +184,15 @@ class Derivation:
             **extras,
         )
         return Result(record)
+
+    def _in_names(self, expr: sp.Expr) -> sp.Expr:
+        """The formula with the names that its parts ask for, in the last step too."""
+        short = with_definitions(expr, self.names) if expr.has(Named) else expr
+        if self._preferred is not None:
+            short = abbreviated(short, self.names, self._preferred, self.facts)
+        if short != expr:
+            self._steps = [old.mapped(lambda part: short if part == expr else part) for old in self._steps]
+        return short
 
     def _apart_from_parameters(self, label: sp.Basic, expr: sp.Expr) -> sp.Basic:
         """A label such as K or I(a) gets another letter, in the steps too, if a parameter has its own."""

@@ -261,7 +261,3 @@ class Printer(LatexPrinter):
         printed = self._print(name)
         marks = "'" * int(order) if order < 4 else f"^{{({order})}}"
         return (f"{{{printed}}}" if marks and "^" in printed else printed) + marks + bracketed(self._print(argument))
-
-    def _print_Notation(self, notation: sp.Expr) -> str:
-        _, template, *arguments = notation.args
-        return re.sub(r"#(\d+)", lambda slot: self._print(arguments[int(slot[1]) - 1]) + " ", template.name)

@@ -19,7 +19,7 @@ from symq.calculus.nodes import Notation, is_closed_form, symbols_in
 from symq.errors import HypothesisError, InputError
 from symq.numerics.evaluate import Evaluator
 from symq.results import views
-from symq.results.binding import bind, name_of
+from symq.results.binding import bind, laws_apart, name_of
 from symq.results.console import fitted
 from symq.results.steps import Steps
 from symq.results.text import text
@@ -116,7 +116,10 @@ class Result:
     def evaluate(self, values: Mapping[Any, Any] | None = None, digits: int = 15, **named: Any) -> sp.Expr:
         """A SymPy Float whose digits are all right, an exact 0, or oo. A failed condition is an error."""
         limits.within(digits := whole(digits, "the number of digits", 1), limits.DIGITS, "the number of digits")
-        numbers = self._admissible(bind(values, named), self._parameters_of(self.expr))
+        laws, numbers = laws_apart(bind(values, named))
+        if laws:
+            return self._substituted(laws).evaluate(numbers, digits)
+        numbers = self._admissible(numbers, self._parameters_of(self.expr))
         return self._evaluator.value(self.expr, numbers, digits)
 
     def lambdify(self, *arguments: Any, log: bool = False, invalid: str = "raise") -> Callable[..., Any]:

@@ -1,6 +1,5 @@
 """Formulas as plain text."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -104,7 +103,3 @@ class _TextPrinter(StrPrinter):
         name, order, argument = call.args
         marks = "'" * int(order) if order < 4 else f"^({order})"
         return f"{self._print(name)}{marks}({self._print(argument)})"
-
-    def _print_Notation(self, notation: sp.Expr) -> str:
-        template, _, *arguments = notation.args
-        return re.sub(r"#(\d+)", lambda slot: self._print(arguments[int(slot[1]) - 1]), template.name)

@@ -3,9 +3,10 @@
 import pytest
 import sympy as sp
 
+from symq.calculus.fixed_points import FixedPoint
 from symq.errors import EvaluationError
 from symq.numerics.evaluate import evaluate_expression
-from symq.numerics.laplace import FixedPoint, InverseLaplace
+from symq.numerics.laplace import InverseLaplace
 from symq.numerics.laplace_integrals import LaplaceIntegral
 
 s, y, z = sp.symbols("s y z")

@@ -14,22 +14,3 @@ For models, under the facts of a derivation `d`:
     compare_tails(first, second, d.facts)       # 1 if the first is heavier, -1 if lighter, 0 if the ratio has a limit
     by_cases(lambda facts: formula, d.facts)    # a Piecewise over the orders of indices that the facts leave open
 """
-
-from symq.laws.tails.cases import by_cases, compare_tails, record
-from symq.laws.tails.public import TailClass, tail_asymptote, tail_class
-from symq.laws.tails.rules import residual_tail_of, tail_of
-from symq.laws.tails.tail import Tail
-from symq.laws.tails.transforms import tauberian
-
-__all__ = [
-    "Tail",
-    "TailClass",
-    "tail_asymptote",
-    "tail_class",
-    "tauberian",
-    "by_cases",
-    "compare_tails",
-    "record",
-    "residual_tail_of",
-    "tail_of",
-]

@@ -6,9 +6,11 @@ from symq.calculus.convex import THETA
 from symq.calculus.decay import last_piece
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import is_closed_form, substitute
+from symq.calculus.power_series import NotAnalytic
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.counting import CountingLaw
+from symq.laws.engine.asymptotes import by_saddle_point, by_singularity
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
 from symq.laws.mixtures import Compound, Mixture
@@ -27,14 +29,35 @@ def asymptote_of(law: Law, facts: Facts) -> sp.Expr:
         raise HypothesisError("the law is bounded above, so its tail is 0 from some level on and has no asymptote")
     formula = rule(law, facts).formula
     if formula is None:
-        formula = _from_parts(law, facts)
+        formula = law._light_asymptote(facts) or _from_parts(law, facts)
     if formula is not None:
         return formula
     if (density := law._density(X)) is not None and is_closed_form(density):
         return _integrated(density, facts)
     if is_closed_form(survival := law._survival_anywhere(X, facts)):
         return _reduced(survival, facts)
-    raise UndecidedError("the tail is light, but has no formula from which to take its asymptote")
+    return by_transform(law, facts)[0]
+
+
+def end_of_transform(law: Law, facts: Facts) -> sp.Expr:
+    """In the one case that the facts describe."""
+    edge = law._end_of_transform(facts)
+    if isinstance(edge, sp.Piecewise):
+        edge = tidy(edge, facts)
+    if isinstance(edge, sp.Piecewise):
+        raise UndecidedError("how light the tail is depends on the parameters: assume their range")
+    points = edge.args if isinstance(edge, sp.Min) else [edge]
+    return min(points, key=lambda point: sum(sign(point - other, facts) for other in points if other != point))
+
+
+def by_transform(law: Law, facts: Facts, count: int = 1) -> list[sp.Expr]:
+    """Up to `count` terms from the nearest singularity, or one from a saddle point."""
+    edge = end_of_transform(law, facts)
+    try:
+        terms = [] if edge == sp.oo else by_singularity(law, edge, facts, count)
+    except NotAnalytic:
+        terms = []
+    return terms or [by_saddle_point(law, facts)]
 
 
 def _from_parts(law: Law, facts: Facts) -> sp.Expr | None:
@@ -91,7 +114,7 @@ def _integrated(function: sp.Expr, facts: Facts) -> sp.Expr:
 
 def _of_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
     """The terms with the slowest decay are convolved; the others contribute their transforms at its rate."""
-    edges = [_edge(part, facts) for part in laws]
+    edges = [end_of_transform(part, facts) for part in laws]
     finite = [edge for edge in edges if edge != sp.oo]
     if not finite:
         return _of_steep_sum(laws, facts)
@@ -104,12 +127,6 @@ def _of_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
     if any(formula.has(sp.floor) for _, formula in terms):
         return None
     return at_one_rate(terms, rate, facts) * sp.Mul(*others)
-
-
-def _edge(law: Law, facts: Facts) -> sp.Expr:
-    """The end of the domain of the transform, in the case that the facts describe."""
-    point = law._cumulant.upper.point
-    return point if point == sp.oo else tidy(point, facts)
 
 
 def _of_steep_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
@@ -132,7 +149,7 @@ def _of_steep_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
 def _of_random_sum(law: Compound, facts: Facts) -> sp.Expr | None:
     """With a bounded count, the most terms dominate, unless the transform is finite at the edge of its domain."""
     count, summand = law._counter, law._summand
-    most, rate = count._support[1], _edge(summand, facts)
+    most, rate = count._support[1], end_of_transform(summand, facts)
     if not most.is_Integer or most > _MOST_TERMS or not summand._support[1].has(sp.oo):
         return None
     height = sp.oo if rate == sp.oo else tidy(summand._cumulant.upper.value, facts)

@@ -5,13 +5,19 @@ from typing import Any
 
 import sympy as sp
 
+from symq import limits
+from symq.calculus.exact import whole
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import Root, is_closed_form, substitute
+from symq.calculus.power_series import NotAnalytic
 from symq.errors import UndecidedError
+from symq.laws.engine.asymptotes import by_singularity
 from symq.laws.heavy import Weibull
 from symq.laws.law import Law
+from symq.laws.operations import operation
 from symq.laws.tails.cases import by_cases, record
-from symq.laws.tails.light import asymptote_of
+from symq.laws.tails.expansions import expansion_at_infinity
+from symq.laws.tails.light import asymptote_of, end_of_transform
 from symq.laws.tails.orders import X
 from symq.laws.tails.rules import tail_of
 from symq.laws.tails.tail import LIGHT, REGULAR, neat
@@ -19,6 +25,8 @@ from symq.results.blocks import Block
 from symq.results.notation import exceeds
 from symq.results.result import Result
 from symq.results.steps import Equation, Step, step
+
+_MOST_TERMS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +83,7 @@ class TailClass:
         return step(template, index=self.index, slow=self.slowly_varying.expr)
 
 
+@operation("tail_class")
 def tail_class(law: Law) -> TailClass:
     facts = law._derive("tail_class").facts
     tail = tail_of(law, facts)
@@ -83,13 +92,17 @@ def tail_class(law: Law) -> TailClass:
     return TailClass(tail.kind, tail.index, sp.Lambda(X, tail.slowly_varying(X, facts)), tail.weibull_exponent)
 
 
-def tail_asymptote(law: Law, x: Any) -> Result:
-    d = law._derive("tail_asymptote", x=x)
+@operation("tail_asymptote")
+def tail_asymptote(law: Law, x: Any, terms: int = 1) -> Result:
+    limits.within(count := whole(terms, "the number of terms", 1), _MOST_TERMS, "the number of terms")
+    d = law._derive("tail_asymptote", x=x, **({"terms": count} if count > 1 else {}))
     x = d.argument("x")
+    label = exceeds(law._letter, x)
     d.require(x > 0, "x must be positive")
 
     def formula(facts: Facts) -> sp.Expr:
-        return neat(substitute(asymptote_of(law, facts), {X: x}), facts)
+        found = [asymptote_of(law, facts)] if count == 1 else _several_terms(law, facts, count)
+        return sp.Add(*(neat(substitute(term, {X: x}), facts) for term in found))
 
     # A Weibull tail is its own leading term, whichever class its shape puts it in.
     value = law._survival(x, d.facts) if isinstance(law, Weibull) else by_cases(formula, d.facts)
@@ -98,8 +111,35 @@ def tail_asymptote(law: Law, x: Any) -> Result:
         record(d, tail, x)
     except UndecidedError:
         steps = ()
-    if not steps:
+    if count > 1:
+        reason = "Expand the tail in up to {count} terms. If there are fewer, the rest is smaller than any further one."
+        d.step(reason, Equation(label, value, "~"), count=count)
+    elif not steps:
         reason = "The heaviest tails add up, and which they are depends on the order of the indices."
-        reason = reason if isinstance(value, sp.Piecewise) else "Keep the leading term of the tail."
-        d.step(reason, Equation(exceeds("X", x), value, "~"))
-    return d.result(exceeds("X", x), value, relation="~", limit=x)
+        if not isinstance(value, sp.Piecewise):
+            reason = (
+                "Keep the leading term of the tail, which the transform's nearest singularity or saddle point gives."
+            )
+        d.step(reason, Equation(label, value, "~"))
+    return d.result(label, value, relation="~", limit=x)
+
+
+def _several_terms(law: Law, facts: Facts, count: int) -> list[sp.Expr]:
+    """From the survival function where it is elementary, and else from the transform."""
+    first = asymptote_of(law, facts)
+    survival = law._survival(X, facts.given(law._support[0] < X) if law._support[0] != -sp.oo else facts)
+    is_elementary = is_closed_form(survival.xreplace(dict.fromkeys(survival.atoms(Root), sp.Dummy())))
+    found = expansion_at_infinity(survival, facts, count) if is_elementary else None
+    if found is not None:
+        return found
+    try:
+        return by_singularity(law, _finite_end(law, facts), facts, count) or [first]
+    except NotAnalytic:
+        raise UndecidedError("only the first term of this tail is known; ask for terms=1") from None
+
+
+def _finite_end(law: Law, facts: Facts) -> sp.Expr:
+    edge = end_of_transform(law, facts)
+    if edge == sp.oo:
+        raise NotAnalytic
+    return edge

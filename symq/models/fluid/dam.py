@@ -10,7 +10,7 @@ from symq.laws.levy import CompoundPoisson
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Parts, exponential_rate
 from symq.models.fluid.system import System
-from symq.models.queues.queue import Queue
+from symq.models.single_server.queue import Queue
 from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
 

@@ -14,7 +14,7 @@ from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Chain, Parts, fluid_chains
 from symq.models.fluid.sources import Group
 from symq.models.fluid.system import System
-from symq.models.queues.queue import Queue
+from symq.models.single_server.queue import Queue
 from symq.numerics.evaluate import Evaluator
 from symq.results.assumptions import assuming
 from symq.results.notation import applied, letter

@@ -4,7 +4,8 @@ import sympy as sp
 
 from symq.errors import HypothesisError
 from symq.laws.on_off import OnOff
-from symq.laws.tails import record, tail_of
+from symq.laws.tails.cases import record
+from symq.laws.tails.rules import tail_of
 from symq.models.fluid import reduced_load, workload
 from symq.models.fluid.chains import Parts, chain_of, exponential_rate, parts_of, require_upward_jumps
 from symq.models.fluid.dam import Dam, dam_of

@@ -23,10 +23,10 @@ from symq.models.fluid.chains import (
 )
 from symq.models.fluid.dam import by_single_server, single_on_off
 from symq.models.fluid.decay import Decay, decay_of
+from symq.models.fluid.markov_fluid import MarkovQueue, check_size
 from symq.models.fluid.system import System
 from symq.models.fluid.tilt import Extreme, Tilt, extreme
-from symq.models.queues import decay as queue_decay
-from symq.numerics.markov_fluid import MarkovQueue, check_size
+from symq.models.single_server import decay as queue_decay
 from symq.results.notation import letter
 from symq.results.sources import ZWART, Source
 from symq.results.steps import Equation

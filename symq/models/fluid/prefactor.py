@@ -5,7 +5,7 @@ import sympy as sp
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.tidy import tidy
-from symq.numerics.lauricella import Lauricella
+from symq.models.fluid.lauricella import Lauricella
 
 Row = tuple[sp.Expr, sp.Expr, int]
 """The index alpha of a residual period, q = drift/excess, and the number of such periods."""

@@ -10,7 +10,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
-from symq.laws.tails import compare_tails, record
+from symq.laws.tails.cases import compare_tails, record
 from symq.models.fluid.dominance import Configuration, critical, dominant, is_positive, least_cost
 from symq.models.fluid.prefactor import Row, prefactor
 from symq.models.fluid.sources import BURSTS, SESSIONS, Heavy, is_constant

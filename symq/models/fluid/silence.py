@@ -16,7 +16,7 @@ from symq.laws.heavy import Lomax
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Parts, exponential_rate
 from symq.models.fluid.system import System
-from symq.models.heavy_queues.transforms import tail_transform
+from symq.models.single_server.transforms import tail_transform
 from symq.numerics.laplace import InverseLaplace
 from symq.results.derivation import Derivation
 from symq.results.sources import ZWART

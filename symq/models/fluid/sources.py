@@ -14,7 +14,8 @@ from symq.laws.levy import CompoundPoisson
 from symq.laws.markov import MarkovChain, MarkovFluid
 from symq.laws.on_off import OnOff
 from symq.laws.process import Process
-from symq.laws.tails import Tail, residual_tail_of, tail_of
+from symq.laws.tails.rules import residual_tail_of, tail_of
+from symq.laws.tails.tail import Tail
 from symq.models.mg_infinity.model import MGInfinity
 from symq.results.declared import Declared
 

@@ -9,7 +9,7 @@ import sympy as sp
 from symq import limits
 from symq.calculus.nodes import piecewise
 from symq.errors import HypothesisError, UndecidedError
-from symq.laws.tails import record
+from symq.laws.tails.cases import record
 from symq.models.fluid import reduced_load
 from symq.models.fluid.dominance import Configuration, dominant
 from symq.models.fluid.prefactor import prefactor, prefactor_until

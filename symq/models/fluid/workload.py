@@ -8,7 +8,7 @@ from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.heavy import Lomax
 from symq.laws.levy import CompoundPoisson
-from symq.laws.tails import record
+from symq.laws.tails.cases import record
 from symq.models.fluid import reduced_load
 from symq.models.fluid.chains import Parts, parts_of, require_upward_jumps
 from symq.models.fluid.dam import by_single_server, dam_of, single_on_off
@@ -18,7 +18,7 @@ from symq.models.fluid.light import Light
 from symq.models.fluid.silence import silence_of
 from symq.models.fluid.sources import peak_of
 from symq.models.fluid.system import System
-from symq.models.heavy_queues.transforms import tail_transform
+from symq.models.single_server.transforms import tail_transform
 from symq.numerics.laplace import InverseLaplace
 from symq.results.assumptions import assuming
 from symq.results.sources import ZWART

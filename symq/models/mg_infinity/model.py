@@ -18,7 +18,7 @@ from symq.laws.levy import CompoundPoisson
 from symq.laws.process import Process
 from symq.laws.saddlepoint import require_light_tail
 from symq.laws.sums import state_inversion
-from symq.laws.tails import tail_of
+from symq.laws.tails.rules import tail_of
 from symq.models.mg_infinity.asymptotes import HEAVY_INSTEAD, LongWindow, large_load
 from symq.models.mg_infinity.window import Window
 from symq.results.assumptions import assuming

@@ -18,7 +18,6 @@ from symq.errors import HypothesisError
 from symq.laws.continuous import Gamma
 from symq.laws.finite import Discrete
 from symq.laws.law import Law
-from symq.laws.transforms import atoms_of, steps_of
 from symq.numerics.inversion.node import InverseTail
 
 _S = sp.Dummy("s", real=True)
@@ -54,8 +53,8 @@ class Window:
         sessions = self.rate * (t + duration._mean * int(self.is_stationary))
         # A(t) is at an atom if each session either covers the window, or lies inside it with a length that is an atom.
         inside = (t - _S) * sp.exp(self.peak * THETA * _S)
-        exponent = sp.Add(*(weight * self._split(part, inside, sp.S.Zero) for weight, part in atoms_of(duration)))
-        steps = steps_of(duration)
+        exponent = sp.Add(*(weight * self._split(part, inside, sp.S.Zero) for weight, part in duration._atomic_parts))
+        steps = duration._steps
         if self.is_stationary:
             exponent += self._excess() * sp.exp(self.peak * THETA * t)
             steps = [*steps, cases([(t, t < duration._support[1]), (0, True)], self.facts, simplify=False)]

@@ -12,6 +12,7 @@ from symq.laws.markov import MarkovChain
 from symq.laws.process import Process
 from symq.models.random_walk.critical import small_root, taylor_polynomial, vanishes_at_zero
 from symq.models.random_walk.exponents import LAMBDA_STAR, Exponents, K, positive
+from symq.models.random_walk.maximum import maximum
 from symq.models.random_walk.symmetry import is_symmetric
 from symq.results.blocks import Block
 from symq.results.declared import Declared
@@ -51,6 +52,15 @@ class RandomWalk(Declared):
         label = letter(d.names.fresh("lambda_star").name)
         exponents.state_lundberg(label)
         return d.result(label, exponents.lundberg, expand=self._near_zero_drift)
+
+    def maximum(self) -> Law:
+        """The law of the largest of the partial sums, 0 included.
+
+        >>> from symq import Exponential
+        >>> RandomWalk(Exponential(2) - Exponential(1)).maximum().mean().expr
+        1/2
+        """
+        return maximum(self._derive("maximum"), self._increments)
 
     def area_constant(self) -> Result:
         """K, in log P(B >= b) ~ -K sqrt(b) for the area B under a busy period."""

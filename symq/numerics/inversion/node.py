@@ -16,6 +16,7 @@ from symq.numerics.evaluate import precision
 from symq.numerics.inversion.fourier import FourierIntegral
 from symq.numerics.inversion.tails import Problem, magnitude, tail
 from symq.numerics.program import TRANSLATORS, Body, Op, Program
+from symq.numerics.slopes import Slope
 
 _GUARD_BITS = 64
 _EVALUATOR_GUARD_BITS = 30
@@ -61,6 +62,9 @@ class InverseTail(Implicit):
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         return self if old == self.args[2] else None
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        return Slope.at(self, parameter, parameter)
 
     def _sympystr(self, printer: Any) -> str:
         transform, variable, level = (printer._print(self.args[k]) for k in (0, 2, 5))

@@ -8,9 +8,9 @@ import sympy as sp
 from scipy.integrate import nquad
 
 from symq.calculus.facts import Facts
+from symq.models.fluid.lauricella import Lauricella
 from symq.models.fluid.prefactor import prefactor, prefactor_until
 from symq.numerics.evaluate import Evaluator
-from symq.numerics.lauricella import Lauricella
 
 R = sp.Rational
 

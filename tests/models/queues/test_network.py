@@ -2,9 +2,9 @@ import pytest
 import sympy as sp
 
 import symq as sq
-from symq.models.queues import decay
-from symq.models.queues.stream_nodes import WaitingDecay
-from symq.numerics import stream_curves
+from symq.models.single_server import decay
+from symq.models.streams import curves
+from symq.models.streams.nodes import WaitingDecay
 from symq.numerics.evaluate import evaluate_expression
 from symq.results.blocks import Diagram
 
@@ -56,8 +56,8 @@ def test_following_the_curves_of_a_jackson_tree_gives_its_formula():
 
 
 def test_the_work_for_a_tandem_grows_as_the_square_of_its_length(monkeypatch):
-    calls, model = [], stream_curves.Source.model
-    monkeypatch.setattr(stream_curves.Source, "model", lambda *arguments: calls.append(0) or model(*arguments))
+    calls, model = [], curves.Source.model
+    monkeypatch.setattr(curves.Source, "model", lambda *arguments: calls.append(0) or model(*arguments))
     services = {str(k): sq.Uniform(0, 1 + R(7 * k % 10, 11)) for k in range(30)}
     network = sq.Network({"0": sq.Erlang(3, 3)}, services, {str(k): str(k + 1) for k in range(29)})
     assert all(result.evaluate(digits=10) > 0 for result in network.waiting_decays().values())

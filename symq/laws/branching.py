@@ -1,0 +1,165 @@
+"""The busy period of Poisson arrivals, and the number served in it: transforms that solve a branching equation."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.fixed_points import FixedPoint
+from symq.calculus.nodes import Named, is_closed_form, substitute
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import cases, tidy
+from symq.errors import HypothesisError, UndecidedError
+from symq.laws.engine.formal import mgf_of, written_out
+from symq.laws.engine.singularities import as_positive, first_zero
+from symq.laws.engine.transforms import is_atomic, with_laplace_integrals
+from symq.laws.law import Law
+from symq.laws.mixing import common_span
+from symq.laws.protocol import Atoms, Lattice
+from symq.laws.transformed import Transformed
+from symq.numerics.laplace import InverseLaplace
+
+
+class _Branching(Transformed):
+    """Each service has this law, and brings arrivals at this rate. The caller requires stability."""
+
+    def __init__(self, rate: Any, service: Law) -> None:
+        super().__init__()
+        self._rate, self._service = self._positive("rate", rate), self._keep("service", service)
+        self._w = sp.Dummy("w", real=True)
+
+    def _equation(self) -> sp.Expr:
+        """The right side of w = ..., where w is the transform."""
+        raise NotImplementedError
+
+    def _turning(self) -> sp.Expr:
+        """What vanishes where the equation has a double root, in the argument THETA of the service's transform."""
+        raise NotImplementedError
+
+    def _at_argument(self, u: sp.Expr, mgf: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """THETA and w where the service's transform has the argument u and this value."""
+        raise NotImplementedError
+
+    @cached_property
+    def _formal(self) -> sp.Expr:
+        return FixedPoint(self._equation(), self._w)
+
+    def _end(self, facts: Facts) -> tuple[sp.Expr, sp.Expr]:
+        """The end of the domain; and the transform there if that is a square-root singularity, else 0."""
+        edge = self._service._end_of_transform(facts)
+        if edge == 0:
+            return edge, sp.S.Zero
+        if not facts.decide(self._rate * self._service._mean < 1):
+            raise UndecidedError("the end of the busy period's transform is known for a load below 1")
+        u = first_zero(self._turning(), edge, facts)
+        u = u.args[1] if isinstance(u, Named) and u != edge else u
+        point, value = self._at_argument(u, substitute(self._service._mgf, {THETA: u}))
+        return as_positive(tidy(point, facts), facts), tidy(value, facts) if u != edge else sp.S.Zero
+
+    @cached_property
+    def _own_end(self) -> tuple[sp.Expr, sp.Expr]:
+        return self._end(self._facts)
+
+    def _singularity(self, facts: Facts) -> sp.Expr:
+        return (self._own_end if facts.conditions == self._facts.conditions else self._end(facts))[0]
+
+    @cached_property
+    def _complex_mgf(self) -> sp.Expr:
+        w, function = self._w, written_out(self._equation())
+        if is_closed_form(function):
+            root = upcrossing(w - function, w, sp.S.Zero, sp.S.One, self._facts.given(THETA < 0))
+            if is_closed_form(root):
+                return root
+        try:
+            critical = self._own_end[1]
+        except HypothesisError:
+            critical = sp.S.Zero
+        return FixedPoint(function, w, 0, critical)
+
+
+class BusyPeriod(_Branching):
+    """The time until the work that one customer starts has all been done."""
+
+    _letter = "P"
+
+    def _equation(self) -> sp.Expr:
+        return mgf_of(self._service, THETA + self._rate * (self._w - 1))
+
+    def _turning(self) -> sp.Expr:
+        return self._rate * mgf_of(self._service).diff(THETA) - 1
+
+    def _at_argument(self, u: sp.Expr, mgf: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return u - self._rate * (mgf - 1), mgf
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self._service._support[0], sp.oo
+
+    @cached_property
+    def _least_mass(self) -> sp.Expr:
+        low = self._support[0]
+        mass = self._service._mass_at(low, self._facts) if self._service._atomic_parts else sp.S.Zero
+        if low != 0 and self._service._atomic_parts:
+            return mass * sp.exp(-self._rate * low)
+        return mass
+
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        span = common_divisor(self._service, self._facts)
+        return None if span is None else Lattice(span, self._support[0])
+
+    def _own_atoms(self) -> Atoms:
+        if any(part._support != (0, 0) for _, part in self._service._atomic_parts):
+            kind = "on no common lattice" if is_atomic(self._service) else "beside a density"
+            raise HypothesisError(f"the law of the busy period is not inverted for service times with atoms {kind}")
+        return super()._own_atoms()
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        """Where the service's transform is an integral, integrate over its argument, which removes the equation."""
+        mgf = self._service._complex_mgf
+        if (
+            self._lattice
+            or self._atomic_parts
+            or not any(THETA in node.free_symbols for node in mgf.atoms(sp.Integral))
+        ):
+            return super()._survival(x, facts)
+        s = sp.Dummy("s")
+        own = (1 - substitute(with_laplace_integrals(mgf, facts), {THETA: -s})) / s
+        share = self._rate * own
+        transform = sp.exp(-x * s * share) * own * (1 - share - s * share.diff(s)) / (1 - share)
+        return cases([(InverseLaplace(transform, s, x), x > self._support[0]), (1, True)], facts, simplify=False)
+
+
+class BusyCount(_Branching):
+    """The number of customers served in a busy period."""
+
+    _letter = "N"
+
+    def _equation(self) -> sp.Expr:
+        return sp.exp(THETA) * mgf_of(self._service, self._rate * (self._w - 1))
+
+    def _turning(self) -> sp.Expr:
+        return (THETA + self._rate) * mgf_of(self._service).diff(THETA) - mgf_of(self._service)
+
+    def _at_argument(self, u: sp.Expr, mgf: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return sp.log((1 + u / self._rate) / mgf), 1 + u / self._rate
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.One, sp.oo
+
+    @property
+    def _lattice(self) -> Lattice:
+        return Lattice(sp.S.One, sp.S.One)
+
+    @cached_property
+    def _least_mass(self) -> sp.Expr:
+        return written_out(mgf_of(self._service, -self._rate))
+
+
+def common_divisor(law: Law, facts: Facts) -> sp.Expr | None:
+    """The largest number of which every value is a multiple."""
+    lattice = law._lattice
+    return None if lattice is None else common_span(list(lattice), facts)

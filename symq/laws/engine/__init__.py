@@ -1,0 +1,1 @@
+"""From a transform to everything else: moments, densities, tails, quantiles and asymptotes."""

@@ -1,0 +1,223 @@
+"""The queue with Markov-modulated input on the product of its sources' states, in ball arithmetic."""
+
+import math
+from functools import cached_property
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import sympy as sp
+from flint import arb, arb_mat, ctx
+
+from symq.calculus.nodes import Implicit, as_basic
+from symq.errors import HypothesisError, InputError
+from symq.numerics import balls, program
+from symq.numerics.ball_functions import NAN, Value, ball, is_defined, sign_of
+from symq.numerics.ball_matrices import Eigenvectors
+from symq.numerics.evaluate import precision
+
+MOST_FLUID_STATES, MOST_JUMP_STATES = 200, 36
+
+
+class MarkovQueue(Implicit):
+    """A quantity of the queue: "constant", "loss", "tail" at the level x, or "mean".
+
+    `chains` has rows (generator, fluid rates, arrival rates, copies); `levy` is (variance, atoms, fractions).
+    """
+
+    is_real = True
+
+    def __new__(cls, quantity: Any, chains: Any, capacity: Any, levy: Any, theta: Any, x: Any) -> Any:
+        return sp.Expr.__new__(cls, *map(as_basic, (quantity, chains, capacity, levy, theta, x)))
+
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
+        raise HypothesisError(f"a quantity that is solved for on all states has no derivative in {parameter} here")
+
+    def _sympystr(self, printer: Any) -> str:
+        quantity, chains, capacity, _, _, x = self.args
+        level = f", {printer._print(x)}" if quantity.name == "tail" else ""
+        return f"Markov{quantity.name.title()}({self._states} states, capacity {printer._print(capacity)}{level})"
+
+    def _latex(self, printer: Any) -> str:
+        quantity, _, capacity, _, _, x = self.args
+        level = f", {printer._print(x)}" if quantity.name == "tail" else ""
+        inside = rf"{self._states} \text{{ states}},\, c = {printer._print(capacity)}{level}"
+        return rf"\operatorname{{Markov{quantity.name.title()}}}\left({inside}\right)"
+
+    @property
+    def _states(self) -> int:
+        return _count_states([(len(chain[1]), int(chain[3])) for chain in self.args[1]])
+
+
+def check_size(classes: list[tuple[int, int]], is_fluid: bool) -> None:
+    """Each class is its number of states and of copies."""
+    if (states := _count_states(classes)) > (most := MOST_FLUID_STATES if is_fluid else MOST_JUMP_STATES):
+        raise InputError(
+            f"the sources have {states} joint states, beyond the limit of {most}; workload_decay() has no such limit"
+        )
+
+
+def _count_states(classes: list[tuple[int, int]]) -> int:
+    return math.prod(math.comb(states + copies - 1, copies) for states, copies in classes)
+
+
+class Joint:
+    """The joint chain. Of identical sources it counts only how many are in each state."""
+
+    def __init__(self, chains: list[list[Any]], capacity: Value) -> None:
+        self._chains = chains
+        choices = [combinations_with_replacement(range(len(rates)), int(copies)) for _, rates, _, copies in chains]
+        self._states = list(product(*choices))
+        self.rates = [self._total(state, 1) - capacity for state in self._states]
+        self.arrivals = [self._total(state, 2) for state in self._states]
+        number = {state: k for k, state in enumerate(self._states)}
+        self.generator = arb_mat(len(number), len(number))
+        for state, k in number.items():
+            for place, (own, chain) in enumerate(zip(state, chains, strict=True)):
+                for i in set(own):
+                    rest = list(own)
+                    rest.remove(i)
+                    for j, rate in enumerate(chain[0][i]):
+                        moved = (*state[:place], tuple(sorted([*rest, j])), *state[place + 1 :])
+                        self.generator[k, number[moved]] += own.count(i) * rate
+
+    def right(self, theta: Value) -> list[arb]:
+        """h_j (l 1)/(l h), for the eigenvectors at theta."""
+        return self._products(theta, is_left=False)
+
+    def left(self, theta: Value) -> list[arb]:
+        """The left eigenvector, with sum 1."""
+        weights = [
+            value * math.prod(map(_orderings, s))
+            for value, s in zip(self._products(theta, True), self._states, strict=True)
+        ]
+        total = sum(weights)
+        return [weight / total for weight in weights]
+
+    def _total(self, state: tuple[tuple[int, ...], ...], column: int) -> Value:
+        return sum(chain[column][i] for own, chain in zip(state, self._chains, strict=True) for i in own)
+
+    def _products(self, theta: Value, is_left: bool) -> list[arb]:
+        vectors = []
+        for generator, rates, arrivals, _ in self._chains:
+            states = range(len(rates))
+            shifts = [theta * rates[i] + ball(theta).expm1() * arrivals[i] for i in states]
+            top = Eigenvectors(
+                [[generator[i][j] + shifts[i] if i == j else generator[i][j] for j in states] for i in states]
+            )
+            picks = ([[int((i if is_left else j) == k) for j in states] for i in states] for k in states)
+            vectors.append([top.derivative([(k, pick)]) for k, pick in enumerate(picks)])
+        return [
+            math.prod(vector[i] for own, vector in zip(state, vectors, strict=True) for i in own)
+            for state in self._states
+        ]
+
+
+class _Fluid:
+    """Without jumps. The matrix sign function splits the spectrum of -D⁻¹Q, which may have repeated eigenvalues."""
+
+    def __init__(self, joint: Joint, theta: Value) -> None:
+        self._joint, self._theta = joint, theta
+        self._moving = [k for k, rate in enumerate(joint.rates) if sign_of(rate)]
+        resting = [k for k, rate in enumerate(joint.rates) if not sign_of(rate)]
+        self._rates = [ball(joint.rates[k]) for k in self._moving]
+        generator, size = block(joint.generator, self._moving, self._moving), len(self._moving)
+        self._time = arb_mat(size, 1, [1] * size)
+        if resting:
+            stays = block(joint.generator, self._moving, resting) * (-block(joint.generator, resting, resting)).inv()
+            generator += stays * block(joint.generator, resting, self._moving)
+            self._time += stays * arb_mat(len(resting), 1, [1] * len(resting))
+        self._per_level = diagonal([1 / rate for rate in self._rates])
+        self._matrix, self._one = -self._per_level * generator, diagonal([1] * size)
+        self._rising = (self._one + _sign(self._matrix - self._one * (ball(theta).mid() / 2))) / 2
+
+    @cached_property
+    def unused(self) -> list[arb]:
+        """The capacity that goes unused in each state."""
+        return self._boundary(-1, self._one - self._rising, [-p for p in self._joint.left(arb(0))])
+
+    def lost(self) -> list[arb]:
+        """The loss in each state, up to a factor, in a large buffer."""
+        return self._boundary(1, self._rising, self._joint.left(self._theta))
+
+    def tail(self, x: Value) -> arb:
+        centred = (self._matrix - self._one * self._theta) * self._rising + (self._one - self._rising) * self._theta
+        return self._between((-centred * x).exp()) * ball(-self._theta * x).exp()
+
+    def mean(self) -> arb:
+        return self._between((self._matrix * self._rising + self._one - self._rising).inv())
+
+    def _between(self, middle: arb_mat) -> arb:
+        stationary = self._joint.left(arb(0))
+        flux = arb_mat([[stationary[k] * self._joint.rates[k] + self.unused[k] for k in self._moving]])
+        return (flux * middle * self._rising * self._per_level * self._time)[0, 0]
+
+    def _boundary(self, side: int, projector: arb_mat, left: list[arb]) -> list[arb]:
+        """The row on the states of one side whose projection is left · D."""
+        own = [i for i, rate in enumerate(self._rates) if sign_of(rate) == side]
+        target = arb_mat([[left[self._moving[i]] * self._rates[i]] for i in own])
+        solution = block(projector, own, own).transpose().solve(target).entries()
+        found = {self._moving[i]: value for i, value in zip(own, solution, strict=True)}
+        return [found.get(k, arb(0)) for k in range(len(left))]
+
+
+def block(matrix: arb_mat, rows: list[int], columns: list[int]) -> arb_mat:
+    return arb_mat([[matrix[i, j] for j in columns] for i in rows])
+
+
+def diagonal(entries: list[Value]) -> arb_mat:
+    matrix = arb_mat(len(entries), len(entries))
+    for k, entry in enumerate(entries):
+        matrix[k, k] = entry
+    return matrix
+
+
+def _orderings(own: tuple[int, ...]) -> int:
+    return math.factorial(len(own)) // math.prod(math.factorial(own.count(i)) for i in set(own))
+
+
+def _sign(matrix: arb_mat) -> arb_mat:
+    """Newton's iteration, scaled while it is far off. It converges quadratically, so its last step bounds its error."""
+    size, goal, step = matrix.nrows(), arb(2) ** (-ctx.prec // 2), arb(1)
+    for _ in range(100):
+        inverse = matrix.inv()
+        scale = (_norm(inverse) / _norm(matrix)).sqrt().mid() if step > 0.01 else 1
+        previous, matrix = matrix, (matrix * scale + inverse / scale) / 2
+        change = matrix - previous
+        step = _norm(change.mid()) / _norm(matrix)
+        if step < goal or _norm(change.mid()) < 4 * _norm(change - change.mid()):
+            return matrix + arb_mat(size, size, [arb(0, size * _norm(change))] * size**2)
+    raise ZeroDivisionError
+
+
+def _norm(matrix: arb_mat) -> arb:
+    return max(entry.abs_upper() for entry in matrix.entries())
+
+
+def _average(weights: list[arb], values: list[arb]) -> arb:
+    return sum(weight * value for weight, value in zip(weights, values, strict=True)) / sum(weights)
+
+
+def _solve(quantity: str, chains: list[list[Any]], capacity: Value, levy: list[Any], theta: Value, x: Value) -> Value:
+    if not (is_defined(theta) and is_defined(capacity) and is_defined(x)):
+        return NAN
+    wanted = ctx.prec
+    with precision(2 * wanted + 32):
+        joint = Joint(chains, capacity)
+        if any(not sign_of(rate) and not rate == 0 for rate in joint.rates):  # noqa: SIM201
+            return NAN
+        try:
+            if any(joint.arrivals) or levy[0] != 0 or levy[1] or levy[2]:
+                from symq.models.fluid.markov_jumps import unused_capacity
+
+                return _average(unused_capacity(joint, levy[0], levy[1], levy[2], wanted), joint.right(theta))
+            fluid = _Fluid(joint, theta)
+            if quantity in ("tail", "mean"):
+                return fluid.tail(x) if quantity == "tail" else fluid.mean()
+            right = joint.right(theta)
+            return _average(fluid.unused, right) / (_average(fluid.lost(), right) if quantity == "loss" else 1)
+        except ZeroDivisionError:
+            return NAN
+
+
+program.TRANSLATORS[MarkovQueue] = lambda compiler, node: compiler.op("markov_queue", node.args[1:], node.args[0].name)
+balls.OPERATIONS["markov_queue"] = lambda run, op: _solve(op.data, *map(run, op.args))

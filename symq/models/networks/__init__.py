@@ -1,0 +1,1 @@
+"""Acyclic networks of single-server queues."""

@@ -1,1 +1,0 @@
-"""Single-server queues, the streams between them, and acyclic networks."""

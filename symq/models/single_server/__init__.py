@@ -1,0 +1,1 @@
+"""The single-server queue, with light or heavy tails."""

@@ -1,0 +1,151 @@
+"""The stationary wait, sojourn time, workload and length of a single-server queue, each by its transform."""
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import substitute
+from symq.calculus.special import Sum
+from symq.calculus.tidy import cases
+from symq.laws.counting import NegativeBinomial
+from symq.laws.engine.formal import mgf_of, moment_of
+from symq.laws.finite import Deterministic
+from symq.laws.law import Law
+from symq.laws.mixtures import Mixture
+from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
+from symq.models.single_server.tails import nobody_waits
+from symq.models.single_server.wiener_hopf import Rational, stationary_wait
+from symq.models.streams.stream import Stream
+from symq.results.derivation import Derivation
+from symq.results.sources import ZWART
+
+SHARP_KINKS = 12
+"""So many multiples of a constant service time are kinks of the wait that an inversion finds hard."""
+
+
+class _WaitAtConstantService(Quantity):
+    """Poisson arrivals and a constant service time, for which Erlang's sum gives the tail near 0."""
+
+    def __init__(self, d: Derivation, letter: str, rate: sp.Expr, service: Law) -> None:
+        wait = stationary_wait(d, d.origin.subject._stream, service)
+        super().__init__(d, letter, wait.mgf, least_mass=wait.idle)
+        self._rate, self._size = rate, service._mean
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        def by_sum(_: Facts) -> sp.Expr:
+            return 1 - self._least_mass * erlang_sum(self._rate, self._size, x)
+
+        def by_inversion(here: Facts) -> sp.Expr:
+            return Quantity._survival(self, x, here)
+
+        return cases([(by_sum, x <= SHARP_KINKS * self._size), (by_inversion, True)], facts, simplify=False)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        """By level crossing."""
+        return self._rate * (self._survival_anywhere(x - self._size, facts) - self._survival(x, facts))
+
+
+def erlang_sum(rate: sp.Expr, size: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """P(W <= x)/P(W = 0) in the M/D/1 queue. Far out its terms cancel."""
+    k = sp.Dummy("k", integer=True)
+    gap = rate * (k * size - x)
+    term, last = gap**k / sp.factorial(k) * sp.exp(-gap), sp.floor(x / size)
+    if last.is_Integer:
+        return sp.Add(*(term.xreplace({k: sp.S(j)}) for j in range(last + 1)))
+    return Sum(term, (k, 0, last))
+
+
+def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") -> Law:
+    if nobody_waits(d, arrivals, service):
+        d.step("No service outlasts an interarrival time, so nobody waits.")
+        return Known(d, letter, Deterministic(0))
+    if arrivals._poisson_rate is not None and service._support[0] == service._support[1]:
+        return _WaitAtConstantService(d, letter, arrivals._poisson_rate, service)
+    wait = stationary_wait(d, arrivals, service)
+    return Quantity(d, letter, wait.mgf, least_mass=wait.idle)
+
+
+def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
+    reason = "The sojourn time is the wait plus an independent service time."
+    if nobody_waits(d, arrivals, service):
+        d.step("No service outlasts an interarrival time, so nobody waits.")
+        return Known(d, "S", service)
+    if service._atomic_parts:
+        law = d.origin.subject.waiting() + service
+        d.step(reason)
+        return Known(d, "S", law)
+    wait = stationary_wait(d, arrivals, service)
+    d.step(reason)
+    return Quantity(d, "S", wait.mgf * mgf_of(service), least_mass=0, support=(service._support[0], sp.oo))
+
+
+def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
+    if arrivals._poisson_rate is not None:
+        d.step("Poisson arrivals see time averages, so the workload has the law of the waiting time.")
+        return waiting(d, arrivals, service, "V")
+    load = d.tidy(service._mean / arrivals._mean)
+    reason = "With probability equal to the load, the workload is a wait plus an independent residual service time."
+    if nobody_waits(d, arrivals, service):
+        d.step(reason + " Nobody waits.", source=ZWART.at("Theorem 2.2.2"))
+        with d.assuming():
+            return Known(d, "V", Mixture([1 - load, load], [Deterministic(0), service.residual()]))
+    wait = stationary_wait(d, arrivals, service)
+    d.step(reason, source=ZWART.at("Theorem 2.2.2"))
+    return Quantity(d, "V", 1 - load + wait.mgf * (mgf_of(service) - 1) / (THETA * arrivals._mean), least_mass=1 - load)
+
+
+def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
+    """The number in the system, first come, first served."""
+    z = sp.exp(THETA)
+    if (rate := arrivals._poisson_rate) is not None:
+        load, arrivals_in_service = d.tidy(rate * service._mean), mgf_of(service, rate * (z - 1))
+        d.define("rho", load, "the load")
+        d.step(
+            "A customer leaves behind those who arrived during its stay, which gives the Pollaczek–Khinchine "
+            "generating function. Arrivals see the same law, and as they are Poisson, so does a random observer."
+        )
+        mgf = (1 - rate * moment_of(service)) * (1 - z) * arrivals_in_service / (arrivals_in_service - z)
+        return Quantity(d, "L", mgf, least_mass=None if service._atomic_parts else 1 - load, lattice=WHOLE_NUMBERS)
+    wait, served = stationary_wait(d, arrivals, service), Rational.of(service._mgf, d.facts)
+    if served is None or not wait.roots or service._atomic_parts:
+        return _length_by_little(d, arrivals, service, seen)
+    d.step(
+        "There are n or more if the sojourn time of the n-th last arrival has not ended. That time is a mixture of "
+        "exponentials, so the tail of the length is a mixture of geometric ones."
+    )
+    total = sp.S.Zero
+    for r in wait.roots:
+        weight = substitute(served.top, {THETA: r}) * sp.Mul(*(q / (q - r) for q in wait.roots if q != r))
+        ratio = d.tidy(substitute(served.bottom / served.top, {THETA: r}))
+        if len(wait.roots) == 1:
+            d.define("sigma", d.names.unfold(ratio), "the probability that an arrival finds the server busy")
+        first = (1 - ratio) / (r * arrivals._mean) if seen == "time" else ratio
+        total += weight * first / (1 - z * ratio)
+    return Quantity(d, "L", 1 - (1 - z) * total, least_mass=1 - total.xreplace({z: 0}), lattice=WHOLE_NUMBERS)
+
+
+def geometric_length(d: Derivation, rate: sp.Expr, service: Law) -> Law:
+    load = d.tidy(rate * service._mean)
+    d.define("rho", load, "the load")
+    d.step("Under this discipline the length is geometric, whatever the law of the service times.")
+    with d.assuming():
+        return Known(d, "L", NegativeBinomial(1, 1 - load))
+
+
+def shared_sojourn(d: Derivation, rate: sp.Expr, service: Law) -> Law:
+    rho = d.define("rho", d.tidy(rate * service._mean), "the load")
+    d.step("Under processor sharing the length is geometric, so Little's law gives the mean sojourn time.")
+    reason = "under processor sharing only the mean of the sojourn time is known here; see conditional_sojourn_moment"
+    return MomentsOnly(d, "S", [service._mean / (1 - rho)], reason)
+
+
+def _length_by_little(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
+    reason = (
+        "without Poisson arrivals, the law of the length needs service times with a rational transform of degree 1 "
+        "or 2; the mean at a random time, length().mean(), is known for all"
+    )
+    if seen != "time":
+        return MomentsOnly(d, "L", [], reason)
+    stay = d.origin.subject.sojourn()
+    d.step("By Little's law, the mean length is the arrival rate times the mean sojourn time.")
+    return MomentsOnly(d, "L", [stay._mean / arrivals._mean], reason, [stay._has_moment(1)])

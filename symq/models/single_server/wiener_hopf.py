@@ -1,0 +1,147 @@
+"""The transform of the stationary wait, or of the maximum of a random walk, where one side has a rational transform."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
+from symq.calculus.rational import TooLarge, expanded, is_zero
+from symq.calculus.residues import is_rational
+from symq.calculus.solve import upcrossing
+from symq.calculus.tidy import tidy
+from symq.errors import HypothesisError
+from symq.laws.engine.formal import mgf_of, moment_of
+from symq.laws.law import Law
+from symq.models.single_server import decay
+from symq.models.single_server.half_plane import PlainProduct, RootCoefficient
+from symq.models.streams.stream import Stream, at_tilt, named
+from symq.results.derivation import Derivation
+from symq.results.notation import applied, letter
+from symq.results.sources import ASMUSSEN
+from symq.results.steps import Equation
+
+_ROOT = sp.Dummy("r", dummy_index=1)
+"""One variable for all nodes over the same roots, so that those are found once."""
+
+
+@dataclass(frozen=True)
+class Rational:
+    """A transform top/bottom in THETA, with bottom(0) = 1."""
+
+    top: sp.Expr
+    bottom: sp.Expr
+    degree: int
+
+    @staticmethod
+    def of(mgf: sp.Expr, facts: Facts) -> "Rational | None":
+        if not is_rational(mgf, THETA):
+            return None
+        try:
+            top, bottom = expanded(mgf)
+        except TooLarge:
+            return None
+        unit = substitute(bottom, {THETA: 0})
+        return Rational(tidy(top / unit, facts), tidy(bottom / unit, facts), int(sp.degree(bottom, THETA)))
+
+    def characteristic(self, other: sp.Expr) -> sp.Expr:
+        """bottom * (1 - the product of this transform and the mirrored other one), which has no poles."""
+        return self.bottom - self.top * at_tilt(other, THETA)
+
+    def over_roots(self, node: type, other: sp.Expr, known: sp.Expr, *rest: Any) -> sp.Expr:
+        r = _ROOT
+        scale = sp.Abs(sp.Poly(self.bottom, THETA).LC()) ** sp.Rational(-1, self.degree)
+        function = sp.Lambda(r, substitute(self.characteristic(other), {THETA: r}))
+        return node(function, sp.S(self.degree - 1), known, scale, *rest)
+
+
+class Wait(NamedTuple):
+    """E exp(THETA W) and P(W = 0). `roots` are the poles of a rational transform, if they are explicit."""
+
+    mgf: sp.Expr
+    idle: sp.Expr
+    roots: tuple[sp.Expr, ...] = ()
+
+
+def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
+    """For independent interarrival and service times, and a load below 1."""
+    if arrivals._poisson_rate is not None:
+        return pollaczek_khinchine(d, arrivals._poisson_rate, service)
+    served, spaced = Rational.of(service._mgf, d.facts), Rational.of(arrivals._mgf, d.facts)
+    if served and (spaced is None or served.degree <= max(spaced.degree, 2)):
+        return _with_rational_service(d, arrivals, service, served)
+    if spaced is None:
+        raise HypothesisError(
+            "the law of the wait needs a rational transform of the interarrival or the service times; "
+            'waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
+        )
+    return _with_rational_arrivals(d, arrivals, service, spaced)
+
+
+def pollaczek_khinchine(d: Derivation, rate: sp.Expr, service: Law) -> Wait:
+    load = d.tidy(rate * service._mean)
+    rho, s = d.define("rho", load, "the load"), letter("s")
+    d.step(
+        "With {b} the transform of the service time, the Pollaczek–Khinchine formula gives that of the waiting time:",
+        Equation(applied("w", s), (1 - rho) * s / (s - rate * (1 - applied("b", s)))),
+        b=applied("b", s),
+        source=ASMUSSEN.at("Chapter VIII"),
+    )
+    return Wait((1 - rate * moment_of(service)) * THETA / (THETA - rate * (mgf_of(service) - 1)), 1 - load)
+
+
+def _with_rational_service(d: Derivation, arrivals: Stream, service: Law, served: Rational) -> Wait:
+    first = decay.named_root(d, decay.waiting_decay(d, arrivals, service))
+    state_factorisation(d, "service")
+    others, product, roots = _other_roots(d, served, arrivals._mgf, first)
+    leading = sp.Poly(served.bottom, THETA).LC() * (-1) ** served.degree
+    explicit = (first, *roots) if served.degree <= 2 else ()
+    return Wait(served.bottom / ((1 - THETA / first) * others), leading * first * product, explicit)
+
+
+def _with_rational_arrivals(d: Derivation, arrivals: Stream, service: Law, spaced: Rational) -> Wait:
+    state_factorisation(d, "interarrival")
+    others, product, _ = _other_roots(d, spaced, service._mgf, sp.S.Zero)
+    slack, top, bottom = arrivals._mean - service._mean, at_tilt(spaced.top, THETA), at_tilt(spaced.bottom, THETA)
+    leading = sp.Poly(bottom, THETA).LC()
+    if sp.degree(top, THETA) == spaced.degree:  # Customers may arrive together.
+        leading -= sp.Poly(top, THETA).LC() * service._mass_at(sp.S.Zero, d.facts)
+    mgf = slack * THETA * at_tilt(others, THETA) / (bottom - top * mgf_of(service))
+    return Wait(mgf, slack / (product * leading))
+
+
+def _other_roots(
+    d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr
+) -> tuple[sp.Expr, sp.Expr, list[sp.Expr]]:
+    """Over the roots r to the right of the first: the product of 1 - THETA/r, that of r, and the explicit ones."""
+    if rational.degree > 2:
+        coefficients = [rational.over_roots(RootCoefficient, other, first, sp.S(k)) for k in range(1, rational.degree)]
+        names = [d.define(f"e_{k}", value) for k, value in enumerate(coefficients, 1)]
+        polynomial = sp.Add(1, *(name * THETA**k for k, name in enumerate(names, 1)))
+        return polynomial, rational.over_roots(PlainProduct, other, first), []
+    roots = [second_root(d, rational, other, first)] if rational.degree == 2 else []
+    return sp.Mul(*(1 - THETA / r for r in roots)), sp.Mul(*roots), roots
+
+
+def second_root(d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr) -> sp.Expr:
+    """Two roots are both real, and the characteristic function is negative between them."""
+    function, low = rational.characteristic(other), d.names.unfold(first)
+    curvature, slope, _ = sp.Poly(rational.bottom, THETA).all_coeffs()
+    if rational.top == 1 and isinstance(other, sp.exp) and is_zero(slope**2 - 4 * curvature):
+        # Two equal phases against constant times: the square root of the equation is of Lambert's type.
+        function, low = -1 - slope * THETA / 2 - sp.exp(at_tilt(other.exp, THETA) / 2), sp.S.Zero
+    root = upcrossing(function, THETA, low, sp.oo, d.facts.given(sp.Gt(low, 0)) if low != 0 else d.facts)
+    root = root if is_closed_form(root) else Root.of(function, THETA, first, sp.oo)
+    return named(d, "r", root, "the other root in the half-plane")
+
+
+def state_factorisation(d: Derivation, side: str) -> None:
+    d.step(
+        "The transform of the {side} times is rational. So one Wiener–Hopf factor of {walk} is rational too, with the "
+        "zeros that lie in its half-plane, and it determines the transform of the wait.",
+        side=side,
+        walk=Notation("1 - M_A(-theta)*M_B(theta)", r"1 - M_A(-\theta)\,M_B(\theta)"),
+        source=ASMUSSEN.at("Chapter VIII"),
+    )

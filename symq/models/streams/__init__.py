@@ -1,0 +1,1 @@
+"""Streams of customers, described by their bursts: external, merged and split."""
