@@ -50,7 +50,9 @@ def _inverse(loop: arrays.Loop) -> Array:
             is_better = error < errors[points]
             values[:, points[is_better]], errors[points[is_better]] = value[:, is_better], error[is_better]
         rounding = np.abs(values[:, pending] - values[0, pending]).max(0) / arrays.AMPLIFIED
-        pending = pending[~(errors[pending] + rounding <= _AIM * np.abs(values[0, pending]))]
+        # A longer period lessens the rounding once; after that only more samples help, and only against truncation.
+        allowed = _AIM * np.abs(values[0, pending]) + (-rounding if count == _PLANS[0][1] else 4 * rounding)
+        pending = pending[~(errors[pending] <= allowed)]
         if not pending.size:
             break
     return _as_rows(values, errors)
@@ -116,7 +118,7 @@ def _laplace_integral(run: arrays.ArrayRun, op: Any) -> Array:
         reach = -np.log(np.finfo(run.dtype).eps) / s.real.min() / unit
         step = _STEP * (1 if run.dtype is np.float64 else 0.75)
         if reach / step * s.size > 100 * _MOST_VALUES:
-            raise Unsupported("so many waves")
+            return np.full(line[:1].shape, np.nan, line.dtype)
         v = np.arange(-24 / step, (reach + 4) / step, dtype=run.dtype) * step
         squeeze = np.exp(-20 - v)
         y = unit * np.logaddexp(0, v - squeeze)

@@ -23,16 +23,19 @@ class Unsupported(Exception):
 
 
 def finite_sum(loop: "Loop") -> Array:
-    """A sum whose limits are the same at all points."""
-    low, high = loop.ends(None, 1)
-    if low.size > 1 or high.size > 1 or not 0 <= (high - low).item() < limits.LIST_LENGTH:
+    """Over the range of all points, without the terms beyond a point's own limits."""
+    low, high = (np.broadcast_to(end[0], loop.size) for end in loop.ends(None, 1))
+    known = np.isfinite(low) & np.isfinite(high) & (low <= high)
+    if not known.any() or not high[known].max() - low[known].min() < limits.LIST_LENGTH:
         raise Unsupported("this sum")
-    indices = np.arange(round(low.item()), round(high.item()) + 1, dtype=loop.dtype)[None, None]
+    indices = np.arange(round(low[known].min()), round(high[known].max()) + 1, dtype=loop.dtype)[None, None]
     result = np.empty((loop.rows, loop.size), loop.dtype)
     for points in np.array_split(np.arange(loop.size), min(loop.size * indices.size // _MOST_VALUES + 1, loop.size)):
         terms = loop.function(points, loop.rows, nodes=True)(indices)
-        result = result.astype(terms.dtype, copy=False)
-        result[:, points] = np.broadcast_to(terms, (loop.rows, points.size, indices.size)).sum(-1)
+        counted = (low[points, None] - 0.5 < indices) & (indices < high[points, None] + 0.5)
+        result = result.astype(np.result_type(result, terms), copy=False)
+        result[:, points] = np.where(counted, terms, 0).sum(-1)
+    result[:, ~known] = np.nan
     return result
 
 

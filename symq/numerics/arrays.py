@@ -59,6 +59,11 @@ class ArrayRun:
             self.values[op] = value
         return value
 
+    def know(self, op: Op, decimal: str) -> None:
+        """Take an operation's value from elsewhere. It is rounded like any other."""
+        value = self.full(self.dtype(decimal))
+        self.values[op] = self._disturbed(value) if self.rows > 1 else value
+
     def full(self, value: Any) -> Array:
         return np.full((1,) * self.axes, value, self.dtype)
 

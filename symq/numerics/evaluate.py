@@ -50,7 +50,7 @@ class Evaluator:
                 run = self._start(values)
                 value = _real(run(op))
                 _refuse_divergence(run, value)
-                if not bf.is_defined(value) and (radii or bits > 2 * wanted + 64):
+                if not bf.is_defined(value) and (radii or bits > 2 * wanted + 64) and not _has_failed_inversion(run):
                     value = self._beside(op, run, bits // 4)
                     if not bf.is_defined(value):  # A zero of high order cancels too much that near.
                         value = self._beside(op, run, bits // 8)
@@ -152,6 +152,11 @@ def _swallowed_bits(run: Run) -> int:
             lost = (term for term in terms if isinstance(term, arb) and 0 < abs(term) < total.rad())
             gaps += [bf.magnitude(total.rad()) - bf.magnitude(term) for term in lost]
     return max(gaps)
+
+
+def _has_failed_inversion(run: Run) -> bool:
+    """That is no 0/0, so points nearby would fail too, and each is costly."""
+    return any(op.kind == "inverse_laplace" and not bf.is_defined(value) for op, value in run.values.items())
 
 
 def _has_stalled(radii: list[arb]) -> bool:

@@ -196,7 +196,19 @@ def growth_at_end(function: Integrand, end: Value, side: int) -> Growth:
     if deepest < _FARTHEST["elementary"]:
         diverges = all(drop < 1e-9 for drop in drops)
         return Growth(sign * diverges, ctx.prec > _BITS_TO_SEE_A_POLE + 3 * function.scale_bits)
+    if _is_turning(function, end, side, deepest):
+        return Growth(sign, is_sure=False)
     outlasts = all(masses[k + 1] / masses[k] > depths[k] / depths[k + 1] * (1 - 1e-9) for k in (0, 1))
     # x**-1.00001 has hardly begun to fall here, but the logarithm of its mass is a falling line.
     is_power = drops[1] > 0 and drops[1] > drops[0] * 0.85
     return Growth(sign * (outlasts and not is_power), is_slow=bool(drops[1] < 0.04))
+
+
+def _is_turning(function: Integrand, end: Value, side: int, deepest: float) -> bool:
+    """Whether a mass that rises faster than any power slows down ever more, as before a peak beyond all depths."""
+    masses = _mass_by_scale(function, end, side, [deepest * share for share in (0.4, 0.6, 0.8, 1)])
+    if not masses or not all(abs(mass).log() > 10 * deepest for mass in masses):
+        return False
+    heights = [abs(mass).log().log() for mass in masses]
+    first, second = (heights[k] - 2 * heights[k + 1] + heights[k + 2] for k in (0, 1))
+    return bool(second < first < 0)

@@ -18,6 +18,7 @@ from symq.numerics.array_quadrature import Unsupported
 from symq.numerics.arrays import AMPLIFIED, IN_LONG_DOUBLES, TOLERANCE, ArrayRun
 from symq.numerics.evaluate import Evaluator
 from symq.numerics.program import Program
+from symq.numerics.shared_values import SharedValues
 
 Array = Any
 
@@ -46,6 +47,8 @@ class Vectorised:
         has_long_doubles = np.finfo(np.longdouble).eps < 1e-18 and self._program.kinds <= IN_LONG_DOUBLES
         self._types = [np.float64, *[np.longdouble] * bool(has_long_doubles)]
         self._tests = [self._program.compile(condition) for condition in conditions]
+        is_elementary = self._program.kinds <= IN_LONG_DOUBLES - {"root", "integral"}
+        self._shared = None if is_elementary else SharedValues([self._value, *self._tests])
 
     @limits.deep_recursion()
     def __call__(self, arguments: Sequence[Array], on_failure: Callable[..., None] | None) -> Array:
@@ -78,7 +81,13 @@ class Vectorised:
         inputs = zip(self._names, columns, strict=True)
         values = {name: (c if c.size == 1 else c[points]).astype(dtype)[None] for name, c in inputs}
         missing = np.full((1, 1), np.nan, dtype)
-        return ArrayRun({op: values.get(name, missing) for name, op in self._program.inputs.items()}, dtype, rows)
+        run = ArrayRun({op: values.get(name, missing) for name, op in self._program.inputs.items()}, dtype, rows)
+        if self._shared is not None:
+            numbers = {n: c[0] for n, c in zip(self._names, columns, strict=True) if c.size == 1 and np.isfinite(c[0])}
+            scalars = {op: _exactly(float(numbers[n])) for n, op in self._program.inputs.items() if n in numbers}
+            for op, decimal in self._shared.values(scalars).items():
+                run.know(op, decimal)
+        return run
 
     def _admissible(self, columns: list[Array], size: int, on_failure: Callable[..., None] | None) -> Array:
         holds = np.ones(size, bool)
