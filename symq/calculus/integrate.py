@@ -11,8 +11,8 @@ import sympy as sp
 
 from symq.calculus.confirm import confirmed
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Implicit, substitute
-from symq.calculus.piecewise import pieces, switches
+from symq.calculus.nodes import Implicit, substitute, terms_in
+from symq.calculus.piecewise import Piece, pieces, switches
 from symq.calculus.special import Integral, Sum
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
@@ -40,10 +40,8 @@ def integrate(integrand: Any, variable: sp.Symbol, low: Any, high: Any, facts: F
     total = []
     for piece in pieces(substitute(sp.S(integrand), {variable: own}), own, sp.S(low), sp.S(high), facts):
         if any(not node.can_be_integrated and node.has(own) for node in piece.formula.atoms(Implicit)):
-            raise HypothesisError(
-                "this result integrates a survival function that is known only by numerical inversion; "
-                "declare the law by its density or its survival function"
-            )
+            total.append(_by_primitives(piece, own, facts))
+            continue
         start, end = piece.low, piece.high
         if not facts.decide(sp.Le(start, end)):
             start, end = (facts.minimum(start, end), end) if end == high else (start, facts.maximum(start, end))
@@ -103,6 +101,27 @@ def _step_by_step(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, facts: Facts, 
     first = sp.floor(start)
     head = integrate(substitute(smooth, {n: first}), part, start - first, 1, facts.given(start - first < 1), rules)
     return head + Sum(integrate(smooth, part, 0, 1, facts.given(n > start), rules), (n, first + 1, sp.oo))
+
+
+def _by_primitives(piece: Piece, x: sp.Symbol, facts: Facts) -> sp.Expr:
+    """Powers times nodes that are too costly for a quadrature, between finite ends."""
+    total = []
+    for term in terms_in(piece.formula, x):
+        nodes = [node for node in term.atoms(Implicit) if not node.can_be_integrated and node.has(x)]
+        if not nodes:
+            total.append(integrate(term, x, piece.low, piece.high, facts))
+            continue
+        weight, power = (term / nodes[0]).as_coeff_exponent(x)
+        is_plain = not weight.has(x) and power.is_Integer and power >= 0 and piece.high != sp.oo
+        primitive = nodes[0].primitive(x, int(power)) if is_plain else None
+        if primitive is None:
+            raise HypothesisError(
+                "this result integrates a survival function that is known only by numerical inversion; "
+                "declare the law by its density or its survival function"
+            )
+        low, high = (sp.S.Zero if end == 0 else substitute(primitive, {x: end}) for end in (piece.low, piece.high))
+        total.append(weight * (high - low))
+    return sp.Add(*total)
 
 
 def kernels(expr: sp.Expr, x: sp.Symbol, facts: Facts) -> dict[Kernel, sp.Expr] | None:

@@ -29,6 +29,10 @@ class Implicit(sp.Expr):
     evaluator: ClassVar[Callable[..., sp.Expr]]
     """(expression, digits, values=None) -> value. The numeric layer sets it, since imports point the other way."""
 
+    def primitive(self, variable: sp.Symbol, power: int) -> sp.Expr | None:
+        """The integral of variable**power times the node, from 0 to the variable, if it has a rule for that."""
+        return None
+
     def plain(self) -> sp.Expr:
         """The formula behind a node that only hides one."""
         return self

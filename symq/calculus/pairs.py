@@ -5,7 +5,7 @@ import sympy as sp
 from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute, terms_in
-from symq.calculus.rational import TooLarge, expanded, rationalised
+from symq.calculus.rational import TooLarge, coefficients, expanded, rationalised
 from symq.calculus.residues import by_residues, coefficient_by_residues, is_rational
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases, tidy
@@ -26,11 +26,15 @@ def known_coefficient(function: sp.Expr, z: sp.Symbol, n: sp.Expr, facts: Facts)
     """The coefficient of z**n, for a whole number n >= 0."""
     rational, others = (function, []) if is_rational(function, z) else _split(function, z)
     try:
-        top, bottom = (part.as_poly(z) for part in expanded(rational))
+        top, bottom = (coefficients(part, z) for part in expanded(rational))
     except TooLarge:
         return None
-    parts = [coefficient_by_residues(rational, z, n, facts) if bottom.nth(0) != 0 or bottom.length() > 1 else sp.S.Zero]
-    exceptions = max(top.degree() - bottom.degree() + 1, 0) if rational != 0 else 0
+    parts = [
+        coefficient_by_residues(rational, z, n, facts)
+        if any(weight != 0 for weight in bottom[1:]) or len(bottom) == 1
+        else sp.S.Zero
+    ]
+    exceptions = max(len(top) - len(bottom) + 1, 0) if rational != 0 else 0
     for term in others:
         weight, shift, rest = _without_power(term, z)
         part = _coefficient_of(rest, z, n - shift, facts)
@@ -82,15 +86,15 @@ def _inverse_of_term(term: sp.Expr, s: sp.Symbol, x: sp.Expr, facts: Facts) -> s
     base, exponent = sp.Mul(*(base for base, _ in bases)), next(iter(bases))[1]
     if sp.fraction(base)[1].has(s):
         base, exponent = 1 / base, -exponent
-    coefficients = _coefficients(base, s)
-    if exponent.has(s) or len(coefficients) < 2 or not facts.positive(coefficients[0]):
+    weights = _coefficients(base, s)
+    if exponent.has(s) or len(weights) < 2 or not facts.positive(weights[0]):
         return None
-    weight *= coefficients[0] ** exponent
-    if len(coefficients) == 2:
-        return weight * x ** (-exponent - 1) * sp.exp(-coefficients[1] / coefficients[0] * x) / sp.gamma(-exponent)
-    centre = coefficients[1] / (2 * coefficients[0])
-    square = factored(centre**2 - coefficients[2] / coefficients[0], facts)
-    if len(coefficients) > 3 or abs(exponent) != sp.S.Half or not facts.positive(square):
+    weight *= weights[0] ** exponent
+    if len(weights) == 2:
+        return weight * x ** (-exponent - 1) * sp.exp(-weights[1] / weights[0] * x) / sp.gamma(-exponent)
+    centre = weights[1] / (2 * weights[0])
+    square = factored(centre**2 - weights[2] / weights[0], facts)
+    if len(weights) > 3 or abs(exponent) != sp.S.Half or not facts.positive(square):
         return None
     b = tidy(sp.sqrt(square), facts)
     bessel = -b * sp.besseli(1, b * x) / x if exponent > 0 else sp.besseli(0, b * x)
@@ -127,6 +131,4 @@ def _without_power(term: sp.Expr, z: sp.Symbol) -> tuple[sp.Expr, int, sp.Expr]:
 
 
 def _coefficients(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
-    """Of a polynomial, the highest first; none for anything else."""
-    polynomial = expr.as_poly(variable) if is_rational(expr, variable) else None
-    return [] if polynomial is None else [factored(c) for c in polynomial.all_coeffs()]
+    return [factored(weight) for weight in coefficients(expr, variable)]

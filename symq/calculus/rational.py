@@ -12,6 +12,8 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
+from symq.calculus.nodes import Implicit
+
 Polynomial = Any
 Fraction = tuple[Polynomial, Polynomial]
 Factors = list[tuple[sp.Expr, int]]
@@ -201,6 +203,20 @@ def expanded(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     field = Field(expr)
     top, bottom = field.fraction(expr)
     return field.express(top), field.express(bottom)
+
+
+def coefficients(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """Of a polynomial, the highest first; none for anything else. SymPy alone would multiply out inside each root."""
+    masks = masks_for(expr, variable)
+    polynomial = expr.xreplace(masks).as_poly(variable)
+    unmasked = {mask: node for node, mask in masks.items()}
+    return [] if polynomial is None else [coefficient.xreplace(unmasked) for coefficient in polynomial.all_coeffs()]
+
+
+def masks_for(expr: sp.Expr, variable: sp.Symbol) -> dict[sp.Basic, sp.Dummy]:
+    """A symbol for each implicit constant."""
+    nodes = (node for node in expr.atoms(Implicit, sp.Integral, sp.Sum) if variable not in node.free_symbols)
+    return {node: sp.Dummy(real=True) for node in sorted(nodes, key=sp.default_sort_key)}
 
 
 def rationalised(expr: sp.Expr) -> sp.Expr:

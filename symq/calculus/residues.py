@@ -7,7 +7,7 @@ import sympy as sp
 from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import subexpressions, substitute
-from symq.calculus.rational import factor_list
+from symq.calculus.rational import coefficients, factor_list, masks_for
 from symq.calculus.series import Expander
 from symq.calculus.solve import low_degree_roots
 from symq.calculus.tidy import tidy
@@ -30,13 +30,13 @@ def by_residues(
     """The function of x > 0 with this Laplace transform, if each pole is a root of a factor of degree 1 or 2."""
     terms = []
     for factor, order in _poles(transform, s):
-        polynomial = factor.as_poly(s)
-        if polynomial.degree() == 1:
-            pole = tidy(-polynomial.nth(0) / polynomial.nth(1), facts)
+        polynomial = coefficients(factor, s)
+        if len(polynomial) == 2:
+            pole = tidy(-polynomial[1] / polynomial[0], facts)
             weights = _principal_part(transform, s, pole, order, facts)
             terms.append(sp.Add(*(w * x**k / sp.factorial(k) for k, w in enumerate(weights))) * sp.exp(pole * x))
-        elif polynomial.degree() == 2 and order == 1 and facts.sign(_discriminant(polynomial, facts)):
-            terms.append(_at_two_poles(factored(transform * factor, facts), polynomial, x, facts, name))
+        elif len(polynomial) == 3 and order == 1 and facts.sign(_discriminant(polynomial, facts)):
+            terms.append(_at_two_poles(factored(transform * factor, facts), factor, s, x, facts, name))
         else:
             return None
     return sp.Add(*terms)
@@ -62,7 +62,7 @@ def coefficient_by_residues(function: sp.Expr, z: sp.Symbol, n: sp.Expr, facts: 
 
 def _poles(function: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, int]]:
     factors = factor_list(function)[1]
-    if any(power > 0 and not factor.is_polynomial(variable) for factor, power in factors if factor.has(variable)):
+    if any(power > 0 and not coefficients(factor, variable) for factor, power in factors if factor.has(variable)):
         return [(variable**3, 1)]  # Too large to factor, so it counts as a denominator of high degree.
     return [(factor, -power) for factor, power in factors if power < 0 and factor.has(variable)]
 
@@ -74,18 +74,21 @@ def _principal_part(function: sp.Expr, variable: sp.Symbol, pole: sp.Expr, order
     return [tidy(near[-k], facts) for k in range(1, order + 1)]
 
 
-def _discriminant(polynomial: sp.Poly, facts: Facts) -> sp.Expr:
-    a, b, c = polynomial.all_coeffs()
+def _discriminant(polynomial: list[sp.Expr], facts: Facts) -> sp.Expr:
+    a, b, c = polynomial
     return factored(b / a, facts) ** 2 - 4 * factored(c / a, facts)
 
 
-def _at_two_poles(regular: sp.Expr, factor: sp.Poly, x: sp.Expr, facts: Facts, name: Namer) -> sp.Expr:
-    """Both residues. At the two poles, the regular part equals a linear function of the variable."""
-    a, b, _ = factor.all_coeffs()
-    top, bottom = (sp.Poly(part, factor.gen, field=True) for part in sp.fraction(sp.together(regular / a)))
-    linear = (top * bottom.invert(factor.to_field())).rem(factor.to_field())
-    centre, discriminant = tidy(-b / (2 * a), facts), _discriminant(factor, facts)
-    slope, middle = tidy(linear.nth(1), facts), tidy(linear.nth(0) + linear.nth(1) * centre, facts)
+def _at_two_poles(regular: sp.Expr, factor: sp.Expr, s: sp.Symbol, x: sp.Expr, facts: Facts, name: Namer) -> sp.Expr:
+    """Both residues. At the two poles, the regular part equals a linear function of s."""
+    a, b, c = coefficients(factor, s)
+    masks = masks_for(sp.Tuple(regular, factor), s)
+    quadratic = sp.Poly(factor.xreplace(masks), s, field=True)
+    top, bottom = (sp.Poly(part, s, field=True) for part in sp.fraction(sp.together((regular / a).xreplace(masks))))
+    linear = (top * bottom.invert(quadratic)).rem(quadratic)
+    offset, slope = (linear.nth(k).xreplace({mask: node for node, mask in masks.items()}) for k in (0, 1))
+    centre, discriminant = tidy(-b / (2 * a), facts), _discriminant([a, b, c], facts)
+    slope, middle = tidy(slope, facts), tidy(offset + slope * centre, facts)
     if facts.positive(-discriminant):
         omega = name("omega", tidy(sp.sqrt(-discriminant) / 2, facts))
         return sp.exp(centre * x) * (slope * sp.cos(omega * x) + middle / omega * sp.sin(omega * x))

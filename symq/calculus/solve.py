@@ -13,7 +13,7 @@ from symq.calculus.confirm import confirmed
 from symq.calculus.factoring import factored, power, short_sum, size
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, Root, substitute
-from symq.calculus.rational import TooLarge, expanded, factor_list
+from symq.calculus.rational import TooLarge, coefficients, expanded, factor_list
 from symq.calculus.tidy import tidy
 
 _LONGEST_EQUATION = 400
@@ -326,12 +326,12 @@ def radical_at_root(function: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.
 
 def low_degree_roots(factor: sp.Expr, unknown: sp.Symbol, facts: Facts, distinct: bool = False) -> list[sp.Expr]:
     """The roots of a linear or quadratic polynomial, if they are proved real, and with `distinct` also different."""
-    polynomial = factor.as_poly(unknown)
-    if polynomial is None or polynomial.degree() > 2:
+    weights = coefficients(factor, unknown)
+    if len(weights) == 2:
+        return [-weights[1] / weights[0]]
+    if len(weights) != 3:
         return []
-    if polynomial.degree() == 1:
-        return [-polynomial.nth(0) / polynomial.nth(1)]
-    a, b, c = polynomial.all_coeffs()
+    a, b, c = weights
     if not (facts.positive if distinct else facts.nonnegative)(b**2 - 4 * a * c):
         return []
     return [tidy((-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a), facts) for sign in (1, -1)]

@@ -377,7 +377,7 @@ class Law(Process):
     @property
     def _frequencies(self) -> list[sp.Expr]:
         """At which sums of this law may ripple. An inversion must look that far before it trusts its convergence."""
-        return [frequency for part in self._parts for frequency in part._frequencies] or self._own_frequencies()
+        return [frequency for part in self._parts for frequency in part._frequencies] + self._own_frequencies()
 
     def _own_frequencies(self) -> list[sp.Expr]:
         (low, high), lattice = self._support, self._known_lattice

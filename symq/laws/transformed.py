@@ -96,6 +96,10 @@ class Transformed(Law):
     def _parts(self) -> list[Law]:
         return list(dict.fromkeys(node.law for node in inputs_of(self._formal)))
 
+    @property
+    def _frequencies(self) -> list[sp.Expr]:
+        return [frequency for part in self._parts for frequency in part._frequencies]
+
     @cached_property
     def _atomic_parts(self) -> Atoms:
         if self._lattice is not None:

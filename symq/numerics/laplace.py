@@ -7,6 +7,7 @@ kink it is extrapolated. The radii hold estimates of the errors of truncation an
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -42,6 +43,13 @@ class InverseLaplace(Binding):
         return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa), sp.S(period))
 
     time = property(lambda self: self.args[2])
+    can_be_integrated = False
+
+    def primitive(self, variable: sp.Symbol, power: int) -> sp.Expr | None:
+        transform, s, time, _, period = self.args
+        if time != variable or transform.has(variable):
+            return None
+        return InverseLaplace((-1) ** power * transform.diff(s, power) / s, s, time, 0, period)
 
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
         # The constant f(0) that s F(s) has too much is an atom at 0, which the summation does not see.
@@ -91,9 +99,15 @@ def fourier_inverse(transform: Callable[[int, int], list[acb]], time: arb, absci
 
 def _averaged(sums: list[arb]) -> arb:
     """The mean with Gaussian weights that vanish, at this precision, at both ends."""
-    steepness = ctx.prec * arb.const_log2()
-    weights = [(-steepness * (arb(2 * j + 1) / len(sums) - 1) ** 2).exp().mid() for j in range(len(sums))]
-    return sum(weight * partial for weight, partial in zip(weights, sums, strict=True)) / sum(weights)
+    weights = _gaussian(len(sums), ctx.prec)
+    return sum(weight * partial for weight, partial in zip(weights, sums, strict=True))
+
+
+@lru_cache(maxsize=64)
+def _gaussian(count: int, bits: int) -> list[arb]:
+    weights = [(-bits * arb.const_log2() * (arb(2 * j + 1) / count - 1) ** 2).exp().mid() for j in range(count)]
+    total = sum(weights)
+    return [weight / total for weight in weights]
 
 
 def _extrapolated(sums: list[arb]) -> arb:

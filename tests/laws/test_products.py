@@ -58,6 +58,6 @@ def test_moments_and_finite_factors():
 
 def test_refusals():
     with pytest.raises(sq.HypothesisError, match="not negative"):
-        G * sq.Normal(0, 1)
+        (G * sq.Normal(0, 1)).survival(1)
     with pytest.raises(sq.UndecidedError):
         (sq.Lognormal(0, 1) * sq.Uniform(0, 1)).tail_asymptote(x)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
+from symq.calculus import rational
 from symq.calculus.convex import THETA, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.fixed_points import FixedPoint
@@ -115,8 +116,7 @@ def first_zero(factor: sp.Expr, bound: sp.Expr, facts: Facts) -> sp.Expr:
         end = bound if bound == sp.oo else tidy(sp.exp(span * bound) - 1, facts)
         zero = first_zero(_in_exponential(factor, span), end, facts)
         return bound if zero == end else sp.log(tidy(1 + zero, facts)) / span
-    polynomial = plain.as_poly(THETA) if is_rational(plain, THETA) else None
-    zeros = None if polynomial is None else _polynomial_zeros(polynomial, facts)
+    zeros = _polynomial_zeros(plain, facts) if is_rational(plain, THETA) else None
     if zeros is not None:
         for zero in zeros:
             if sign(zero, facts) > 0 and (bound == sp.oo or sign(bound - zero, facts) > 0):
@@ -177,17 +177,17 @@ def _ends_above(function: sp.Expr, bound: sp.Expr, facts: Facts) -> bool:
     return sign(first.weight, facts) * (-1) ** first.logs > 0
 
 
-def _polynomial_zeros(polynomial: sp.Poly, facts: Facts) -> list[sp.Expr] | None:
+def _polynomial_zeros(polynomial: sp.Expr, facts: Facts) -> list[sp.Expr] | None:
     """The real zeros, for a degree up to 2 or for rational coefficients."""
-    coefficients = polynomial.all_coeffs()
-    if polynomial.degree() == 1:
+    coefficients = rational.coefficients(polynomial, THETA)
+    if len(coefficients) == 2:
         return [tidy(-coefficients[1] / coefficients[0], facts)]
-    if polynomial.degree() == 2:
+    if len(coefficients) == 3:
         a, b, c = coefficients
         if sign(b**2 - 4 * a * c, facts) < 0:
             return []
         return [tidy((side * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a), facts) for side in (-1, 1)]
-    if not all(coefficient.is_Rational for coefficient in coefficients):
+    if not coefficients or not all(coefficient.is_Rational for coefficient in coefficients):
         return None
     roots = fmpq_poly([fmpq(c.p, c.q) for c in reversed(coefficients)]).complex_roots()
     positive = sorted(float(root.real) for root, _ in roots if root.imag.is_zero() and root.real > 0)
@@ -195,7 +195,7 @@ def _polynomial_zeros(polynomial: sp.Poly, facts: Facts) -> list[sp.Expr] | None
         return []
     end = sp.Rational((positive[0] + positive[1]) / 2 if len(positive) > 1 else 2 * positive[0])
     end = next(short for k in range(17) if abs((short := end.limit_denominator(10**k)) - end) < (end - positive[0]) / 2)
-    return [Root.of(-sp.sign(coefficients[-1]) * polynomial.as_expr(), THETA, 0, end)]
+    return [Root.of(-sp.sign(coefficients[-1]) * polynomial, THETA, 0, end)]
 
 
 def _by_scanning(function: sp.Expr, bound: sp.Expr, facts: Facts) -> sp.Expr:

@@ -65,8 +65,10 @@ def test_a_symbolic_shape_decides_whether_a_shift_counts():
 
 
 def test_a_random_sum_of_light_terms_is_not_large_through_one_term():
-    with pytest.raises(sq.UndecidedError, match="light"):
-        sq.Compound(sq.Poisson(2), STEEP).tail_asymptote(x)
+    law = sq.Compound(sq.Poisson(2), STEEP)
+    assert float(law.tail_asymptote(x).evaluate(x=60) / law.survival(60).evaluate(digits=5)) == pytest.approx(
+        1, rel=0.02
+    )
 
 
 def with_logarithm(index, power):

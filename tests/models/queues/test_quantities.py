@@ -139,3 +139,10 @@ def test_the_maximum_of_a_walk_with_a_shifted_increment():
     walk = sq.RandomWalk(sq.Exponential(2) - 1)
     root = float(walk.lundberg_exponent())
     assert float(walk.maximum().survival(3)) == pytest.approx((1 - root / 2) * math.exp(-3 * root), rel=1e-12)
+
+
+def test_a_capped_wait_integrates_the_inverted_tail():
+    wait = sq.Queue(sq.Exponential(1), sq.Gamma(R(5, 2), 5)).waiting()
+    tail = wait.survival(x).lambdify(x)
+    wanted = integrate.quad(lambda y: 2 * y * tail(y), 0, 2, epsabs=0, epsrel=1e-9)[0]
+    assert float(wait.capped(2).moment(2)) == pytest.approx(wanted, rel=1e-8)
