@@ -73,8 +73,11 @@ def single_on_off(parts: Parts) -> OnOff | None:
     return only.source if only and only.count == 1 and isinstance(only.source, OnOff) else None
 
 
-def by_single_server(system: System, source: OnOff, capacity: sp.Expr, x: sp.Expr, method: str) -> sp.Expr:
-    """P(V > x) for one on-off source. Both queues cross each level equally often in a cycle."""
+def single_server_of(system: System, source: OnOff, capacity: sp.Expr) -> tuple[Queue, sp.Expr, sp.Expr]:
+    """A queue, a factor and a scale with P(V > x) = factor * P(its workload > x/scale).
+
+    Both queues cross each level equally often in a cycle.
+    """
     d, peak = system.d, source._peak
     d.require(peak > capacity, "the peak rate must exceed the capacity, or the buffer stays empty")
     d.require(capacity > 0, "the constant input must be below the capacity")
@@ -86,8 +89,7 @@ def by_single_server(system: System, source: OnOff, capacity: sp.Expr, x: sp.Exp
         scale=peak - capacity,
         source=ZWART.at("Section 4.2"),
     )
-    with assuming(*d.facts.conditions):
+    with d.assuming():
         ratio, rate = d.tidy(capacity / (peak - capacity)), exponential_rate(source._off)
         queue = Queue(source._off * ratio if rate is None else Exponential(rate / ratio), source._on)
-        tail = queue.workload_tail(x / (peak - capacity), method)
-    return factor * d.use(tail, steps=method == "exact")
+    return queue, factor, peak - capacity

@@ -21,12 +21,13 @@ from symq.models.fluid.chains import (
     parts_of,
     require_upward_jumps,
 )
-from symq.models.fluid.dam import by_single_server, single_on_off
+from symq.models.fluid.dam import single_on_off, single_server_of
 from symq.models.fluid.decay import Decay, decay_of
 from symq.models.fluid.markov_fluid import MarkovQueue, check_size
 from symq.models.fluid.system import System
 from symq.models.fluid.tilt import Extreme, Tilt, extreme
 from symq.models.single_server import decay as queue_decay
+from symq.results.assumptions import assuming
 from symq.results.notation import letter
 from symq.results.sources import ZWART, Source
 from symq.results.steps import Equation
@@ -128,12 +129,14 @@ class Light:
         elif source := single_on_off(self.parts):
             if not any(law._mgf.is_rational_function(THETA) for law in (source._on, source._off)):
                 raise HypothesisError(f"the constant needs on or off periods with a rational transform{_DECAY_ALONE}")
-            value = by_single_server(self.system, source, self.parts.capacity, sp.S.Zero, "asymptotic")
+            queue, factor, _ = single_server_of(self.system, source, self.parts.capacity)
+            with assuming(*self.d.facts.conditions):
+                value = factor * self.d.use(queue.workload_tail(0), steps=False)
             for name in (name for name, meaning in self.d.names.meanings.items() if meaning == queue_decay.MEANING):
                 self.d.names.definitions[name] = self.theta * (source._peak - self.parts.capacity)
             return self._named(value)
         else:
-            mean = self.d.define("g", self._node("constant"), "the mean of h_j (l 1) over the unused capacity")
+            mean = self.d.define("g", self.node("constant"), "the mean of h_j (l 1) over the unused capacity")
             value = self.spare / drift * mean
             reason = (
                 "The transform of the workload has no pole in the left half-plane, which fixes how the unused capacity "
@@ -153,7 +156,7 @@ class Light:
                 "capacity times the odds that the infinite dam exceeds the size of the buffer."
             )
         elif fluid_chains(self.parts):
-            value = self.d.define("g", self._node("loss"), "the ratio of the mean of h at 0 to that at the full buffer")
+            value = self.d.define("g", self.node("loss"), "the ratio of the mean of h at 0 to that at the full buffer")
             reason = (
                 "The exponential martingale at θ balances the unused capacity at 0 against the loss at the full "
                 "buffer. The other eigenvectors fix how each is spread over the states."
@@ -166,21 +169,9 @@ class Light:
         self.d.step("{reason}", reason=reason)
         return self._named(self.shortest(self.spare / self.system.mean * value))
 
-    def exact_tail(self, x: sp.Expr) -> sp.Expr | None:
-        if self._lone(1) is not None:
-            return self.constant() * sp.exp(-self.theta * x)
-        if not fluid_chains(self.parts):
-            return None
-        self.d.step("The balance equations are linear, and their bounded solution is a matrix exponential.")
-        return self._node("tail", x)
-
-    def exact_mean(self) -> sp.Expr | None:
-        if self._lone(1) is not None:
-            return self.shortest(self.constant() / self.theta)
-        if not fluid_chains(self.parts):
-            return None
-        self.d.step("The balance equations are linear. Integrate their bounded solution, a matrix exponential.")
-        return self._node("mean")
+    @property
+    def fills_in_one_state(self) -> bool:
+        return self._lone(1) is not None
 
     def shortest(self, value: sp.Expr) -> sp.Expr:
         """The value with the names in it, or without them if that is about as short."""
@@ -248,7 +239,7 @@ class Light:
         factors = (piecewise([(1 / factor(j), when), (1, True)]) for j, when in filling if when != sp.false)
         return load**n * sp.Mul(*factors)
 
-    def _node(self, quantity: str, x: sp.Expr = sp.S.Zero) -> sp.Expr:
+    def node(self, quantity: str, x: sp.Expr = sp.S.Zero, order: int = 0) -> sp.Expr:
         chains: list[tuple[Chain, int]] = []
         for group in self.parts.modulated:
             if (chain := chain_of(group.source)) is None:
@@ -263,4 +254,4 @@ class Light:
             )
         check_size([(len(chain.rates), n) for chain, n in chains], fluid_chains(self.parts) is not None)
         rows = [(chain.generator, chain.rates, chain.arrivals, n) for chain, n in chains]
-        return MarkovQueue(quantity, rows, self.parts.capacity - levy[0], levy[1:], self.theta, x)
+        return MarkovQueue(quantity, rows, self.parts.capacity - levy[0], levy[1:], self.theta, x, order)

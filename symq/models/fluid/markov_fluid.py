@@ -6,42 +6,63 @@ from itertools import combinations_with_replacement, product
 from typing import Any
 
 import sympy as sp
-from flint import arb, arb_mat, ctx
+from flint import acb, acb_mat, arb, arb_mat, ctx
 
 from symq.calculus.nodes import Implicit, as_basic
-from symq.errors import HypothesisError, InputError
+from symq.calculus.series import Expander
+from symq.errors import InputError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, sign_of
 from symq.numerics.ball_matrices import Eigenvectors
 from symq.numerics.evaluate import precision
+from symq.numerics.slopes import Slope
 
 MOST_FLUID_STATES, MOST_JUMP_STATES = 200, 36
 
 
 class MarkovQueue(Implicit):
-    """A quantity of the queue: "constant", "loss", "tail" at the level x, or "mean".
+    """A quantity of the queue: "constant", "loss", "tail" or "resolvent".
 
+    With P(V > x) = a exp(-M x) b, the tail is a M**order exp(-M x) b and the resolvent is a (M - x)**-order b.
     `chains` has rows (generator, fluid rates, arrival rates, copies); `levy` is (variance, atoms, fractions).
     """
 
     is_real = True
+    quantity = property(lambda self: self.args[0].name)
+    capacity = property(lambda self: self.args[2])
+    theta = property(lambda self: self.args[4])
+    x = property(lambda self: self.args[5])
+    order = property(lambda self: self.args[6])
 
-    def __new__(cls, quantity: Any, chains: Any, capacity: Any, levy: Any, theta: Any, x: Any) -> Any:
-        return sp.Expr.__new__(cls, *map(as_basic, (quantity, chains, capacity, levy, theta, x)))
+    def __new__(cls, quantity: Any, chains: Any, capacity: Any, levy: Any, theta: Any, x: Any, order: Any = 0) -> Any:
+        return sp.Expr.__new__(cls, *map(as_basic, (quantity, chains, capacity, levy, theta, x, order)))
 
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
-        raise HypothesisError(f"a quantity that is solved for on all states has no derivative in {parameter} here")
+        queue = self.args[:5]
+        if any(parameter in part.free_symbols for part in queue):
+            return Slope.at(self, parameter, parameter)
+        weight = -1 if self.quantity == "tail" else self.order
+        return weight * MarkovQueue(*queue, self.x, self.order + 1) * self.x.diff(parameter)
+
+    def expansion(self, expander: Expander) -> None:
+        if self.quantity == "resolvent" and expander.vanishes(expander.regular(self.x - self.theta, self)[0]):
+            raise expander.not_analytic(self)
+
+    def _caption(self, printer: Any) -> tuple[str, str, str]:
+        """Its name, its capacity and its further arguments."""
+        name, shown = self.quantity, [self.x, self.order][: 1 + bool(self.order)]
+        if name == "resolvent" and shown == [0, 1]:
+            name = "mean"
+        rest = "".join(f", {printer._print(part)}" for part in shown) if name in ("tail", "resolvent") else ""
+        return f"Markov{name.title()}", printer._print(self.capacity), rest
 
     def _sympystr(self, printer: Any) -> str:
-        quantity, chains, capacity, _, _, x = self.args
-        level = f", {printer._print(x)}" if quantity.name == "tail" else ""
-        return f"Markov{quantity.name.title()}({self._states} states, capacity {printer._print(capacity)}{level})"
+        name, capacity, rest = self._caption(printer)
+        return f"{name}({self._states} states, capacity {capacity}{rest})"
 
     def _latex(self, printer: Any) -> str:
-        quantity, _, capacity, _, _, x = self.args
-        level = f", {printer._print(x)}" if quantity.name == "tail" else ""
-        inside = rf"{self._states} \text{{ states}},\, c = {printer._print(capacity)}{level}"
-        return rf"\operatorname{{Markov{quantity.name.title()}}}\left({inside}\right)"
+        name, capacity, rest = self._caption(printer)
+        return rf"\operatorname{{{name}}}\left({self._states} \text{{ states}},\, c = {capacity}{rest}\right)"
 
     @property
     def _states(self) -> int:
@@ -139,17 +160,26 @@ class _Fluid:
         """The loss in each state, up to a factor, in a large buffer."""
         return self._boundary(1, self._rising, self._joint.left(self._theta))
 
-    def tail(self, x: Value) -> arb:
-        centred = (self._matrix - self._one * self._theta) * self._rising + (self._one - self._rising) * self._theta
-        return self._between((-centred * x).exp()) * ball(-self._theta * x).exp()
+    def tail(self, x: Value, order: int) -> arb:
+        flux, matrix, time = self._solution
+        centred = (matrix - self._one * self._theta) * self._rising + (self._one - self._rising) * self._theta
+        power = matrix**order if order >= 0 else matrix.inv() ** -order
+        return (flux * (-centred * x).exp() * (power * time))[0, 0] * ball(-self._theta * x).exp()
 
-    def mean(self) -> arb:
-        return self._between((self._matrix * self._rising + self._one - self._rising).inv())
+    def resolvent(self, x: Value, order: int) -> Value:
+        flux, matrix, time = self._solution
+        shifted = acb_mat(matrix) - acb_mat(self._one) * x if isinstance(x, acb) else matrix - self._one * x
+        for _ in range(order):
+            time = shifted.solve(type(shifted)(time))
+        return (type(time)(flux) * time)[0, 0]
 
-    def _between(self, middle: arb_mat) -> arb:
+    @cached_property
+    def _solution(self) -> tuple[arb_mat, arb_mat, arb_mat]:
+        """a, M and b. On the falling part of the spectrum, which b lacks, M is put beyond the decay rate."""
         stationary = self._joint.left(arb(0))
         flux = arb_mat([[stationary[k] * self._joint.rates[k] + self.unused[k] for k in self._moving]])
-        return (flux * middle * self._rising * self._per_level * self._time)[0, 0]
+        matrix = self._matrix * self._rising + (self._one - self._rising) * (2 * self._theta)
+        return flux, matrix, self._rising * self._per_level * self._time
 
     def _boundary(self, side: int, projector: arb_mat, left: list[arb]) -> list[arb]:
         """The row on the states of one side whose projection is left · D."""
@@ -197,8 +227,9 @@ def _average(weights: list[arb], values: list[arb]) -> arb:
     return sum(weight * value for weight, value in zip(weights, values, strict=True)) / sum(weights)
 
 
-def _solve(quantity: str, chains: list[list[Any]], capacity: Value, levy: list[Any], theta: Value, x: Value) -> Value:
-    if not (is_defined(theta) and is_defined(capacity) and is_defined(x)):
+def _prepare(chains: list[list[Any]], capacity: Value, levy: list[Any], theta: Value) -> Any:
+    """The joint chain and its solution; with jumps, the constant itself."""
+    if not (is_defined(theta) and is_defined(capacity)):
         return NAN
     wanted = ctx.prec
     with precision(2 * wanted + 32):
@@ -210,14 +241,33 @@ def _solve(quantity: str, chains: list[list[Any]], capacity: Value, levy: list[A
                 from symq.models.fluid.markov_jumps import unused_capacity
 
                 return _average(unused_capacity(joint, levy[0], levy[1], levy[2], wanted), joint.right(theta))
-            fluid = _Fluid(joint, theta)
-            if quantity in ("tail", "mean"):
-                return fluid.tail(x) if quantity == "tail" else fluid.mean()
-            right = joint.right(theta)
+            return _Fluid(joint, theta)
+        except ZeroDivisionError:
+            return NAN
+
+
+def _solve(quantity: str, fluid: Any, x: Value, order: Value) -> Value:
+    if not isinstance(fluid, _Fluid):
+        return fluid
+    if not is_defined(x):
+        return NAN
+    with precision(2 * ctx.prec + 32):
+        try:
+            if quantity in ("tail", "resolvent"):
+                return getattr(fluid, quantity)(x, int(order))
+            right = fluid._joint.right(fluid._theta)
             return _average(fluid.unused, right) / (_average(fluid.lost(), right) if quantity == "loss" else 1)
         except ZeroDivisionError:
             return NAN
 
 
-program.TRANSLATORS[MarkovQueue] = lambda compiler, node: compiler.op("markov_queue", node.args[1:], node.args[0].name)
+class _Prepared(sp.Basic):
+    """An operation of its own, so that all levels and orders share one solution."""
+
+
+program.TRANSLATORS[_Prepared] = lambda compiler, node: compiler.op("markov_solution", node.args)
+program.TRANSLATORS[MarkovQueue] = lambda compiler, node: compiler.op(
+    "markov_queue", [_Prepared(*node.args[1:5]), node.x, node.order], node.quantity
+)
+balls.OPERATIONS["markov_solution"] = lambda run, op: _prepare(*map(run, op.args))
 balls.OPERATIONS["markov_queue"] = lambda run, op: _solve(op.data, *map(run, op.args))

@@ -7,8 +7,9 @@ import sympy as sp
 from symq import limits
 from symq.calculus.nodes import Notation, substitute
 from symq.errors import HypothesisError
+from symq.laws.law import Law
 from symq.laws.process import Process
-from symq.models.fluid import dimensioning, finite, reduced_load, transient, workload
+from symq.models.fluid import dimensioning, finite, law, reduced_load, transient, workload
 from symq.models.fluid.chains import parts_of
 from symq.models.fluid.dominant_sets import DominantSets
 from symq.models.fluid.sources import grouped, ranges
@@ -44,6 +45,15 @@ class FluidQueue(Declared):
         system = self._system("load")
         system.d.step("Add the mean rates of the sources, and divide by the capacity.")
         return system.d.result(letter("rho") / letter("c"), system.d.tidy(system.mean / self._capacity))
+
+    def workload(self) -> Law:
+        """The law of the stationary content of an infinite buffer.
+
+        >>> from symq import Exponential, OnOff
+        >>> FluidQueue(1, [OnOff(3, Exponential(2), Exponential(0.5))]).workload().mean().expr
+        6/5
+        """
+        return law.workload(self._stable("workload"))
 
     def workload_tail(self, x: Any, method: str = "asymptotic") -> Result:
         """P(V > x) for the stationary content V: the asymptote as x grows, or "exact"."""
@@ -151,6 +161,10 @@ class FluidQueue(Declared):
         system = self._system("required_buffer", target=target)
         system.require_stability()
         return system.d.result(letter("x"), dimensioning.level_for(system, _target(system.d)), relation="≈")
+
+    @property
+    def _with_infinite_buffer(self) -> "FluidQueue":
+        return self if self._buffer == sp.oo else FluidQueue(self._capacity, self._sources)
 
     def _system(self, quantity: str, **arguments: Any) -> System:
         return System(self._derive(quantity, **arguments), self._capacity, self._groups)

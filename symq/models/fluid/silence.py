@@ -10,8 +10,10 @@ from itertools import product
 
 import sympy as sp
 
+from symq.calculus.convex import THETA
 from symq.calculus.nodes import is_closed_form
 from symq.errors import HypothesisError
+from symq.laws.engine.formal import mgf_of
 from symq.laws.heavy import Lomax
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Parts, exponential_rate
@@ -27,11 +29,16 @@ _S = sp.Dummy("s")
 
 @dataclass(frozen=True)
 class Silence:
-    """The Laplace–Stieltjes transforms of the workload V, and of the workload W while all sources are off."""
+    """The Laplace–Stieltjes transforms of the workload V, and of the workload W while all sources are off.
+
+    `mgf` is E exp(THETA V) in the opaque transform of the heavy period, and `empty` is P(V = 0) if that is known.
+    """
 
     workload: sp.Expr
     silent: sp.Expr
     ripple: sp.Expr
+    mgf: sp.Expr
+    empty: sp.Expr | None
 
     def tail(self, x: sp.Expr, integrations: int = 0) -> sp.Expr:
         return InverseLaplace((1 - self.workload) / _S ** (1 + integrations), _S, x, 0, self.ripple)
@@ -65,7 +72,7 @@ def silence_of(system: System, parts: Parts) -> Silence | None:
         source=ZWART.at("Sections 4.5 and 4.6"),
     )
     on_tail = d.function("a_bar", _S, tail_transform(own._on, _S), "the Laplace transform of the heavy period's tail")
-    workload = silent = sp.S.Zero
+    workload = silent = opaque = sp.S.Zero
     for modes in product(*(_modes(d, k, source, n) for k, (source, n, _) in enumerate(markov, 1))):
         rates, anywhere, off = zip(*modes, strict=True)
         u = sp.Add(*rates) - c * _S
@@ -73,11 +80,15 @@ def silence_of(system: System, parts: Parts) -> Silence | None:
         on = start * on_tail(z)
         workload += sp.Mul(*anywhere) * (1 + on) / (u + z * on)
         silent += sp.Mul(*off) / (u + z * on)
+        ends = start * (1 - mgf_of(own._on, d.names.unfold(-z).xreplace({_S: -THETA})))
+        opaque += sp.Mul(*anywhere) * (1 + ends / z) / (u + ends)
     all_off = sp.Mul(*((1 - source._mean / source._peak) ** n for source, n, _ in sources))
     fastest = sp.Add(*(n * source._peak for source, n, _ in sources)) - c
     ripple = sp.S.Zero if isinstance(own._on, Lomax) else fastest * own._on._mean
     spare = d.tidy(system.spare)
-    return Silence(-spare * _S * workload, -d.tidy(spare / all_off) * _S * silent, ripple)
+    mgf = d.names.unfold(-spare * _S * opaque).xreplace({_S: -THETA})
+    empty = spare / c if all(d.facts.decide(source._peak > c) for source, *_ in sources) else None
+    return Silence(-spare * _S * workload, -d.tidy(spare / all_off) * _S * silent, ripple, mgf, empty)
 
 
 def _modes(d: Derivation, number: int, source: OnOff, n: int) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:

@@ -2,25 +2,14 @@
 
 import sympy as sp
 
-from symq.calculus.convex import THETA
-from symq.calculus.rational import factor_list
-from symq.calculus.tidy import cases
-from symq.errors import HypothesisError
-from symq.laws.heavy import Lomax
-from symq.laws.levy import CompoundPoisson
 from symq.laws.tails.cases import record
 from symq.models.fluid import reduced_load
-from symq.models.fluid.chains import Parts, parts_of, require_upward_jumps
-from symq.models.fluid.dam import by_single_server, dam_of, single_on_off
-from symq.models.fluid.decay import Decay, decay_of
+from symq.models.fluid.chains import Parts, parts_of
+from symq.models.fluid.decay import decay_of
 from symq.models.fluid.dominance import Configuration
 from symq.models.fluid.light import Light
-from symq.models.fluid.silence import silence_of
 from symq.models.fluid.sources import peak_of
 from symq.models.fluid.system import System
-from symq.models.single_server.transforms import tail_transform
-from symq.numerics.laplace import InverseLaplace
-from symq.results.assumptions import assuming
 from symq.results.sources import ZWART
 
 
@@ -73,85 +62,17 @@ def decay_rate(system: System) -> sp.Expr:
 
 
 def exact_tail(system: System, x: sp.Expr) -> sp.Expr:
-    d, parts = system.d, parts_of(system)
-    d.require(x >= 0, "the level must not be negative")
-    if stays_empty(system, parts):
-        d.step("The input never exceeds the capacity, so the buffer stays empty.")
-        return sp.S.Zero
-    decay = Decay(sp.S.Zero, False) if system.heavy else decay_of(system, parts)
-    if decay.is_root and parts.modulated and (tail := Light(system, decay).exact_tail(x)) is not None:
-        return tail
-    if not parts.modulated:
-        return levy_tail(system, parts, x, decay)
-    if source := single_on_off(parts):
-        return by_single_server(system, source, parts.capacity, x, "exact")
-    if silence := silence_of(system, parts):
-        d.require(x > 0, "the inversion needs a positive level")
-        return silence.tail(x)
-    raise HypothesisError(
-        "the exact tail is known for Markov fluid input, for input with independent increments, and for one on-off "
-        "source, alone or heavy-tailed among a few exponential ones"
-    )
-
-
-def levy_tail(system: System, parts: Parts, x: sp.Expr, decay: Decay) -> sp.Expr:
     d = system.d
-    require_upward_jumps(system, parts)
-    net = parts.capacity * THETA - sp.Add(*(group.count * group.source._cumulant.formula for group in parts.levy))
-    transform = d.tidy(system.spare) * THETA / net
-    d.step("The workload has the Pollaczek–Khinchine transform {transform}.", transform=transform)
-    if transform.is_rational_function(THETA):
-        poles = sum(-power * sp.degree(factor, THETA) for factor, power in factor_list(transform)[1] if power < 0)
-        if poles == 1:
-            light = Light(system, decay)
-            return light.constant() * sp.exp(-light.theta * x)
-    if dam := dam_of(system, parts):
-        with assuming(*d.facts.conditions):
-            return d.use(dam.queue(system, sp.oo).workload_tail(x, "exact"))
-    d.require(x > 0, "the inversion needs a positive level")
-    s, slope, ripple = sp.Dummy("s"), parts.capacity, sp.S.Zero
-    for group in parts.levy:
-        source = group.source
-        if isinstance(source, CompoundPoisson):
-            slope -= group.count * source._rate * tail_transform(source._jumps, s)
-            ripple = ripple if isinstance(source._jumps, Lomax) else d.facts.maximum(ripple, source._jumps._mean)
-        else:
-            slope += group.count * (source._kth_cumulant(2) * s / 2 - source._mean)
-    return InverseLaplace((1 - system.spare / slope) / s, s, x, -decay.rate, ripple)
+    d.require(x >= 0, "the level must not be negative")
+    with d.assuming():
+        return d.use(d.origin.subject._with_infinite_buffer.workload().survival(d.names.unfold(x)))
 
 
 def exact_mean(system: System) -> sp.Expr:
     """The mean workload; oo where the tail is too heavy for it."""
-    d, parts = system.d, parts_of(system)
-    if stays_empty(system, parts):
-        return sp.S.Zero
-    if system.heavy and (cost := reduced_load.exponent(system)) != sp.oo and d.facts.decide(cost < 1):
-        d.step("A tail with an exponent below 1 has an infinite mean.")
-        return sp.oo
-    if not parts.modulated:
-        require_upward_jumps(system, parts)
-        finite = sp.And(*(group.source._has_moment(2) for group in parts.levy))
-        if d.facts.decide(finite) is False:
-            return sp.oo
-        d.step("By the Pollaczek–Khinchine formula, the mean is the variance rate over twice the spare capacity.")
-        variance = sp.Add(*(group.count * group.source._kth_cumulant(2) for group in parts.levy))
-        return cases([(variance / (2 * system.spare), finite), (sp.oo, True)], d.facts)
-    if dam := dam_of(system, parts):
-        finite = dam.period._has_moment(2)
-        if d.facts.decide(finite) is False:
-            return sp.oo
-        d.step(
-            "The workload is that of an M/G/1 queue, plus a residual jump during on periods.",
-            source=ZWART.at("Sections 4.2 and 4.5"),
-        )
-        mean = dam.moment(2) / (2 * dam.moment(1)) * (dam.load / (1 - dam.load) + dam.on)
-        return cases([(mean, finite), (sp.oo, True)], d.facts)
-    if not system.heavy and (mean := Light(system).exact_mean()) is not None:
-        return mean
-    raise HypothesisError(
-        "the mean workload is known for Markov fluid input, for input with independent increments, and for one on-off "
-        "source with exponential off periods"
-    )
+    d = system.d
+    with d.assuming():
+        return d.use(d.origin.subject._with_infinite_buffer.workload().mean())
 
 
 def stays_empty(system: System, parts: Parts) -> bool:
