@@ -42,7 +42,7 @@ class MarkovQueue(Implicit):
         if any(parameter in part.free_symbols for part in queue):
             return Slope.at(self, parameter, parameter)
         weight = -1 if self.quantity == "tail" else self.order
-        return weight * MarkovQueue(*queue, self.x, self.order + 1) * self.x.diff(parameter)
+        return weight * self.func(*queue, self.x, self.order + 1) * self.x.diff(parameter)
 
     def expansion(self, expander: Expander) -> None:
         if self.quantity == "resolvent" and expander.vanishes(expander.regular(self.x - self.theta, self)[0]):

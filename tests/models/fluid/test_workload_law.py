@@ -58,16 +58,15 @@ def test_independent_increments_have_the_mean_of_pollaczek_and_khinchine():
     assert law.probability(0).expr == 0
 
 
-def test_a_heavy_source_among_exponential_ones_against_the_area_under_its_tail():
-    sources = [sq.OnOff(2, on, sq.Exponential(0.5)) for on in (sq.Lomax(3.5, 1), sq.Exponential(4))]
-    law = sq.FluidQueue(1, sources).workload()
-    nodes, weights = np.polynomial.legendre.leggauss(60)
-    levels = (1 + nodes) ** 2 / (1 - nodes) ** 2
-    area = weights * 4 * (1 + nodes) / (1 - nodes) ** 3
-    near = levels < 500
-    tail = law.survival(x).lambdify(x)(levels[near])
-    assert law.mean().evaluate() == pytest.approx(area[near] @ tail, rel=1e-3)
-    assert law.moment(3).expr == sp.oo
+def test_a_heavy_source_has_the_mean_of_a_markov_one_with_the_same_two_moments():
+    def beside_another(on):
+        return sq.FluidQueue(1, [sq.OnOff(2, period, sq.Exponential(0.5)) for period in (on, sq.Exponential(4))])
+
+    heavy = beside_another(sq.Lomax(3.5, 1)).workload()
+    share = sp.Rational(3, 11)
+    phases = sq.Mixture([share, 1 - share], [sq.Exponential(sp.Rational(15, 14)), sq.Exponential(5)])
+    assert heavy.mean().evaluate() == pytest.approx(beside_another(phases).workload().mean().evaluate())
+    assert heavy.moment(3).expr == sp.oo
 
 
 def test_refusals_name_the_cause():
@@ -76,4 +75,4 @@ def test_refusals_name_the_cause():
     with pytest.raises(sq.HypothesisError, match="stability"):
         sq.FluidQueue(1, [sq.Brownian(2, 1)]).workload()
     with pytest.raises(sq.HypothesisError, match="is known for"):
-        sq.FluidQueue(1, 3 * [sq.OnOff(0.6, sq.Lomax(3, 1), sq.Exponential(1))]).workload()
+        sq.FluidQueue(1, 3 * [sq.OnOff(0.7, sq.Lomax(3, 1), sq.Exponential(1))]).workload()
