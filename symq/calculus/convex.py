@@ -12,9 +12,12 @@ from symq.calculus.nodes import derivative, piecewise, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, prune, tidy
+from symq.errors import UndecidedError
 
 THETA = sp.Dummy("theta", dummy_index=0, real=True)
 """The variable of every Convex. Its fixed index makes it the same in each process, as pickles need."""
+
+_OPEN_EDGE = "how light the tail is depends on the parameters: assume a range for them"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Edge:
     @property
     def unbounded(self) -> bool:
         return self.point == sp.oo
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the parameters decide if the point is infinite, as a Weibull law's shape does."""
+        return any(value == sp.oo for split in self.point.atoms(sp.Piecewise) for value, _ in split.args)
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,9 @@ class Convex:
     def conjugate(self, level: sp.Expr, facts: Facts) -> Conjugate:
         """The supremum of level*x - f(x), for every real level."""
         low, high = self.slopes
+        # A slope that was put together from the cases of several parts has mixed finite and infinite ends.
+        if any(edge.is_open and len(edge.slope.atoms(sp.Piecewise)) > 1 for edge in (self.lower, self.upper)):
+            raise UndecidedError(_OPEN_EDGE)
         if self.domain[0] == self.domain[1] and self.lower.ray is self.upper.ray is None:
             return Conjugate(sp.false, None, ((level * self.upper.point - self.upper.value, sp.true),))
         interior = prune(sp.And(*inside(level, low, high)), facts) if low != high else sp.false
@@ -210,6 +221,8 @@ def compose(outer: Convex, inner: Convex, inner_slope_at_zero: sp.Expr, facts: F
 
     def upper(part: Convex, start: sp.Expr) -> Edge:
         edge, final, ceiling = part.upper, part.final_value(facts), outer.upper.point
+        if outer.upper.is_open or (edge.is_open and ceiling != sp.oo):
+            raise UndecidedError(_OPEN_EDGE)
         if ceiling != sp.oo and facts.settle(part.ends_above(ceiling, facts), "the domain of the composed transform"):
             stops_at_once = ceiling == 0 and facts.settle(start >= 0, "the domain of the composed transform")
             point = sp.S.Zero if stops_at_once else part.last_below(ceiling, facts)

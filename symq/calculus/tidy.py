@@ -132,6 +132,8 @@ def _take_apart(expr: sp.Expr, facts: Facts) -> sp.Expr:
         return facts.minimum(*args) if isinstance(expr, sp.Min) else facts.maximum(*args)
     if isinstance(expr, sp.Abs) and (facts.nonnegative(args[0]) or facts.nonnegative(-args[0])):
         return _take_apart(args[0] if facts.nonnegative(args[0]) else -args[0], facts)
+    if isinstance(expr, sp.uppergamma) and args[1] == 0 and facts.positive(args[0]):
+        return sp.gamma(args[0])
     if isinstance(expr, sp.sign | sp.Heaviside) and (sign := facts.sign(args[0])):
         return expr.func(sign)
     return expr if args == list(expr.args) else expr.func(*args)

@@ -156,5 +156,5 @@ def _state_maximiser(
 
 
 def _is_singular_at_zero(function: Convex, conjugate: Conjugate) -> bool:
-    """Whether the formula reads 0/0 at the origin, where a numeric root could not land."""
-    return isinstance(conjugate.maximiser, Root) and function.derivative(0).has(sp.nan, sp.zoo)
+    """Whether a numeric root could not land on the origin: the formula reads 0/0 there, or needs a quadrature."""
+    return isinstance(conjugate.maximiser, Root) and function.derivative(0).has(sp.nan, sp.zoo, sp.Integral)

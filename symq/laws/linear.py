@@ -184,8 +184,12 @@ class IndependentSum(Law):
 
     @cached_property
     def _split(self) -> tuple[Law, Law]:
-        """One term, and the sum of the others. A term with finitely many values is the easiest to average over."""
-        first, *others = sorted(self._laws, key=lambda law: not isinstance(law, Discrete))
+        """One term to average over, and the sum of the others.
+
+        Finitely many values are the easiest. Infinitely many atoms come next: left in the other part, each would be a
+        kink of an integrand.
+        """
+        first, *others = sorted(self._laws, key=lambda law: (not isinstance(law, Discrete), law._lattice is None))
         return first, others[0] if len(others) == 1 else IndependentSum(others)
 
     def _density(self, x: sp.Expr) -> sp.Expr | None:

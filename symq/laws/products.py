@@ -8,7 +8,7 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate, kernels
-from symq.calculus.nodes import Notation, is_closed_form, substitute
+from symq.calculus.nodes import Notation, is_closed_form, piecewise, substitute
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.continuous import Gamma
@@ -169,8 +169,14 @@ class Product(Law):
             if exponential and (closed := _reciprocal_transform(other, law._rate * x, facts)) is not None:  # type: ignore[attr-defined]
                 return closed
         y = sp.Dummy("y", positive=True)
-        averaged, other = sorted(self._factors, key=lambda law: law._density(y) is None)
-        return averaged._expect(other._survival_anywhere(x / y, facts), y, facts)
+        # Atoms would be kinks of an integrand, so a law with a density is not the one to average over.
+        averaged, other = sorted(self._factors, key=lambda law: law._density(y) is not None)
+        given_factor = other._survival_anywhere(x / y, facts)
+        if averaged._density(y) is None and not facts.positive(averaged._support[0]):
+            factor = sp.Dummy("y", real=True)
+            at_zero = [(0, sp.Le(factor, 0)), (substitute(given_factor, {y: factor}), True)]
+            return averaged._expect(piecewise(at_zero), factor, facts)
+        return averaged._expect(given_factor, y, facts)
 
 
 def _reciprocal_transform(law: Law, z: sp.Expr, facts: Facts) -> sp.Expr | None:

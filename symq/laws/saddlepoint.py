@@ -59,8 +59,10 @@ class Saddle:
         """A derivative of the function at the saddle point: worked out if that is short, else by name."""
         slope, formula = self.function.derivative(order=1), self.function.derivative(order=order)
         if is_closed_form(formula) and size(formula) <= (_LONGEST_WORKED if self.is_explicit else 2 * _LONGEST_UNNAMED):
-            relative = self.level * tidy(formula / slope, self.function.within(self.d.facts))
-            value = min(map(self.value_of, (formula, relative)), key=size)
+            forms = [formula]
+            if 0 not in self.d.facts.signs(self.level):  # The slope equals the level, and is divided by.
+                forms.append(self.level * tidy(formula / slope, self.function.within(self.d.facts)))
+            value = min(map(self.value_of, forms), key=size)
             if size(value) <= _LONGEST_UNNAMED:
                 return value
         return self.d.function(self.name, THETA, self.function.formula)(self.point, order)

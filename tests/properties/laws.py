@@ -44,8 +44,13 @@ class Drawn(NamedTuple):
         return _finite([self.edge / 2, self.edge, -1, sp.Rational(1, 4), -sp.S.Half, 1, 0, 2, -7])
 
 
+def is_finite(value):
+    """SymPy leaves this open for special functions, and does not add them to oo."""
+    return not value.has(oo, -oo, sp.nan, sp.zoo)
+
+
 def _finite(values):
-    return list(dict.fromkeys(value for value in map(sp.S, values) if value.is_finite))
+    return list(dict.fromkeys(value for value in map(sp.S, values) if is_finite(value)))
 
 
 def _either(draw, text, *others):
@@ -388,7 +393,7 @@ def tilted(draw, parts):
 
 
 def has_mean(drawn):
-    return bool(drawn.mean.is_finite)
+    return is_finite(drawn.mean)
 
 
 def evenly(*strategies):

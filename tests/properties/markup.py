@@ -48,7 +48,8 @@ def chosen(text, twin=False):
 
 def plain(text, twin=False):
     """The text as symq reads it."""
-    return _MARK.sub(lambda mark: mark[1] if mark[1].isdigit() else f"({mark[1]})", chosen(text, twin))
+    text = re.sub(r"\bE\b", "exp(1)", chosen(text, twin))  # SymPy prints it so, but to symq E is a parameter.
+    return _MARK.sub(lambda mark: mark[1] if mark[1].isdigit() else f"({mark[1]})", text)
 
 
 def marks(text):

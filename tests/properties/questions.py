@@ -65,13 +65,14 @@ def of_laws(draw):
 
 @st.composite
 def of_sums(draw):
-    x = draw(evenly(laws.LIGHT, laws.LAWS, laws.MARKOV))
+    is_law = _one(draw, True, True, False)
+    x = draw(evenly(laws.LIGHT, laws.LAWS) if is_law else laws.MARKOV)
     level = draw(above_the_mean(x))
     return _one(
         draw,
         Question(f"{x}.sum_tail(x, {level})", rationals("10 1 7 1000")),
         Question(f"{x}.sum_tail(12, x, 'chernoff')", [level, *x.levels]),
-        Question(f"{x}.sum_tail(12, x, 'lugannani_rice')", [level, *x.levels]),
+        *[Question(f"{x}.sum_tail(12, x, 'lugannani_rice')", [level, *x.levels])] * is_law,
         Question(f"{x}.sum_tail({draw(WHOLE)}, x, 'exact')", [level, *x.levels]),
     )
 
@@ -198,7 +199,9 @@ def fluid_inputs(draw, sources=laws.SOURCES):
     x, y = draw(sources), draw(sources)
     inputs = _one(draw, [x], [x], [x, x], [x, y])
     mean, peak = sum(source.mean for source in inputs), sum(source.high for source in inputs)
-    spare = _one(draw, *(gap for gap in ((peak - mean) / 2, x.high - x.mean, sp.S.Half) if 0 < gap < sp.oo))
+    spare = _one(
+        draw, *(gap for gap in ((peak - mean) / 2, x.high - x.mean, sp.S.Half) if laws.is_finite(gap) and gap > 0)
+    )
     return f"({mean}) + {draw(numbers('1 1/2'))}*({spare})", listed(inputs)
 
 

@@ -39,7 +39,13 @@ def cases(name, number, count):
 
 
 def case(check, *arguments):
-    return Case(check, tuple(plain(part) if isinstance(part, str) else part for part in arguments))
+    return Case(check, tuple(map(_unmarked, arguments)))
+
+
+def _unmarked(part):
+    if isinstance(part, dict):
+        return {name: plain(value) for name, value in part.items()}
+    return list(map(plain, part)) if isinstance(part, list) else plain(part) if isinstance(part, str) else part
 
 
 def _one(draw, *options):
@@ -133,7 +139,7 @@ def fenchel_young(draw):
 
 @relation(1)
 def known_mean(draw):
-    x = draw(evenly(laws.LAWS, laws.PROCESSES).filter(lambda drawn: drawn.mean is not sp.nan))
+    x = draw(evenly(laws.LAWS, laws.PROCESSES).filter(laws.has_mean))
     return case(checks.equal, f"{x}.mean()", str(x.mean), ["0"])
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import symq as sq
 from symq.calculus.budget import OutOfTime
@@ -34,6 +34,11 @@ def test_a_logarithm_in_a_condition_survives_tidying():
     positive = sp.Symbol("y", positive=True)
     exponent = sp.Piecewise((1, sp.log(positive) > 1), (2, True))
     assert tidy(sp.exp(x * exponent)).subs({x: 1, positive: 3}) == sp.E
+
+
+def test_a_sum_at_the_level_0():
+    law = sq.Exponential(3) - sq.Bernoulli(R(1, 3))
+    assert float((law - 1).sum_tail(7, 0)) == pytest.approx(float(law.sum_tail(7, 1)))
 
 
 def test_the_series_of_a_root_through_a_function_of_two_arguments():
@@ -95,3 +100,41 @@ def test_the_decay_rate_behind_a_long_symbolic_stream():
         return sq.Queue(first.departures(), sq.InverseGaussian(0.9, 5)).queue_length_decay()
 
     assert float(decay(x).evaluate(x=1)) == pytest.approx(float(decay(1)))
+
+
+@pytest.mark.parametrize(
+    ("law", "expected"),
+    [
+        (sq.Burr(2, 1, 1) - sq.Geometric(0.75), stats.geom.pmf(COUNTS, 0.75) @ (1 / (1 + (2 + COUNTS) ** 2))),
+        (sq.Exponential(1) * sq.Poisson(2), stats.poisson.pmf(COUNTS, 2) @ np.exp(-2 / COUNTS)),
+        (sq.Poisson(1) * sq.Poisson(2), stats.poisson.pmf(COUNTS, 1) @ special.gammainc(2 // COUNTS + 1, 2)),
+    ],
+)
+def test_survival_with_infinitely_many_atoms_in_one_part(law, expected):
+    assert float(law.survival(x).evaluate(x=2)) == pytest.approx(expected)
+
+
+def test_the_asymptote_in_the_case_of_equal_rates():
+    law = sq.PhaseType([1, 0], [[-x, x / 2], [0, -eps]])
+    at = {x: 1, eps: 1}
+    assert float(law.tail_asymptote(100).evaluate(at)) == pytest.approx(50 * math.exp(-100))
+
+
+def test_the_derivative_in_the_shape_of_a_weibull_duration():
+    variance = sq.MGInfinity(2, sq.Weibull(x, 0.5)).variance(0.5)
+    assert float(variance.diff(x).evaluate(x=1)) == pytest.approx(slope(variance.lambdify(x), 1.0))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda law: sq.Compound(sq.Geometric(0.5), law),
+        lambda law: sq.MarkovChain([[0.5, 0.5], [0.25, 0.75]], [law, 1]),
+    ],
+)
+def test_an_edge_that_may_be_infinite_needs_an_assumption(build):
+    with pytest.raises(sq.UndecidedError, match="assume a range"):
+        build(sq.Weibull(eps, 1)).rate_function(x)
+    with sq.assuming(sp.Eq(eps, 1)):
+        rate = build(sq.Weibull(eps, 1)).rate_function(x)
+    assert float(rate.evaluate({eps: 1, x: 3})) == pytest.approx(float(build(sq.Exponential(1)).rate_function(3)))

@@ -11,6 +11,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
 from symq.calculus.nodes import substitute
 from symq.calculus.piecewise import pieces
+from symq.calculus.series import leading_value
 from symq.calculus.tidy import tidy
 from symq.errors import UndecidedError
 from symq.results.text import text
@@ -106,6 +107,7 @@ def leading(expr: sp.Expr, facts: Facts) -> Order:
     """A single term whose ratio to the formula tends to 1."""
     if not expr.has(X):
         return Order(expr)
+    expr = _by_continuity(expr, facts)
     if expr == X or (isinstance(expr, sp.floor | sp.ceiling) and growth(leading(expr.args[0], facts), facts) > 0):
         return Order(sp.S.One, (sp.S.One, sp.S.Zero, sp.S.Zero)) if expr == X else leading(expr.args[0], facts)
     if expr.is_Mul:
@@ -127,6 +129,27 @@ def leading(expr: sp.Expr, facts: Facts) -> Order:
         if isinstance(expr, sp.Min | sp.Max):
             return _of_extreme(expr, facts)
     return _of_function(expr, facts)
+
+
+def _by_continuity(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """A formula such as (exp(-a X) - exp(-b X))/(b - a), in the case a = b. Its terms alone mean nothing there."""
+    gaps = [condition.lhs - condition.rhs for condition in facts.conditions if isinstance(condition, sp.Eq)]
+
+    def divides_by_zero(formula: sp.Expr) -> bool:
+        return any(power.exp.is_negative and facts.sign(power.base) == 0 for power in formula.atoms(sp.Pow))
+
+    if not gaps or not divides_by_zero(expr):
+        return expr
+    while gaps:
+        gap = gaps.pop()
+        linear = [symbol for symbol in sorted(gap.free_symbols, key=str) if gap.diff(symbol).is_number]
+        if linear:
+            point = -substitute(gap, {linear[-1]: 0}) / gap.diff(linear[-1])
+            expr = leading_value(expr, linear[-1], point, Facts())
+            gaps = [substitute(other, {linear[-1]: point}) for other in gaps]
+    if divides_by_zero(expr):
+        raise UndecidedError("the formula of the tail reads 0/0 in one of its cases: assume that the rates differ")
+    return expr
 
 
 def _multiplied_out(expr: sp.Expr) -> sp.Expr:
