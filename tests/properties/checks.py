@@ -179,3 +179,24 @@ def area(trial, curve, total, cuts):
     if pieces.error.sum() < 1e-9:
         found = pieces.integral.sum()
         trial.expect(abs(found - total) <= 1e-5 * abs(pieces.integral).sum(), f"the area is {found}, not {total}")
+
+
+def inverse(trial, quantile, cdf, share):
+    """The distribution function passes the share at its quantile."""
+    point, cdf = trial.value(trial.derive(quantile), {"x": share}), trial.derive(cdf)
+    centre = sp.Rational(str(point))
+    margin, wanted = abs(centre) / 1000 or sp.Rational(1, 1000), float(exact(share))
+    below, above = (trial.value(cdf, {"x": centre + side * margin}) for side in (-1, 1))
+    holds = below < wanted + 1e-9 and above > wanted - 1e-9 and not is_close(below, wanted, 1e-12)
+    trial.expect(holds, f"around the quantile {shown(point)} it goes from {shown(below)} to {shown(above)}")
+
+
+def further_term(trial, first, second, tail, levels):
+    """A second term leaves a smaller error than the first alone, at some far level."""
+    results, errors = [trial.derive(text) for text in (first, second, tail)], []
+    for level in levels:
+        one, two, value = (trial.value(result, {"x": level}) for result in results)
+        errors.append((shown(abs(one / value - 1)), shown(abs(two / value - 1))))
+        if one == two or is_close(two, value, 1e-8) or abs(two - value) < abs(one - value) / 4:
+            return trial.expect(True, "")
+    return trial.expect(False, f"the relative errors with one and two terms are {errors}")

@@ -71,6 +71,8 @@ def exponential(draw):
         f"HyperExponential([1/3, 2/3], [{r}, {r}])",
         f"Exponential({r}).residual()",
         f"Exponential({r} + 1).tilt(1)",
+        f"FromTransform({r}/({r} + u), u)",
+        f"Queue(Exponential(1), Exponential({r} + 1)).sojourn()",
     )
     return Drawn(text, 1 / r.value, edge=r.value)
 
@@ -99,6 +101,7 @@ def gamma(draw):
         f"FromDensity({r}**{k}*y**({k} - 1)*exp(-{r}*y)/gamma({k}), y, 0, oo)",
         f"FromCGF(-{k}*log(1 - u/{r}), u, -oo, {r})",
         f"(Gamma({k}/2, {r}) + Gamma({k}/2, {r}))",
+        f"FromTransform((1 + u/{r})**(-{k}), u)",
     )
     return Drawn(text, k.value / r.value, edge=r.value)
 
@@ -137,6 +140,7 @@ def inverse_gaussian(draw):
         draw,
         f"InverseGaussian({m}, {s})",
         f"FromCGF({s}/{m}*(1 - sqrt(1 - 2*{m}**2*u/{s})), u, -oo, {s}/(2*{m}**2))",
+        f"FromTransform(exp({s}/{m}*(1 - sqrt(1 + 2*{m}**2*u/{s}))), u)",
         f"FromDensity(sqrt({s}/(2*pi*y**3))*exp(-{s}*(y - {m})**2/(2*{m}**2*y)), y, 0, oo)",
     )
     return Drawn(text, m.value, edge=s.value / (2 * m.value**2))
@@ -149,6 +153,7 @@ def hyperexponential(draw):
         draw,
         f"HyperExponential([{p}, 1 - {p}], [{r}, {s}])",
         f"PhaseType([{p}, 1 - {p}], [[-{r}, 0], [0, -{s}]])",
+        f"FromTransform({p}*{r}/({r} + u) + (1 - {p})*{s}/({s} + u), u)",
         f"FromSurvival({p}*exp(-{r}*y) + (1 - {p})*exp(-{s}*y), y)",
     )
     return Drawn(text, p.value / r.value + (1 - p.value) / s.value, edge=min(r.value, s.value))
@@ -192,6 +197,7 @@ def binomial(draw):
         f"Binomial({n}, {p})",
         f"Compound(Deterministic({n}), Bernoulli({p}))",
         f"FromCGF({n}*log(1 - {p} + {p}*exp(u)), u)",
+        f"FromPGF((1 - {p} + {p}*u)**{n}, u)",
     )
     return Drawn(text, n.value * p.value, high=n.value)
 
@@ -205,6 +211,7 @@ def poisson(draw):
         f"FromCGF({m}*(exp(u) - 1), u)",
         f"Compound(Poisson(2*{m}), Bernoulli(1/2))",
         f"Poisson(1).tilt(log({m}))",
+        f"FromPGF(exp({m}*(u - 1)), u)",
     )
     return Drawn(text, m.value)
 
@@ -221,7 +228,12 @@ def geometric(draw):
 @st.composite
 def negative_binomial(draw):
     r, p = draw(SHAPE), draw(SHARE)
-    text = twins(f"NegativeBinomial({r}, {p})", f"FromCGF({r}*log({p}/(1 - (1 - {p})*exp(u))), u, -oo, -log(1 - {p}))")
+    text = _either(
+        draw,
+        f"NegativeBinomial({r}, {p})",
+        f"FromCGF({r}*log({p}/(1 - (1 - {p})*exp(u))), u, -oo, -log(1 - {p}))",
+        f"FromPGF(({p}/(1 - (1 - {p})*u))**{r}, u)",
+    )
     return Drawn(text, r.value * (1 - p.value) / p.value, edge=-sp.log(1 - p.value))
 
 
@@ -317,7 +329,7 @@ def own(draw):
     r = draw(POSITIVE)
     triangle = twins(f"FromDensity(({r} - Abs(y - {r}))/{r}**2, y, 0, 2*{r})", f"(Uniform(0, {r}) + Uniform(0, {r}))")
     wedge = twins(f"FromSurvival(Piecewise(((1 - y/{r})**2, y < {r}), (0, True)), y)", f"Uniform(0, {r}).residual()")
-    cut_off = f"FromSurvival(Piecewise((exp(-y), y < {r}), (0, True)), y)"
+    cut_off = twins(f"FromSurvival(Piecewise((exp(-y), y < {r}), (0, True)), y)", f"Exponential(1).capped({r})")
     damped = twins(
         f"FromSurvival(exp(-{r}*y)/(1 + y)**2, y)",
         f"FromDensity(exp(-{r}*y)*({r}*(1 + y) + 2)/(1 + y)**3, y, 0, oo)",
@@ -392,6 +404,12 @@ def tilted(draw, parts):
     return x._replace(text=f"{x}.tilt({theta})", mean=sp.nan, edge=x.edge - theta.value)
 
 
+@st.composite
+def capped(draw, parts):
+    x, c = draw(parts), draw(POSITIVE)
+    return Drawn(f"{x}.capped({c})", sp.nan, min(x.low, c.value), min(x.high, c.value), kinks=x.kinks)
+
+
 def has_mean(drawn):
     return is_finite(drawn.mean)
 
@@ -420,7 +438,8 @@ def _combined(parts):
     return evenly(added(parts), affine(parts), mixture(parts), compound(parts))
 
 
-_BUILT = evenly(_combined(_NAMED), _combined(_NAMED), evenly(residual(_NAMED), tilted(_NAMED), multiplied(_NAMED)))
+_CHANGED = evenly(residual(_NAMED), tilted(_NAMED), multiplied(_NAMED), capped(_NAMED))
+_BUILT = evenly(_combined(_NAMED), _combined(_NAMED), _CHANGED)
 NOT_NEGATIVE = evenly(_NAMED, _BUILT)
 LAWS = evenly(
     _NAMED,

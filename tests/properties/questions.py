@@ -199,9 +199,8 @@ def fluid_inputs(draw, sources=laws.SOURCES):
     x, y = draw(sources), draw(sources)
     inputs = _one(draw, [x], [x], [x, x], [x, y])
     mean, peak = sum(source.mean for source in inputs), sum(source.high for source in inputs)
-    spare = _one(
-        draw, *(gap for gap in ((peak - mean) / 2, x.high - x.mean, sp.S.Half) if laws.is_finite(gap) and gap > 0)
-    )
+    gaps = (peak - mean) / 2, x.high - x.mean, sp.S.Half
+    spare = _one(draw, *(gap for gap in gaps if laws.is_finite(gap) and gap > 0))
     return f"({mean}) + {draw(numbers('1 1/2'))}*({spare})", listed(inputs)
 
 
@@ -282,6 +281,51 @@ def of_transforms(draw):
     return asymptote(f"tauberian({transform}, u, x)")
 
 
+@st.composite
+def times_in_systems(draw):
+    """The quantities of the models that take real values, as laws."""
+    (gaps, service), steps = draw(single_servers()), draw(increments())
+    poisson = f"Queue({draw(poisson_gaps(service))}, {service})"
+    text = _one(
+        draw,
+        f"Queue({gaps}, {service}).{_one(draw, 'waiting', 'sojourn', 'workload')}()",
+        *2 * [f"{poisson}.{_one(draw, 'waiting', 'sojourn', 'busy_period')}()"],
+        f"FluidQueue({', '.join(draw(fluid_inputs()))}).workload()",
+        f"RandomWalk({steps}).maximum()",
+    )
+    return laws.Drawn(text, sp.nan, kinks=(service.low, service.high))
+
+
+@st.composite
+def counts_in_systems(draw):
+    gaps, service = draw(single_servers())
+    seen = _one(draw, "time", "arrival", "departure")
+    text = _one(
+        draw,
+        f"Queue({gaps}, {service}).length('{seen}')",
+        f"Queue({draw(poisson_gaps(service))}, {service}).{_one(draw, 'length', 'busy_count')}()",
+    )
+    return laws.Drawn(text, sp.nan)
+
+
+QUANTITIES = evenly(times_in_systems(), times_in_systems(), counts_in_systems())
+SHARES = rationals("1/2 9/10 1/4 99/100 2/3")
+
+
+@st.composite
+def of_distributions(draw, subjects):
+    x = draw(subjects)
+    return _one(
+        draw,
+        Question(f"{x}.{_one(draw, 'cdf', 'density', 'probability', 'stop_loss')}(x)", x.levels),
+        Question(f"{x}.{_one(draw, 'survival', 'density', 'stop_loss')}(x)", x.levels),
+        Question(f"{x}.{_one(draw, 'quantile', 'quantile', 'expected_shortfall')}(x)", SHARES),
+        Question(f"{x}.{_one(draw, 'transform', 'pgf')}(x)", [*ORDINARY[:4], -x.tilts[0]]),
+        Question(f"{x}.{_one(draw, 'mean()', 'variance()', 'moment(3)', 'moment(1/2)', 'moment(-1/2)')}"),
+        asymptote(f"{x}.tail_asymptote(x, {_one(draw, 1, 2)})"),
+    )
+
+
 OF_LAWS = evenly(of_cumulants(laws.LAWS), of_cumulants(laws.LAWS), of_laws(), of_laws(), of_sums())
 OF_MODELS = evenly(
     *3 * [of_queues()],
@@ -293,4 +337,4 @@ OF_MODELS = evenly(
     of_walks(),
     evenly(of_conjugates(), of_conjugates(), of_heavy_servers(), of_transforms()),
 )
-QUESTIONS = evenly(OF_LAWS, OF_MODELS)
+QUESTIONS = evenly(OF_LAWS, OF_MODELS, of_distributions(evenly(laws.LAWS, QUANTITIES)))

@@ -151,7 +151,7 @@ def cumulants_and_their_function(draw):
 
 @relation(2)
 def integrated_survival(draw):
-    x = draw(laws.NOT_NEGATIVE)
+    x = draw(evenly(laws.NOT_NEGATIVE, laws.NOT_NEGATIVE, questions.times_in_systems()))
     cuts = [str(cut) for cut in (0, *x.levels, sp.oo) if cut >= 0] + [f"{k}/2" for k in range(1, 25)]
     weight, total = _one(draw, ("1", f"{x}.mean()"), ("2*x", f"{x}.moment(2)"), ("exp(-x)", f"1 - exp({x}.cgf(-1))"))
     return case(checks.area, f"{weight}*{x}.survival(x)", total, sorted(set(cuts)))
@@ -165,7 +165,7 @@ def tails_fall(draw):
 
 @relation(2)
 def law_asymptote_and_tail(draw):
-    x = draw(evenly(laws.LAWS, laws.HEAVY_TIMES))
+    x = draw(evenly(laws.LAWS, laws.HEAVY_TIMES, questions.QUANTITIES))
     return case(checks.equivalent, f"{x}.tail_asymptote(x)", f"{x}.survival(x)", ["300", "10**4", "10**8"])
 
 
@@ -222,3 +222,68 @@ def two_models_of_one_system(draw):
         (questions.Question(f"{alike}.decay_rate(x, oo)", ORDINARY), f"{jobs}.rate_function(x)"),
     )
     return _same(draw, question, other)
+
+
+ANY_LAW = evenly(laws.LAWS, laws.LAWS, questions.QUANTITIES)
+
+
+@relation(2)
+def quantile_and_cdf(draw):
+    x = draw(ANY_LAW)
+    return case(checks.inverse, f"{x}.quantile(x)", f"{x}.cdf(x)", _some(draw, questions.SHARES)[0])
+
+
+@relation(3)
+def two_methods_of_one_law(draw):
+    x, c, n = draw(ANY_LAW), draw(POSITIVE), draw(evenly(laws.COUNTS, questions.counts_in_systems()))
+    between = [level + sp.Rational(1, 7) for level in x.levels]
+    shortfall = f"{x}.quantile(x) + {x}.stop_loss({x}.quantile(x))/(1 - x)"
+    question, other = _one(
+        draw,
+        (questions.Question(f"{x}.cdf(x)", x.levels), f"1 - {x}.survival(x)"),
+        (questions.Question(f"{x}.density(x)", between), f"-{x}.survival(x).diff(x)"),
+        (questions.Question(f"{x}.survival(x)", between), f"-{x}.stop_loss(x).diff(x)"),
+        (questions.Question(f"{x}.mean()"), f"{x}.capped({c}).mean() + {x}.stop_loss({c})"),
+        (questions.Question(f"{x}.transform(x)", ORDINARY), f"exp({x}.cgf(-x))"),
+        (questions.Question(f"{x}.expected_shortfall(x)", questions.SHARES[:2]), shortfall),
+        (questions.Question(f"{n}.probability(x)", [0, 1, 2, 5]), f"{n}.survival(x - 1) - {n}.survival(x)"),
+        (questions.Question(f"{n}.pgf(x)", questions.SHARES), f"{n}.transform(-log(x))"),
+    )
+    return _same(draw, question, other)
+
+
+@relation(2)
+def law_and_its_transform(draw):
+    x = draw(evenly(laws.NOT_NEGATIVE, laws.LIGHT_TIMES, questions.times_in_systems()))
+    n = draw(evenly(laws.COUNTS, laws.compound(laws.COUNTS), questions.counts_in_systems()))
+    law, copy = _one(draw, (x, f"FromTransform({x}.transform(u), u)"), (n, f"FromPGF({n}.pgf(u), u)"))
+    method = _one(draw, "survival(x)", "survival(x)", "variance()", "stop_loss(x)", "tail_asymptote(x)")
+    question = questions.Question(f"{law}.{method}", law.levels, method.startswith("tail"))
+    return _same(draw, question, f"{copy}.{method}")
+
+
+@relation(2)
+def conservation_laws(draw):
+    gaps, service = draw(questions.single_servers())
+    queue, mean = f"Queue({gaps}, {service})", f"({service.mean})"
+    load = draw(questions.LOAD)
+    poisson = f"Queue(Exponential({load}/{mean}), {service})"
+    first, second = _one(
+        draw,
+        (f"{queue}.length().mean()", f"{queue}.load()/{mean}*{queue}.sojourn().mean()"),  # Little
+        (f"{queue}.workload().mean()", f"{queue}.load()*({queue}.waiting().mean() + {service}.residual().mean())"),
+        (f"{queue}.sojourn().variance()", f"{queue}.waiting().variance() + {service}.variance()"),
+        (f"{queue}.length().survival(0)", f"{queue}.load()"),
+        (f"{queue}.length('arrival').survival(2)", f"{queue}.length('departure').survival(2)"),
+        (f"{queue}.waiting().survival(1)", f"RandomWalk({service} - {gaps}).maximum().survival(1)"),
+        (f"{poisson}.busy_period().mean()", f"{poisson}.busy_count().mean()*{mean}"),  # Wald
+        (f"{poisson}.waiting().survival(1)", f"Compound(Geometric(1 - {load}) - 1, {service}.residual()).survival(1)"),
+    )
+    return case(checks.equal, first, second, ["0"])
+
+
+@relation(1)
+def second_term_and_tail(draw):
+    x = draw(evenly(laws.LAWS, laws.HEAVY_TIMES, questions.QUANTITIES))
+    texts = f"{x}.tail_asymptote(x)", f"{x}.tail_asymptote(x, 2)", f"{x}.survival(x)"
+    return case(checks.further_term, *texts, ["20", "200", "5000", "10**6"])

@@ -11,11 +11,13 @@ SEED = 0
 
 @pytest.mark.parametrize("name", RELATIONS)
 def test_relation(name):
-    trial = Trial()
-    for case in cases(name, SEED, 2 + RELATIONS[name][1]):
+    trial, wanted = Trial(), RELATIONS[name][1]
+    for case in cases(name, SEED, 10):
         print(case)  # pytest shows it on a failure; `benchmarks/audit.py --case` repeats it.
         trial.run(case)
-    assert trial.counts["comparisons"]
+        if trial.counts["comparisons"] >= wanted:
+            break
+    assert trial.counts["comparisons"] >= wanted
 
 
 @pytest.mark.parametrize(
@@ -31,6 +33,8 @@ def test_relation(name):
         Case(checks.last_root, ("99/100", "x**2 - x")),
         Case(checks.last_root, ("101/100", "x**2 - x")),
         Case(checks.falling, ("x*exp(-x)", ["0", "1"])),
+        Case(checks.inverse, ("x/2", "x", "1/2")),
+        Case(checks.further_term, ("1/x", "1/x + 2/x**2", "1/x + 1/x**2", ["20", "200"])),
         Case(checks.area, ("exp(-x)", "1001/1000", ["0", "oo"])),
     ],
     ids=repr,
