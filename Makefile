@@ -20,6 +20,7 @@ reports: $(BIN)/symq
 
 benchmarks: $(BIN)/symq
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/inversion.py
 
 $(BIN)/symq: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,3 +1,4 @@
+from . import extend as extend
 from .checking.claims import assert_formula as assert_formula
 from .checking.claims import check as check
 from .checking.claims import check_chain as check_chain

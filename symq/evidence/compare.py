@@ -12,11 +12,11 @@ import sympy as sp
 
 from symq.calculus.exact import whole
 from symq.errors import EvaluationError, InputError, SymqError
-from symq.evidence import inputs, laws, queues, walks  # noqa: F401  (They fill the table of routes.)
+from symq.evidence import inputs, laws, quantities, queues, walks  # noqa: F401  (They fill the table of routes.)
 from symq.evidence.expansions import against_exact, by_differences
 from symq.evidence.findings import KINDS, Comparison, Evidence, compared
 from symq.evidence.routes import Finding, Question, Route, as_finding, real, routes_to
-from symq.results.binding import bind
+from symq.results.binding import bind, laws_apart
 from symq.results.declared import Declared, with_values
 from symq.results.expansion import Expansion
 from symq.results.result import Origin, Result
@@ -27,7 +27,7 @@ from symq.simulation.sampler import Unsupported
 _DIGITS, _EXACT_DIGITS = (15, 10, 6), (11, 8, 4)
 _EXACT = "exact method"
 _GROWING, _FARTHER = ("x", "n", "t", "tau"), 4
-_CHOICES_OF_FORMULA = ("method", "order", "bound")
+_CHOICES_OF_FORMULA = ("method", "order", "bound", "terms")
 
 
 def evidence(
@@ -45,7 +45,9 @@ def evidence(
         if not isinstance(option, Real) or not 0 < float(option) < float("inf"):
             raise InputError(f"the {name} of a simulation must be a positive number, not {option!r}")
     settings = Settings(whole(seed, "the seed"), float(precision), float(effort), progress)
-    numbers, record = bind(values, named), result._record
+    generic, numbers = laws_apart(bind(values, named))
+    result = result.subs(generic) if generic else result
+    record = result._record
     value = _evaluated(result, numbers, _DIGITS)
     table = _Table(real(value), KINDS[record.relation])
     if isinstance(result, Expansion):
@@ -122,7 +124,8 @@ def _symbols(value: Any) -> Iterator[sp.Symbol]:
 
 def _follow(route: Route, question: Question) -> Any:
     arguments = {name: as_floats(v) for name, v in question.arguments.items() if name not in _CHOICES_OF_FORMULA}
-    if unknown := set(arguments) - set(inspect.signature(route).parameters):
+    known = inspect.signature(route).parameters
+    if "arguments" not in known and (unknown := set(arguments) - set(known)):
         raise Unsupported(f"it does not know the option {', '.join(sorted(unknown))}")
     return route(question, **arguments)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 _PYTHON_ONLY = {
     *("Law", "Process", "Result", "Expansion", "Report", "Curve", "Verdict", "parameters", "assuming", "from_sympy"),
-    *("check", "check_chain", "check_manuscript", "assert_formula", "estimate", "read_trace"),
+    *("check", "check_chain", "check_manuscript", "assert_formula", "estimate", "extend", "read_trace"),
 }
 """Text may not reach what reads or writes files, nor what only a program can use."""
 
