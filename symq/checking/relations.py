@@ -72,6 +72,8 @@ def compare(
         _ties(survey) if relation != "=" else None if is_rough else _close_look(comparison, survey)
     ):
         return failure
+    if survey.holds_in_isolation():
+        return Finding("undecided", "the sides could be compared at special points only")
     what = f"the two sides agree to {10 if is_rough else 50} digits" if relation == "=" else "the inequality holds"
     if survey.tried and all(bf.is_infinite(sample.expected) for _, sample in survey.tried):
         what = "both sides are infinite" if relation == "=" else "the result is infinite, so the inequality holds"

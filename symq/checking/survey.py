@@ -68,6 +68,17 @@ class Survey:
     def having(self, status: str) -> list[Point]:
         return [point for point, sample in self.tried if sample.status == status]
 
+    def holds_in_isolation(self) -> bool:
+        """Whether points were left out, and the claim held only where all points close by are left out too."""
+        held = [point for point in self.having("holds") if is_plain(point, 200)]
+        if not held or len(self.having("holds")) == len(self.tried):
+            return False
+        for point in sorted(held, key=lambda point: is_plain(point, 5))[:4]:
+            moved = next((other for other in self.domain.nearby(point) if other != point), None)
+            if moved is None or self.test(moved).status in ("holds", "tied"):
+                return False
+        return True
+
     def conclusion(self, what: str, branches: Sequence[sp.Expr]) -> Finding:
         """For a claim that failed nowhere: it agrees, unless too little of the domain was seen."""
         held, unsettled = self.having("holds"), self.having("open")

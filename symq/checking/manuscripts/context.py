@@ -77,6 +77,10 @@ class _Stated:
     is_declared: bool = False
 
     @property
+    def is_function(self) -> bool:
+        return self.formula.lone_name(self.sides[0]) is None
+
+    @property
     def names(self) -> frozenset[str]:
         return self.formula.names_in(*(self.sides or self.chain.sides))
 
@@ -117,8 +121,9 @@ class Context:
             formula = self._formulas[index]
             self._ever_applied |= formula.usage.applied
             doubtful = formula.usage.bracketed - formula.usage.bare - formula.usage.applied
+            functions = formula.usage.applied & _FUNCTION_LETTERS
             formula.factors = frozenset(
-                formula.usage.bare | {name for name in doubtful if self._is_number(name, index)}
+                (formula.usage.bare - functions) | {name for name in doubtful if self._is_number(name, index)}
             )
             self._settled = index + 1
 
@@ -169,6 +174,7 @@ class Context:
         for name, history in self._definitions.items():
             usable = [stated for stated in history if stated.formula.blocks[0] == formula.blocks[0]]
             usable = [stated for stated in usable if len(stated.names) > 1 or _is_fresh(stated, formula, index)]
+            usable = [stated for stated in usable if not stated.is_function or _is_firm(stated, formula, index)]
             declared = [stated for stated in usable if stated.is_declared and _is_firm(stated, formula, index)]
             found |= {name: (declared or usable)[-1]} if usable else {}
         for later, other in self._following(index):
@@ -236,9 +242,7 @@ class Context:
             is_among_other_objects=any(other.cues.speaks_of_other_objects for other in nearby),
             doubt=chain.doubt or _doubt_about(formula, nearby) or self._doubt_about_constants(formula, left, right),
             definitions=tuple(
-                Definition(
-                    name, stated.formula.passage(stated.sides), stated.is_declared and _is_firm(stated, formula, index)
-                )
+                _definition(name, stated, formula, index)
                 for name, stated in sorted(definitions, key=lambda pair: pair[1].index)
             ),
             firm_conditions=firm,
@@ -323,6 +327,12 @@ def _is_no_number(side: Side) -> bool:
     inner = {text for _, text in outside_brackets(side.tokens[1:-1])} if len(outside) == 2 else set()
     is_a_list = outside[0] in (r"\{", "(") and bool(inner & {",", ":", r"\mid", *commands.RELATIONS})
     return is_a_list or bool(_OF_SETS & set(outside)) or any(token.text.endswith("matrix") for token in side.tokens)
+
+
+def _definition(name: str, stated: _Stated, formula: Written, index: int) -> Definition:
+    is_firm = stated.is_declared and _is_firm(stated, formula, index)
+    is_fresh = stated.is_function and stated.formula.blocks == formula.blocks and index - stated.index < _AHEAD
+    return Definition(name, stated.formula.passage(stated.sides), is_firm, is_fresh)
 
 
 def _is_fresh(stated: _Stated, formula: Written, index: int) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import random
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -25,6 +26,7 @@ from symq.checking.verdict import Verdict
 from symq.errors import InputError
 from symq.numerics import ball_functions as bf
 from symq.numerics.evaluate import precision
+from symq.numerics.program import input_name
 from symq.parsing.latex.atoms import is_atom, named
 from symq.parsing.latex.meaning import symbol, unfolded
 from symq.parsing.latex.nodes import BigO
@@ -35,6 +37,7 @@ _OF_OTHER_OBJECTS = re.compile(
     r"\\mathbf|\\boldsymbol|\\bm|\\vec|\\mathcal|\\mathfrak|\^\{?(T|\\top|\\dagger)(?![a-z])|[A-Z]\^\{?c"
 )
 _CALLS_FOR_A_LOOK = 600_000
+_FEW_TOKENS = 4
 _SMALLEST_TO_MEND = 5
 _p, _q, _rho, _lambda, _mu = map(symbol, ("p", "q", "rho", "lambda", "mu"))
 _CUSTOMARY = (_p + _q - 1, _rho - _lambda / _mu)
@@ -115,13 +118,18 @@ class Evidence:
         is_calculation = question.is_in_a_calculation
         sides = (reading.left, reading.right)
         if any(side.tree.kind == "name" and side.written != sp.pi for side in sides):
-            return True if is_calculation and is_explicit and ours == theirs and not reading.used else None
+            is_result = (
+                is_calculation and reading.left.tree.kind != "name" and not reading.used and self._relation == "="
+            )
+            is_worked = is_explicit or size(self._left) > _SMALLEST_TO_MEND
+            return True if is_result and is_worked and (ours == theirs or self._leaks_a_variable()) else None
         calls = [side.tree for side in sides if side.tree.kind == "apply" and not side.tree.data[1]]
         if any(all(part.kind == "name" for part in call.parts) for call in calls):
             return None  # The function may get a new meaning.
         if not reading.symbols:
             has_work = not all(side.tree.kind in ("number", "value") for side in sides)
             is_ratio = question.is_hypothesis and not is_calculation and not is_explicit
+            is_ratio = is_ratio or not all(each.is_firm for each in reading.used)
             return False if has_work and not is_ratio and not self._is_nearly_right() else None
         if self._relation == "≈" or (question.is_hypothesis and not is_calculation and (ours or theirs)):
             return None
@@ -131,7 +139,8 @@ class Evidence:
             return False if is_step or self._is_claimed_throughout() else None
         if ours != theirs:
             return True if (is_calculation or is_explicit) and ours and theirs and self._limit is None else None
-        if any(map(_is_unknown, reading.symbols)) or question.is_hypothesis or self._has_endless_dots():
+        is_loose = question.is_hypothesis or not all(each.is_firm for each in reading.used)
+        if is_loose or any(map(_is_unknown, reading.symbols)) or self._has_endless_dots():
             return True
         return not (is_calculation or is_explicit or self._limit)
 
@@ -146,6 +155,14 @@ class Evidence:
             and all(self._names_that_matter)
         )
 
+    def _leaks_a_variable(self) -> bool:
+        """Whether the variable of a sum or an integral on the left stands free on the right."""
+        nodes = [
+            node for node in self._reading.left.tree.walk() if node.kind in ("series", "integral", "at") and node.data
+        ]
+        bound = {self._reading.scope.spelt(node.data[0] if node.kind == "series" else node.data) for node in nodes}
+        return any(s.name in bound for s in self._right.free_symbols - self._left.free_symbols)
+
     def _has_endless_dots(self) -> bool:
         nodes = (node for side in (self._reading.left, self._reading.right) for node in side.tree.walk())
         return any(node.kind == "dots" and node.data[0] == len(node.parts) for node in nodes)
@@ -157,7 +174,10 @@ class Evidence:
         reading, (words, _) = self._reading, verdict.edit
         mended = named(unfolded(verdict.corrected, reading.scope.definitions))
         is_explicit = bool(reading.kinds & {*_EXPLICIT, "apply"})
-        is_trivial = verdict.corrected in (reading.left.written, reading.right.written) and "mean" not in reading.kinds
+        ours, theirs = (Counter(token.text for token in side.tokens) for side in self._question.link.sides)
+        has_work = is_explicit or "mean" in reading.kinds or self._question.is_in_a_calculation
+        is_alike = (ours - theirs).total() + (theirs - ours).total() <= _FEW_TOKENS
+        is_trivial = verdict.corrected in (reading.left.written, reading.right.written) and (is_alike or not has_work)
         if names_differ:
             is_swap = bool(re.fullmatch(r"`[^`]*` \(at [^)]*\) should be [^\W\d]\w*", words))
             is_substitution = not is_explicit and len(mended.free_symbols) < max(
@@ -166,7 +186,7 @@ class Evidence:
             return is_swap and not is_trivial and not is_substitution
         is_short = min(size(side.written) for side in (reading.left, reading.right)) < _SMALLEST_TO_MEND
         is_broad = "whole formula lacks" in words and len(words.partition(" lacks ")[2]) > 16
-        return not is_trivial and not is_broad and (is_explicit or not is_short)
+        return not is_trivial and not is_broad and (has_work or not is_short)
 
     @cached_property
     def _domain(self) -> Domain:
@@ -196,19 +216,20 @@ class Evidence:
         return (found if len(found) > 2 else [*found, *domain.spread(4, wide=False)])[: None if names else 1]
 
     def _statuses(self, left: sp.Expr, right: sp.Expr, points: list[Point]) -> Iterator[str]:
-        """Twelve digits are enough to give a link the benefit of the doubt."""
+        """For a sum or an integral, twelve digits are enough to give a link the benefit of the doubt."""
         sides = tuple(
             prepared(side, Facts(s > 0 for s in side.free_symbols)) if is_nested(side) else side
             for side in (left, right)
         )
+        is_costly = cost_of(left, right) == Cost.LOOPS
         for point in points:
-            found = self._values.at(sides, point, 64 if cost_of(left, right) == Cost.LOOPS else 400)
+            found = self._values.at(sides, point, 64 if is_costly else 400)
             if found is None or not all(map(is_finite, found)):
                 yield "costly" if found is None and any(map(is_nested, sides)) else "open"
                 continue
             with precision(400):
                 gap = bf.ball(found[0]) - found[1]
-                sign = bf.sign_of(gap) if abs(gap) > abs(bf.ball(found[0])) * 1e-12 else 0
+                sign = bf.sign_of(gap) if abs(gap) > abs(bf.ball(found[0])) * (1e-12 if is_costly else 1e-90) else 0
             yield "holds" if sign in SIGNS.get(self._relation, {0}) else "fails"
 
     @cached_property
@@ -266,8 +287,7 @@ class Evidence:
     def _excuse(self) -> str:
         """A relation between its names, another logarithm or degrees, under which the link holds."""
         for relation in self._ties():
-            points = list(itertools.islice(Landmarks(self._domain).on([Mark(relation)], bases=2), 6))
-            if not points or self._limit or "holds" in self._statuses(self._left, self._right, points):
+            if self._limit or self._holds_where_zero(relation):
                 return "it may rest on an equation nearby"
         if self._limit is None and (self._left - self._right).has(sp.log):
             for base in (2, 10):
@@ -278,6 +298,19 @@ class Evidence:
                     return f"it holds for logarithms to the base {base}"
         angles = (node.args[0] for node in (self._left - self._right).atoms(sp.sin, sp.cos, sp.tan))
         return "its angles may be in degrees" if any(angle.as_coeff_Add()[0] >= 10 for angle in angles) else ""
+
+    def _holds_where_zero(self, relation: sp.Expr) -> bool:
+        """Whether it holds on a branch of the equation's solutions, or cannot be tried there."""
+        domain, landmarks = self._domain, Landmarks(self._domain)
+        base = domain.draw(random.Random(8), 0)
+        base = {name: abs(value) / 5 for name, value in base.items()}
+        zeros = ((s, zero) for s in domain.free for zero in landmarks.zeros(Mark(relation), s, base) if zero != 0)
+        moved = (domain.point(base | {input_name(s): zero}, exact=True) for s, zero in zeros)
+        points = list(itertools.islice(filter(None, moved), 6)) or list(
+            itertools.islice(landmarks.on([Mark(relation)], 1), 4)
+        )
+        statuses = set(self._statuses(self._left, self._right, points))
+        return "holds" in statuses or "fails" not in statuses
 
     def _ties(self) -> Iterator[sp.Expr]:
         """The equations nearby, in its names, that are no identities themselves."""

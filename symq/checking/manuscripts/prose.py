@@ -39,10 +39,12 @@ _ASKS_AFTERWARDS = re.compile(
     r"\W*(if|iff|only|when|whenever|implies|gives|yields|has|have|is equivalent|holds (if|only|when|iff)|at)\b", re.I
 )
 _DENIES = _any_of(
-    r"""not \w+n't cannot false wrong\w* incorrect\w* mistak\w+ contradict\w+ absurd\w* impossible fallac\w+ na.ve\w*
-    tempt\w+ disprove nonsense paradox\w* faux falsch Widerspruch falso противореч\w+""",
+    r"""(not|\w+n't)_(\w+_)?(true|correct|right|valid|holds?|have|the_case|equal|work|possible) need_not false wrong\w*
+    incorrect\w* mistak\w+ contradict\w+ absurd\w* impossible fallac\w+ na.ve\w* tempt\w+ disprove nonsense paradox\w*
+    faux falsch Widerspruch falso противореч\w+""",
     "矛盾 错误",
 )
+_NEGATES = _any_of(r"not \w+n't cannot never pas nicht не", "不")
 _APPROXIMATES = _any_of(r"approx\w+ rough(ly)? neglect\w* ignor\w+ lineari[sz]\w+ (first|second|leading|lowest).order")
 _FOR_ALL = _any_of(r"for_(all|every|any|each) pour_tout für_alle para_todo для_всех", "任意")
 _NOT_NUMBERS = _any_of(
@@ -104,7 +106,13 @@ class Cues:
     @property
     def is_hypothesis(self) -> bool:
         must = re.search(r"\b(must|should|need to|want to) \w+\W*$", self.sentence)
-        return bool(_ASKS.search(self._clause) or must or _ASKS_AFTERWARDS.match(self._rest) or self.defines)
+        return bool(
+            _ASKS.search(self._clause)
+            or must
+            or _ASKS_AFTERWARDS.match(self._rest)
+            or self.defines
+            or _NEGATES.search(self._clause)
+        )
 
     @property
     def is_denied(self) -> bool:

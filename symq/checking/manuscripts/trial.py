@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.calculus.budget import OutOfTime, deadline
+from symq.calculus.budget import OutOfTime, check_deadline, deadline
 from symq.calculus.facts import Facts
 from symq.calculus.rational import is_zero
 from symq.checking.asymptotic import Limit
@@ -30,6 +30,7 @@ from symq.parsing.latex.nodes import BigO
 from symq.parsing.latex.tokens import Source, joined
 from symq.results.text import text
 
+_SHARE_FOR_A_GUESS = 0.2
 _COUNTS = (3, 4, 2, 7)
 _PROBABILITIES = ("p", "q", "rho", "z")
 
@@ -101,9 +102,9 @@ class _Trial:
             return passed
         if self._open is not None:
             return self._open
-        firm = [reading for reading in self._failed if all(each.is_firm for each in reading.used)]
+        firm = [reading for reading in self._failed if all(each.is_firm or each.is_fresh for each in reading.used)]
         reasons = []
-        for reading in firm[:2]:
+        for reading in firm[:3]:
             reasons.append(Evidence(reading, self._limit(reading)).verdict(partial(self._refuted, reading)))
             if reasons[-1].verdict == "wrong":
                 return _with_definitions(reasons[-1], reading)
@@ -124,7 +125,7 @@ class _Trial:
             if reading.used and _restates(reading):
                 return skipped(q.NAMING)
             reason = self._hopeless(reading)
-            verdict = skipped(reason) if reason else self._on_any_range(reading)
+            verdict = skipped(reason) if reason else self._within_its_share(reading)
             if verdict:
                 return _with_definitions(verdict, reading)
             if verdict.verdict == "wrong" or verdict.reason in (q.UNKNOWN, q.NAMING):
@@ -132,6 +133,16 @@ class _Trial:
             elif self._open is None and all(each.is_firm for each in reading.used):
                 self._open = verdict
         return None
+
+    def _within_its_share(self, reading: Reading) -> Verdict:
+        """A reading that borrows equations from elsewhere must leave time for the others."""
+        is_firm = all(each.is_firm for each in reading.used)
+        try:
+            with deadline(self._question.seconds * (1 if is_firm else _SHARE_FOR_A_GUESS)):
+                return self._on_any_range(reading)
+        except OutOfTime:
+            check_deadline()
+            return Verdict("undecided", out_of_time(self._question.seconds))
 
     def _on_any_range(self, reading: Reading) -> Verdict:
         left, right = reading.values
@@ -241,6 +252,8 @@ class _Trial:
             return Verdict("wrong", q.UNKNOWN) if atoms_of(reading.values) else skipped(q.APPROXIMATE)
         if verdict.verdict == "undecided" and (relation in ("≈", "~", "->") or "is not judged" in verdict.reason):
             return skipped(q.APPROXIMATE)
+        if verdict.verdict == "undecided" and atoms_of(reading.values) and "time limit" not in verdict.reason:
+            return skipped(q.UNKNOWN)
         if is_reversed and verdict.verdict == "wrong":
             sides = {"left side": "right side", "right side": "left side"}
             reason, hint = (

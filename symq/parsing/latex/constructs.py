@@ -228,7 +228,8 @@ class Constructs(Conditions):
             count = Tree("name", data=Name("N" if letter == "n" else "n"))
             ends = {"_": leaf(1), "^": count} if is_unknown else {"_": leaf(0), "^": leaf(sp.oo)}
         data = (Name(letter), self.tokens[first].text[1:])
-        return self.guessed(self.node("series", first, [body, ends["_"], ends["^"]], data), "the range is not stated")
+        tree = self.node("series", first, [body, ends["_"], ends["^"]], data)
+        return tree if below.isdigit() else self.guessed(tree, "the range is not stated")
 
     def _derivative(self) -> Tree | None:
         """\\frac{d}{dx} f and \\frac{d^2 f}{dx^2}, unless d is a parameter."""

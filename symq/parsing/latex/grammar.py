@@ -116,7 +116,7 @@ class Grammar(Cursor):
         elif operation == "prod" and (self.take(r"\cdot") or self.starts_factor()):
             last = [self.factor()]
         tree = self.node("dots", first, [*leading, *last], (len(leading), operation))
-        return tree if len(tree.parts) > 2 and operation == "sum" else self.guessed(tree, "dots leave the pattern open")
+        return tree if len(tree.parts) > 2 else self.guessed(tree, "dots leave the pattern open")
 
     def product(self) -> Tree:
         first, factors = self.index, [self.factor()]

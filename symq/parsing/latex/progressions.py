@@ -61,7 +61,7 @@ def _patterns(
     signs = [term.data if term.kind == "term" else "+" for term in leading[-2:]]
     is_alternating = len(set(signs)) > 1
     other = leading[-2] if last is None and len(leading) > 1 else last
-    if other is None or (is_alternating and last is not None):
+    if other is None or (last is not None and (is_alternating or (last.kind == "term" and last.data != signs[-1]))):
         return
     for model, changed in (
         (_unsigned(leading[-1]), _unsigned(other)),
