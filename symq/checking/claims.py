@@ -15,7 +15,7 @@ from symq.checking.judge import SECONDS, Setting, judge, out_of_time
 from symq.checking.verdict import Verdict
 from symq.errors import InputError
 from symq.parsing.latex.macros import macros_in
-from symq.parsing.latex.meaning import Meaning, unfolded
+from symq.parsing.latex.meaning import Meaning, symbol, unfolded
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.statement import read_condition as read_latex_condition
 from symq.parsing.latex.statement import read_display
@@ -23,6 +23,7 @@ from symq.parsing.latex.tokens import Source
 from symq.parsing.reader import read, read_condition
 from symq.parsing.vocabulary import VOCABULARY
 from symq.results.assumptions import assumed, assuming
+from symq.results.binding import bind, laws_apart
 from symq.results.result import Result, as_result
 from symq.results.text import text
 
@@ -38,20 +39,25 @@ def check(
     macros: str = "",
     seconds: float = SECONDS,
     hint: bool = True,
+    at: Any = None,
 ) -> Verdict:
     """Judge a claim, in LaTeX, plain text or SymPy, against a result or an expression.
 
     `assume` are conditions, and `limit` is written as "x -> oo". `define` are LaTeX definitions that the claim may
     use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided". With `hint` off,
-    no edit is searched for.
+    no edit is searched for. `at` gives values to parameters, and laws to generic laws, in both result and claim.
     """
     scope, conditions = _scope(define, macros, assume)
+    laws, values = laws_apart(bind(at))
+    conditions += [sp.Eq(symbol(name), adopted(value)) for name, value in values.items()]
     try:
         with deadline(checked_seconds(seconds)):
             if isinstance(result, str):
                 with assuming(*conditions):
                     result = read(result, VOCABULARY)
-            setting = replace(_setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint)
+            setting = replace(
+                _setting(as_checked(result), scope, conditions, limit, seconds), seeks_slip=hint, laws=laws
+            )
             return judge(read_claim(claim, setting.scope, has_result=True), setting, _as_text(claim))
     except OutOfTime:
         return Verdict("undecided", out_of_time(seconds), _as_text(claim))

@@ -30,7 +30,8 @@ from symq.checking.sides import (
 from symq.errors import InputError
 from symq.parsing import functions
 from symq.parsing.latex import commands
-from symq.parsing.latex.atoms import named
+from symq.parsing.latex.atoms import Opaque
+from symq.parsing.latex.generic_atoms import of_generic
 from symq.parsing.latex.meaning import Meaning, symbol, unfolded
 from symq.parsing.latex.nodes import BigO, LittleO
 from symq.parsing.latex.scope import Scope
@@ -166,7 +167,7 @@ def from_latex(source: Source, scope: Scope, has_result: bool, tokens: Sequence[
             claim.about_result = len(parts_of_chain)
         claim.chains += [[formula_of(display, side, meaning) for side in part] for part in parts_of_chain]
     conditions = (meaning(display.condition(side, scope)) for side in display.conditions)
-    claim.conditions = [named(unfolded(condition, scope.definitions)) for condition in conditions]
+    claim.conditions = [unfolded(condition, scope.definitions) for condition in conditions]
     if display.limit is not None:
         claim.limit = limit_of(display, display.limit, meaning)
     return claim
@@ -260,6 +261,8 @@ def _from_text(claim: str, scope: Scope, has_result: bool) -> Claim:
     for letter, kind in (("O", BigO), ("o", LittleO)):
         if letter not in scope and not re.search(rf"\b{letter}\b(?!\()", claim):
             known[letter] = lambda gauge, kind=kind: kind(exact(gauge), next(serial))
+    if scope.laws and "E" not in scope:
+        known |= {"E": _Means(scope.laws), "Var": lambda law: of_generic(Opaque("Var[#]", exact(law)), scope.laws)}
     meaning, chain = Meaning(found.source, scope), []
     for relation, side in sides:
         value = read(side, known=known)
@@ -267,6 +270,18 @@ def _from_text(claim: str, scope: Scope, has_result: bool) -> Claim:
             raise InputError(f"{side.strip()!r} is no formula")
         chain.append(Formula(_decimal(side) or tree_of(value), meaning, relation))
     return replace(found, chains=[chain])
+
+
+@dataclass(frozen=True)
+class _Means:
+    """The E of E[B**2] in plain text."""
+
+    laws: frozenset[str]
+
+    def __getitem__(self, body: Any) -> sp.Expr:
+        return of_generic(Opaque("E[#]", adopted(exact(body))), self.laws)
+
+    __call__ = __getitem__
 
 
 def _decimal(side: str) -> Tree | None:

@@ -1,11 +1,12 @@
 """From a claim that has been read to its verdict: each link in turn, and the first broken one in words."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
 from flint import fmpq
+from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
 from symq.calculus.budget import OutOfTime, deadline
@@ -14,12 +15,15 @@ from symq.calculus.nodes import Call, Notation
 from symq.checking.asymptotic import Limit
 from symq.checking.domain import bearing_on
 from symq.checking.formulas import Claim, adopted, conditions_of, definitions_of
+from symq.checking.generic import GenericSides, generic_names, signs_of
 from symq.checking.link import Link
 from symq.checking.sides import Formula
 from symq.checking.survey import Finding
 from symq.checking.values import diverges, is_finite, loops_in, rational, shown
 from symq.checking.verdict import WORST_FIRST, Verdict
 from symq.errors import InputError
+from symq.laws.generic import OfGeneric
+from symq.laws.law import Law
 from symq.numerics.ball_functions import is_infinite
 from symq.parsing.latex.atoms import atoms_of, is_atom, is_operator, named
 from symq.parsing.latex.explicit import explicit
@@ -47,6 +51,8 @@ class Setting:
     seeks_slip: bool = True
     stated: tuple[Boolean, ...] = ()
     """Those of the conditions that the author gave."""
+    laws: Mapping[str, Law] = field(default_factory=dict)
+    """Those that the user gives for the generic ones."""
     is_brief: bool = False
     """Whether an equality of sums or integrals may be tried at fewer points."""
 
@@ -54,7 +60,7 @@ class Setting:
     def of(result: Result | None, scope: Scope, assumptions: Sequence[Boolean], seconds: float) -> "Setting":
         """The author's definitions in `scope` come before the result's own, and also hold for its parameters."""
         own = scope.definitions
-        conditions = [named(unfolded(c, own)) for c in (*assumptions, *(conditions_of(result) if result else ()))]
+        conditions = [unfolded(c, own) for c in (*assumptions, *(conditions_of(result) if result else ()))]
         if sp.false in conditions:
             raise InputError("an assumption or a condition of the result is false")
         definitions = {k: unfolded(v, own) for k, v in definitions_of(result).items()} if result else {}
@@ -62,8 +68,13 @@ class Setting:
         names |= {adopted(s).name for s in result.parameters} if result else set()
         names = (names | scope.parameters) - set(own)
         definitions = {name: value for name, value in definitions.items() if name not in names}
+        laws = generic_names(result.expr, *definitions.values(), *conditions) if result else frozenset()
         scope = replace(
-            scope, parameters=frozenset(names), definitions=definitions | dict(own), facts=Facts(conditions)
+            scope,
+            parameters=frozenset(names),
+            definitions=definitions | dict(own),
+            facts=Facts(map(named, conditions)),
+            laws=laws,
         )
         return Setting(scope, tuple(conditions), result, seconds=seconds, stated=tuple(conditions[: len(assumptions)]))
 
@@ -127,7 +138,8 @@ def _judge(claim: Claim, setting: Setting, source: str) -> Verdict:
 def _refuse_unknown_means(link: Link) -> None:
     """A mean or a probability on one side only has a value that the claim does not state, so nothing is refuted."""
     ours, theirs = atoms_of([link.left, *link.conditions]), atoms_of([link.right.value])
-    unknown = theirs - ours if link.written is None else theirs ^ atoms_of([link.left])
+    theirs -= atoms_of(named(node) for node in link.right.with_atoms.atoms(OfGeneric))
+    unknown = theirs - ours if link.generic or link.written is None else theirs ^ atoms_of([link.left])
     for name in sorted(atom.name for atom in unknown if is_operator(atom.name)):
         raise InputError(f"nothing is known of {name}: it can stand only in a label, or on both sides")
 
@@ -152,6 +164,15 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
     conditions, stated = (*setting.conditions, *claim.conditions), (*setting.stated, *claim.conditions)
     if sp.false in conditions:
         raise InputError("a condition of the claim is false")
+
+    def link(left: sp.Expr, relation: str, right: Formula, limit: Limit | None, **more: Any) -> Link:
+        """`left` and the conditions still have their atoms."""
+        parts = (left, right.with_atoms, *conditions)
+        generic = GenericSides(left, right.with_atoms, conditions, setting.laws) if generic_names(*parts) else None
+        known = [*map(named, conditions), *(signs_of(*parts) if generic else ())]
+        more |= {"stated": list(map(named, stated)), "is_brief": setting.is_brief, "generic": generic}
+        return Link(named(left), relation, right, known, limit, **more)
+
     limit = setting.limit or claim.limit
     if (result := setting.result) is not None:
         if isinstance(result, Expansion) and claim.chains[0][0].value.has(BigO):
@@ -161,7 +182,7 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
         names = {s.name for s in result.parameters}
         definitions = {k: v for k, v in claim.chains[0][0].meaning.scope.definitions.items() if k in names}
         truth = unfolded(adopted(result.unfolded()), definitions)
-        folded = [adopted(expr) for expr in (result.expr, *result._definitions_of(result.expr).values())]
+        folded = [named(adopted(expr)) for expr in (result.expr, *result._definitions_of(result.expr).values())]
         for first, *_ in claim.chains[: claim.about_result]:
             relation, own = first.relation or unstated, claim.label_limit
             if first.limit is not None:
@@ -172,7 +193,7 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
                 relation = "->"
             elif relation == "=" and is_asymptote and limit and truth.has(limit.variable):
                 relation = "~"  # An asymptote is one of many equivalent formulas.
-            yield Link(truth, relation, first, conditions, limit, None, None if definitions else result, folded, stated)
+            yield link(truth, relation, first, limit, result=None if definitions else result, folded=folded)
     for chain in claim.chains:
         for left, right in zip(chain, chain[1:], strict=False):
             relation = right.relation
@@ -184,18 +205,7 @@ def _links(claim: Claim, setting: Setting) -> Iterator[Link]:
                     raise InputError(r"a chain of limits must end with their value")
                 right = last
             relation = "->" if left.limit else relation
-            yield Link(
-                left.value,
-                relation,
-                right,
-                conditions,
-                left.limit or limit,
-                left,
-                None,
-                [left.written],
-                stated,
-                setting.is_brief,
-            )
+            yield link(left.with_atoms, relation, right, left.limit or limit, written=left, folded=[left.written])
 
 
 def _limit_of(result: Result) -> Limit | None:
@@ -211,7 +221,9 @@ def _limit_of(result: Result) -> Limit | None:
 
 def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting) -> Verdict:
     point, sample = finding.point or {}, finding.sample
-    values = ", ".join(f"{name} = {_short(value)}" for name, value in point.items())
+    values = ", ".join(
+        f"{name} = {value}" for name, value in ({n: _short(v) for n, v in point.items()} | dict(finding.laws)).items()
+    )
     at, expected, claimed = f"at {values}, " if values else "", None, None
     ours, theirs = ("the result", "the claim") if link.written is None else ("the left side", "the right side")
     if sample is None or sample.expected is None:
@@ -240,7 +252,7 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting)
         lost := sorted(s.name for s in link.left.free_symbols - link.right.value.free_symbols)
     ):
         hints += [f"the claim does not mention {', '.join(lost)}"] if not hints else []
-    example = {name: rational(value) for name, value in point.items()}
+    example = {name: rational(value) for name, value in point.items()} | {n: Str(v) for n, v in finding.laws.items()}
     changes = {"counterexample": example, "expected": expected, "claimed": claimed, "hint": "; ".join(hints) or None}
     return replace(verdict, reason=reason, **changes)  # type: ignore[arg-type]
 

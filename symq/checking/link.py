@@ -1,6 +1,7 @@
 """One relation between two formulas: its verdict, and the hint if it is wrong."""
 
 import contextlib
+import copy
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from symq.checking.comparison import SIGNS, Comparison
 from symq.checking.domain import Domain
 from symq.checking.edits import Edit
 from symq.checking.expansions import expansion, implied_limit
+from symq.checking.formulas import adopted
+from symq.checking.generic import GenericSides
 from symq.checking.growth import can_take_limit
 from symq.checking.hints import Hint, Screen, mending, saving_assumption
 from symq.checking.proof import prepared
@@ -53,9 +56,10 @@ class Link:
     stated: Sequence[Boolean] = ()
     """Those of the conditions that the author gave."""
     is_brief: bool = False
+    generic: GenericSides | None = None
 
     def __post_init__(self) -> None:
-        self._values = Values()
+        self._values, self._with_free_moments = Values(), Finding("undecided")
         if self._has_remainder:
             self.limit = self.limit or implied_limit(self.right.value + self.left)
         elif self.relation == "≈" and self.limit and not self._decimals():
@@ -77,9 +81,17 @@ class Link:
 
     def judged(self) -> Finding:
         try:
-            return self._judge(self.left, self.right.value, self.relation)
+            finding = self._with_free_moments = self._judge(self.left, self.right.value, self.relation)
+            if self.generic is None or finding.verdict in ("proved", "agrees"):
+                return finding
+            return self.generic.tried(self._with_laws)
         except EvaluationError as error:
             return Finding("undecided", str(error))
+
+    def _with_laws(self, left: sp.Expr, right: sp.Expr, conditions: Sequence[Boolean]) -> Finding:
+        link = copy.copy(self)
+        link.conditions, link.result = conditions, None
+        return link._judge(adopted(left), adopted(right), self.relation)
 
     def _domain(self, *exprs: sp.Expr, more: Sequence[Boolean] = ()) -> Domain:
         return Domain([*self.conditions, *more], exprs, self._values)
@@ -149,6 +161,9 @@ class Link:
 
     def hint(self, finding: Finding) -> Hint | None:
         """Running out of time here costs the hint, not the verdict."""
+        finding = self._with_free_moments if self.generic else finding
+        if finding.verdict != "wrong":
+            return None
         with contextlib.suppress(OutOfTime, EvaluationError):
             if self.relation == "≈":
                 return self._digits_hint(finding)

@@ -9,7 +9,7 @@ import sympy as sp
 from symq.checking.asymptotic import Limit
 from symq.errors import InputError
 from symq.parsing.latex import commands
-from symq.parsing.latex.atoms import named
+from symq.parsing.latex.atoms import Opaque, named
 from symq.parsing.latex.meaning import Meaning, unfolded
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.statement import Display, Side, under_limit
@@ -73,8 +73,16 @@ def _describes(display: Display, chain: Sequence[Side], scope: Scope) -> bool:
     parts = under_limit(chain[0])
     texts = {token.text for token in (parts[1] if parts else chain[0]).tokens}
     if texts & commands.ONLY_IN_LABELS:
-        return True
+        return not (scope.laws and not parts and _is_about_the_laws(display, chain[0], scope))
     return bool(parts or texts & {r"\sup", r"\inf"}) and not states_a_value(display, chain[0], chain[-1:], scope)
+
+
+def _is_about_the_laws(display: Display, side: Side, scope: Scope) -> bool:
+    """Whether each of its means and probabilities is one of a generic law."""
+    try:
+        return not Meaning(display.source, scope)(display.tree(side, scope)).has(Opaque)
+    except InputError:
+        return False
 
 
 def _names_in(display: Display, side: Side, scope: Scope) -> set[str] | None:
@@ -83,7 +91,13 @@ def _names_in(display: Display, side: Side, scope: Scope) -> set[str] | None:
         formula = formula_of(display, side, Meaning(display.source, scope))
     except InputError:
         return None
-    return {s.name for s in named(formula.written).free_symbols - {formula.limit and formula.limit.variable}}
+    return {
+        s.name for s in _with_unknowns_named(formula.written).free_symbols - {formula.limit and formula.limit.variable}
+    }
+
+
+def _with_unknowns_named(expr: sp.Expr) -> sp.Expr:
+    return named(expr) if expr.has(Opaque) else expr
 
 
 def states_a_value(display: Display, side: Side, others: Sequence[Side], scope: Scope) -> bool:
@@ -136,13 +150,15 @@ def _has_names_of_its_own(display: Display, chain: Sequence[Side], scope: Scope)
     """Whether the first side describes the result, as (f^*)^{(1)}(s) and \\log P(W > x) do, and states no value."""
     meaning = Meaning(display.source, scope)
     try:
-        first = named(meaning(display.tree(chain[0], scope)))
+        first = _with_unknowns_named(meaning(display.tree(chain[0], scope)))
     except InputError:
         return any(token.text in commands.RELATIONS for token in chain[0].tokens)
     is_stated = (term.free_symbols and all(s.name in scope for s in term.free_symbols) for term in first.args)
     if first.is_Add and any(is_stated) and not any(token.text in ("(", "[") for token in chain[0].tokens):
         return False
     others = (
-        first.free_symbols - named(meaning(display.tree(chain[-1], scope))).free_symbols if chain[-1].tokens else set()
+        first.free_symbols - _with_unknowns_named(meaning(display.tree(chain[-1], scope))).free_symbols
+        if chain[-1].tokens
+        else set()
     )
     return any(s.name not in scope for s in others)

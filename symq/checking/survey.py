@@ -1,7 +1,7 @@
 """Tries a claim at the points of a domain, and says what that shows."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -26,6 +26,8 @@ class Finding:
     hint: str = ""
     finite_if: tuple[Boolean, ...] = ()
     """The range of a claim that passed, if points with an infinite result were left out."""
+    laws: Mapping[str, str] = field(default_factory=dict)
+    """Those that stand for the generic ones in the counterexample."""
     is_partial: bool = False
     """Whether such points were left out, be their range known or not."""
 

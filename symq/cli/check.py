@@ -29,6 +29,7 @@ exit status: 0 nothing is wrong; 1 a claim is wrong; 2 bad input; 3 a claim is u
     add("subjects", nargs="+", metavar="MANUSCRIPT | EXPR", help="LaTeX, Markdown or notebook files; or a result")
     add("--claim", metavar="FORMULA", help="the formula to judge against EXPR, in LaTeX or plain text")
     shared.add_assumptions(parser)
+    add("--at", action="append", default=[], metavar="NAME=VALUE", help="judge the claim at this value, or this law")
     add("--limit", metavar="'x -> oo'", help="the limit in which the claim is asymptotic")
     limit = f"time limit for a claim (default {SECONDS:g}) or a link (default {SECONDS_FOR_A_LINK:g})"
     add("--seconds", type=float, metavar="N", help=limit)
@@ -54,7 +55,14 @@ def _check_claim(options: argparse.Namespace) -> int:
     if options.all or options.preamble or options.output or options.format == "github":
         raise InputError("--all, --preamble, -o and --format github are for manuscripts, not for --claim")
     seconds = SECONDS if options.seconds is None else options.seconds
-    verdict = check(options.subjects[0], options.claim, assume=options.assume, limit=options.limit, seconds=seconds)
+    verdict = check(
+        options.subjects[0],
+        options.claim,
+        assume=options.assume,
+        limit=options.limit,
+        seconds=seconds,
+        at=shared.values_of(options),
+    )
     print(json.dumps(verdict.as_dict()) if options.format == "json" else verdict)
     return EXIT_STATUS[verdict.verdict]
 
@@ -65,6 +73,8 @@ def _check_manuscripts(options: argparse.Namespace) -> int:
         raise InputError("give the formula to check with --claim, or name a .tex file")
     if options.limit:
         raise InputError("in a manuscript a limit belongs in the comment: `% symq: check EXPR as x -> oo`")
+    if options.at:
+        raise InputError("--at is for --claim; in a manuscript, write --assume 'NAME = VALUE'")
     if options.jobs < 1:
         raise InputError("--jobs must be at least 1")
     review = Review(options.output) if options.output else None

@@ -5,7 +5,7 @@ import itertools
 import random
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import sympy as sp
@@ -215,7 +215,7 @@ class Evidence:
                     break
         return (found if len(found) > 2 else [*found, *domain.spread(4, wide=False)])[: None if names else 1]
 
-    def _statuses(self, left: sp.Expr, right: sp.Expr, points: list[Point]) -> Iterator[str]:
+    def _statuses(self, left: sp.Expr, right: sp.Expr, points: Sequence[Point]) -> Iterator[str]:
         """For a sum or an integral, twelve digits are enough to give a link the benefit of the doubt."""
         sides = tuple(
             prepared(side, Facts(s > 0 for s in side.free_symbols)) if is_nested(side) else side
@@ -285,7 +285,7 @@ class Evidence:
         return is_rounded_off or is_vague or is_per_cent or error < max(last_place, 0.05 * is_rough)
 
     def _excuse(self) -> str:
-        """A relation between its names, another logarithm or degrees, under which the link holds."""
+        """A relation between its names, another logarithm, an indicator or degrees, under which the link holds."""
         for relation in self._ties():
             if self._limit or self._holds_where_zero(relation):
                 return "it may rest on an equation nearby"
@@ -296,8 +296,18 @@ class Evidence:
                 )
                 if set(self._statuses(left, right, self._points)) - {"open"} == {"holds"}:
                     return f"it holds for logarithms to the base {base}"
+        for name, pair in itertools.product(self._capitals if self._limit is None else (), ((0, 1), (-1, 1))):
+            points = [{**point, name: fmpq(value)} for point in self._points[:1] for value in pair]
+            if set(self._statuses(self._left, self._right, points)) == {"holds"} and len(self._reading.symbols) > 1:
+                return f"it holds if {name} takes only the values {pair[0]} and {pair[1]}"
         angles = (node.args[0] for node in (self._left - self._right).atoms(sp.sin, sp.cos, sp.tan))
         return "its angles may be in degrees" if any(angle.as_coeff_Add()[0] >= 10 for angle in angles) else ""
+
+    @property
+    def _capitals(self) -> list[str]:
+        """The names that may be those of random variables."""
+        names = (s.name for s in self._reading.symbols if not is_atom(s.name))
+        return sorted(name for name in names if name[0].isupper() and name not in self._domain.whole)
 
     def _holds_where_zero(self, relation: sp.Expr) -> bool:
         """Whether it holds on a branch of the equation's solutions, or cannot be tried there."""

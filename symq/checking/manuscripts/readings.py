@@ -18,6 +18,7 @@ from symq.checking.sides import Formula, formula_of, limit_of
 from symq.checking.values import Values
 from symq.errors import InputError
 from symq.parsing.latex.atoms import Opaque, is_atom, named
+from symq.parsing.latex.explicit import explicit
 from symq.parsing.latex.meaning import Meaning, symbol, unfolded
 from symq.parsing.latex.nodes import BigO
 from symq.parsing.latex.scope import Scope
@@ -51,6 +52,12 @@ class Reading:
     @property
     def is_asymptotic(self) -> bool:
         return self.right.relation in ("~", "->") or any(value.has(BigO) for value in self.values)
+
+    @property
+    def as_text(self) -> str:
+        return f" {self.right.relation} ".join(
+            "lim " * bool(side.limit) + explicit(side.tree, self.scope) for side in (self.left, self.right)
+        )
 
     def limit(self) -> Limit | None:
         """The one that the text states."""

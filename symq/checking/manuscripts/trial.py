@@ -228,8 +228,7 @@ class _Trial:
             left, right = replace(right, relation=""), replace(left, relation=MIRRORED.get(relation, relation))
         is_identity = relation == "=" and not left.limit and not (left.value - right.value).has(sp.nan, sp.oo, BigO)
         if is_identity and is_zero(left.value - right.value):
-            left, right, conditions = left, replace(right), []
-            right.value = left.value
+            return Verdict("proved", "the difference simplifies to 0", read_as=reading.as_text)
         limit = limit if reading.is_asymptotic else None
         if limit and limit.point.is_infinite and limit.variable.name in COUNTING_LETTERS:
             conditions = [*conditions, sp.Contains(limit.variable, sp.S.Integers)]
@@ -254,16 +253,14 @@ class _Trial:
             return skipped(q.APPROXIMATE)
         if verdict.verdict == "undecided" and atoms_of(reading.values) and "time limit" not in verdict.reason:
             return skipped(q.UNKNOWN)
+        verdict = replace(verdict, read_as=reading.as_text) if is_reversed else verdict
         if is_reversed and verdict.verdict == "wrong":
             sides = {"left side": "right side", "right side": "left side"}
             reason, hint = (
                 re.sub("|".join(sides), lambda m: sides[m[0]], t) for t in (verdict.reason, verdict.hint or "")
             )
             verdict = replace(verdict, reason=reason, hint=hint or None)
-        return replace(
-            verdict,
-            reason=verdict.reason.replace("the two sides are the same formula", "the difference simplifies to 0"),
-        )
+        return verdict
 
 
 def _restates(reading: Reading) -> bool:

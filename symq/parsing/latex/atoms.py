@@ -12,7 +12,8 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from symq.calculus.budget import attempt
-from symq.calculus.nodes import Implicit, subexpressions, substitute
+from symq.calculus.nodes import Binding, Implicit, subexpressions, substitute
+from symq.laws.generic import OfGeneric
 from symq.results.text import text
 
 HOLE = "#"
@@ -54,12 +55,17 @@ class Opaque(Implicit):
         return printer._print(sp.Symbol(text(self))) + (f"^{{{exp}}}" if exp else "")
 
 
+_ATOMS = (Opaque, OfGeneric)
+
+
 def expectation(
     body: sp.Expr, is_constant: Callable[[sp.Symbol], bool], mean_of: Callable[[sp.Expr], sp.Expr]
 ) -> sp.Expr:
     """The mean of the body, as a sum of constants times means of what is random."""
 
     def is_random(part: sp.Basic) -> bool:
+        if isinstance(part, OfGeneric):
+            return False
         if isinstance(part, Opaque) and is_operator(part.template) and "|" not in part.template:
             return False
         if isinstance(part, Opaque) and part.template[0].isupper():
@@ -75,13 +81,15 @@ def expectation(
 
 def named(expr: Any) -> Any:
     """The expression with a parameter for each atom, and for each sum or integral over an atom."""
-    if not expr.has(Opaque):
+    if not expr.has(*_ATOMS):
         return expr
+    if isinstance(expr, OfGeneric) or (isinstance(expr, Binding) and expr.function.has(*_ATOMS)):
+        return sp.Symbol(text(expr), real=True)
     if isinstance(expr, Opaque):
         return sp.Symbol(expr.filled(lambda argument: text(named(_multiplied_out(argument)))), real=True)
     if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
         bound = set(expr.variables)
-        if any(isinstance(node, Opaque) and node.free_symbols & bound for node in subexpressions(expr.function)):
+        if any(isinstance(node, _ATOMS) and node.free_symbols & bound for node in subexpressions(expr.function)):
             return _named_loop(expr)
     arguments = [named(argument) for argument in expr.args]
     return expr.func(*arguments)

@@ -19,6 +19,7 @@ from symq.numerics.evaluate import precision
 from symq.numerics.program import Program
 from symq.parsing import functions
 from symq.parsing.latex.atoms import HOLE, Opaque, expectation
+from symq.parsing.latex.generic_atoms import of_generic
 from symq.parsing.latex.nodes import BigO, BigTheta, LittleO, OddRoot, PowerOfTen
 from symq.parsing.latex.progressions import as_series
 from symq.parsing.latex.scope import Name, Scope
@@ -137,13 +138,18 @@ class Meaning:
     def _atom(self, tree: Tree) -> sp.Expr:
         name, template = tree.data
         head, indices = self._with_open_indices(name) if name else ("", [])
-        return Opaque(head + template, *indices, *self._parts(tree))
+        return of_generic(Opaque(head + template, *indices, *self._parts(tree)), self.scope.laws)
 
     def _mean(self, tree: Tree) -> sp.Expr:
         (template, place), parts = tree.data, self._parts(tree)
         body = unfolded(parts[place], self.scope.definitions)
 
+        def mean_of(part: sp.Expr) -> sp.Expr:
+            return of_generic(Opaque(template, *parts[:place], part, *parts[place + 1 :]), self.scope.laws)
+
         def is_constant(name: sp.Symbol) -> bool:
+            if name.name in self.scope.laws:
+                return False
             return (
                 name.is_Dummy
                 or name.name in self.scope.constants
@@ -151,7 +157,7 @@ class Meaning:
                 and name.name[0].islower()
             )
 
-        return expectation(body, is_constant, lambda part: Opaque(template, *parts[:place], part, *parts[place + 1 :]))
+        return expectation(body, is_constant, mean_of)
 
     def _dots(self, tree: Tree) -> sp.Expr:
         (count, operation), outer = tree.data, self._bound

@@ -57,6 +57,8 @@ class Scope:
     """The names that stand bare somewhere, and so multiply a bracket. With None, every name does."""
     constants: frozenset[str] = frozenset()
     """The names that may be taken out of a mean."""
+    laws: frozenset[str] = frozenset()
+    """The names of the result's generic laws."""
     counts: Mapping[str, int] = field(default_factory=dict)
     """Whole numbers in place of some names, also in indices, so that x_1 + ... + x_n can be written out."""
     is_lenient: bool = False
