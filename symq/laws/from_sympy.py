@@ -36,7 +36,13 @@ _SAME_LAWS = {
 
 
 def from_sympy(rv: Any) -> Law:
-    """The law of a sympy.stats variable, or of a linear combination of independent ones."""
+    """The law of a sympy.stats variable, or of a linear combination of independent ones.
+
+    >>> import symq as sq
+    >>> from sympy import stats
+    >>> sq.from_sympy(stats.Exponential("X", 2)).mean().expr
+    1/2
+    """
     from sympy.stats.rv import random_symbols
 
     variables = sorted(random_symbols(rv), key=str) if isinstance(rv, sp.Expr) else []

@@ -21,7 +21,13 @@ from symq.results.steps import Equation
 
 
 def legendre(f: Any, x: Any, y: Any, low: Any = -sp.oo, high: Any = sp.oo) -> Result:
-    """The supremum of x*y - f over low < x < high. A function that is not convex between its kinks is refused."""
+    """The supremum of x*y - f over low < x < high. A function that is not convex between its kinks is refused.
+
+    >>> import symq as sq
+    >>> x, y = sq.parameters("x y")
+    >>> sq.legendre(x**2, x, y).expr
+    y**2/4
+    """
     x = symbol(x, "the variable of legendre")
     d = Derivation(None, "legendre", f=f, x=x, y=y, low=low, high=high)
     f, y, low, high = map(d.argument, ("f", "y", "low", "high"))

@@ -25,7 +25,13 @@ class LevyProcess(Process):
         raise NotImplementedError
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao", order: int = 0) -> Result:
-        """P(A(n) >= n*a) for the input in a time n. The methods are those of a law's `sum_tail`."""
+        """P(A(n) >= n*a) for the input in a time n. The methods are those of a law's `sum_tail`.
+
+        >>> import symq as sq
+        >>> t = sq.parameters("t")
+        >>> sq.Brownian(0, 1).sum_tail(t, 2, "chernoff").expr
+        exp(-2*t)
+        """
         return OPERATIONS["sum_tail"](self, n, a, method, order)
 
 

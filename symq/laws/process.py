@@ -55,27 +55,57 @@ class Process(Declared):
         return self._kth_cumulant(order)
 
     def mean(self) -> Result:
-        """The mean, per unit of time for a process."""
+        """The mean, per unit of time for a process.
+
+        >>> import symq as sq
+        >>> a, mu = sq.parameters("a mu")
+        >>> sq.Gamma(a, mu).mean().expr
+        a/mu
+        """
         return self._cumulant_result(self._derive("mean"), 1, self._labels[0])
 
     def variance(self) -> Result:
-        """The variance; for a process, its rate of growth."""
+        """The variance; for a process, its rate of growth.
+
+        >>> import symq as sq
+        >>> a, mu = sq.parameters("a mu")
+        >>> sq.Gamma(a, mu).variance().expr
+        a/mu**2
+        """
         return self._cumulant_result(self._derive("variance"), 2, self._labels[1])
 
     def cumulant(self, k: Any) -> Result:
-        """The cumulant of order k."""
+        """The cumulant of order k.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> sq.Exponential(mu).cumulant(3).expr
+        2/mu**3
+        """
         limits.within(k := whole(k, "the order of a cumulant", 1), limits.SERIES_ORDER, "the order of a cumulant")
         return self._cumulant_result(self._derive("cumulant", k=k), k, letter(f"kappa_{k}"))
 
     def cgf(self, theta: Any) -> Result:
-        """log E exp(theta X), per unit of time for a process; oo outside its domain."""
+        """log E exp(theta X), per unit of time for a process; oo outside its domain.
+
+        >>> import symq as sq
+        >>> theta, m = sq.parameters("theta m")
+        >>> sq.Poisson(m).cgf(theta).expr
+        m*(exp(theta) - 1)
+        """
         d = self._derive("cgf", theta=theta)
         theta = d.argument("theta")
         self._state_cumulant(d)
         return d.result(applied("Lambda", theta), self._cumulant.at(theta, d.facts), title="Cumulant function")
 
     def rate_function(self, a: Any) -> Result:
-        """The Legendre transform of the cumulant function, on the whole real line."""
+        """The Legendre transform of the cumulant function, on the whole real line.
+
+        >>> import symq as sq
+        >>> a = sq.parameters("a")
+        >>> sq.Normal(0, 1).rate_function(a).expr
+        a**2/2
+        """
         d = self._derive("rate_function", a=a)
         a = d.argument("a")
         self._state_cumulant(d)
@@ -88,7 +118,13 @@ class Process(Declared):
         return d.result(applied("I", a), value, expand=partial(expanded_conjugate, self._cumulant, a))
 
     def effective_bandwidth(self, theta: Any) -> Result:
-        """cgf(theta)/theta: the capacity at which a queue fed by this input has decay rate theta."""
+        """cgf(theta)/theta: the capacity at which a queue fed by this input has decay rate theta.
+
+        >>> import symq as sq
+        >>> theta, m = sq.parameters("theta m")
+        >>> sq.Brownian(m, 2).effective_bandwidth(theta).expr
+        m + 2*theta
+        """
         d = self._derive("effective_bandwidth", theta=theta)
         theta = d.argument("theta")
         d.require(theta > 0, "an effective bandwidth needs a positive theta")

@@ -52,6 +52,12 @@ class Report:
 
         For a result, `at` is a mapping of values, or a list of them, at which it is evaluated. With `evidence`, it is
         compared there with independent routes.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> _ = report.add(sq.Exponential(2).mean())
+        >>> "Mean" in report.latex()
+        True
         """
         added: list[Any]
         if isinstance(item, Result | sp.Expr):
@@ -75,17 +81,38 @@ class Report:
         return self
 
     def section(self, title: str) -> "Report":
-        """Start a section. Results that follow become its subsections."""
+        """Start a section. Results that follow become its subsections.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> _ = report.section("Light tails")
+        >>> "{Light tails}" in report.latex()
+        True
+        """
         return self._with(blocks.Heading(str(title)))
 
     def text(self, prose: str, **formulas: Any) -> "Report":
-        """A paragraph. With keywords, each {name} in it is replaced by that formula, result, or mapping of values."""
+        """A paragraph. With keywords, each {name} in it is replaced by that formula, result, or mapping of values.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> _ = report.text("The rate is {rate}.", rate=2)
+        >>> "The rate is" in report.latex()
+        True
+        """
         return self._with(_prose(prose, formulas))
 
     def table(
         self, columns: Sequence[Any], rows: Sequence[Sequence[Any]], caption: str = "", digits: int = 6
     ) -> "Report":
-        """A table whose cells are text, numbers, formulas, laws or results."""
+        """A table whose cells are text, numbers, formulas, laws or results.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> _ = report.table(["Rate", "Mean"], [[2, sq.Exponential(2).mean()]])
+        >>> "Rate" in report.latex()
+        True
+        """
         columns, rows = list(columns), [list(row) for row in rows]
         if not columns or any(len(row) != len(columns) for row in rows):
             raise InputError("each row of a table needs one cell for each column")
@@ -124,13 +151,25 @@ class Report:
         return self._with(blocks.Figure(list(curves), caption, xlabel, ylabel, xlog, ylog))
 
     def latex(self, template: str | PathLike[str] | None = None, fragment: bool = False) -> str:
-        """The LaTeX source. A `fragment` has no preamble, and can be \\input into a paper."""
+        """The LaTeX source. A `fragment` has no preamble, and can be \\input into a paper.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> "documentclass" in report.latex(), "documentclass" in report.latex(fragment=True)
+        (True, False)
+        """
         own = "fragment.tex.j2" if fragment else "report.tex.j2"
         prefix = _label_prefix(self.title) if fragment else ""
         return rendering.as_tex(self._document(), Path(template) if template else own, prefix or "symq")
 
     def html(self, template: str | PathLike[str] | None = None) -> str:
-        """One self-contained page, which needs neither TeX nor a network."""
+        """One self-contained page, which needs neither TeX nor a network.
+
+        >>> import symq as sq
+        >>> report = sq.Report("Means")
+        >>> "<title>Means</title>" in report.html()
+        True
+        """
         return rendering.as_html(self._document(), Path(template) if template else "report.html.j2")
 
     def write(

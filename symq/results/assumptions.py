@@ -21,7 +21,12 @@ _assumed: ContextVar[tuple[Boolean, ...]] = ContextVar("assumed", default=())
 
 
 def parameters(names: str) -> Any:
-    """Real symbols, from names separated by spaces or commas: one symbol for one name, else a tuple."""
+    """Real symbols, from names separated by spaces or commas: one symbol for one name, else a tuple.
+
+    >>> import symq as sq
+    >>> sq.parameters("lambda mu")
+    (lambda, mu)
+    """
     if not isinstance(names, str) or not (words := names.replace(",", " ").split()):
         raise InputError('parameters takes names in one string, such as "lambda mu"')
     symbols = tuple(map(parameter, words))
@@ -40,7 +45,14 @@ def spelt_out(name: str) -> str:
 
 @contextmanager
 def assuming(*conditions: Any) -> Iterator[None]:
-    """Within the block, models and results take these conditions as given, and record them."""
+    """Within the block, models and results take these conditions as given, and record them.
+
+    >>> import symq as sq
+    >>> a = sq.parameters("a")
+    >>> with sq.assuming(a > 2):
+    ...     sq.Lomax(a, 1).mean().expr
+    1/(a - 1)
+    """
     token = _assumed.set((*_assumed.get(), *(part for c in conditions for part in conjuncts(_condition(c)))))
     try:
         yield

@@ -27,7 +27,13 @@ class Expansion(Result):
         self._terms = dict(terms)
 
     def coefficient(self, power: int) -> Result:
-        """The coefficient of parameter**power."""
+        """The coefficient of parameter**power.
+
+        >>> import symq as sq
+        >>> a = sq.parameters("a")
+        >>> sq.Exponential(1 + a).variance().series(a, 3).coefficient(2).unfolded()
+        3
+        """
         if not (k := exact(power)).is_Integer or k > self.order:
             raise InputError(f"this expansion has coefficients through order {self.order}, not of order {k}")
         record, term = self._record, self._terms.get(int(k), sp.S.Zero)

@@ -110,11 +110,24 @@ class Result:
         return is_closed_form(self.expr, *self._definitions_of(self.expr).values())
 
     def unfolded(self) -> sp.Expr:
-        """The formula in the parameters alone, as a SymPy expression."""
+        """The formula in the parameters alone, as a SymPy expression.
+
+        >>> import symq as sq
+        >>> a = sq.parameters("a")
+        >>> sq.Queue(sq.Exponential(1), sq.Deterministic(a)).waiting().mean().unfolded()
+        a**2/(2*(1 - a))
+        """
         return unfold(self.expr, self._record.definitions)
 
     def evaluate(self, values: Mapping[Any, Any] | None = None, digits: int = 15, **named: Any) -> sp.Expr:
-        """A SymPy Float whose digits are all right, an exact 0, or oo. A failed condition is an error."""
+        """A SymPy Float whose digits are all right, an exact 0, or oo. A failed condition is an error.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.evaluate(mu=3, digits=20)
+        0.33333333333333333333
+        """
         limits.within(digits := whole(digits, "the number of digits", 1), limits.DIGITS, "the number of digits")
         laws, numbers = laws_apart(bind(values, named))
         if laws:
@@ -126,33 +139,72 @@ class Result:
         """A vectorised, real NumPy function of these parameters; with `log`, of the result's logarithm.
 
         Where a condition fails it raises an error, or gives nan if `invalid` is "nan".
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.lambdify(mu)([1, 2, 4]).tolist()
+        [1.0, 0.5, 0.25]
         """
         return _from_above("Lambdified")(self, arguments, log, invalid)
 
     def subs(self, *pairs: Any, **named: Any) -> Any:
-        """The result with values or expressions for some parameters: a mapping, `old, new`, or keywords."""
+        """The result with values or expressions for some parameters: a mapping, `old, new`, or keywords.
+
+        >>> import symq as sq
+        >>> a, mu = sq.parameters("a mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.subs(mu, 2 * a).expr
+        1/(2*a)
+        """
         if len(pairs) > 2:
             raise InputError("subs takes a mapping, or one parameter and its value")
         values = bind([pairs] if len(pairs) == 2 else pairs[0] if pairs else None, named)
         return self._substituted(values)
 
     def diff(self, parameter: Any, order: int = 1) -> "Result":
-        """A derivative with respect to a parameter, also through roots, eigenvalues and integrals."""
+        """A derivative with respect to a parameter, also through roots, eigenvalues and integrals.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.diff(mu).expr
+        -1/mu**2
+        """
         return _from_above("derivative")(self, self._symbol(parameter), whole(order, "the order of a derivative"))
 
     def series(self, parameter: Any, order: int) -> "Expansion":
-        """The expansion around parameter = 0, through this order."""
+        """The expansion around parameter = 0, through this order.
+
+        >>> import symq as sq
+        >>> a = sq.parameters("a")
+        >>> sq.Exponential(1 + a).mean().series(a, 2).unfolded()
+        a**2 - a + 1
+        """
         limits.within(order := whole(order, "the order of a series"), limits.SERIES_ORDER, "the order of a series")
         symbol, own = self._symbol(parameter), self._record.expand
         return (own and own(self, symbol, order)) or _from_above("expanded")(self, symbol, order)
 
     def latex(self, definitions: bool = True, symbols: Mapping[Any, str] | None = None) -> str:
-        """The formula, followed by its definitions. `symbols` gives your own LaTeX for some names."""
+        """The formula, followed by its definitions. `symbols` gives your own LaTeX for some names.
+
+        >>> import symq as sq
+        >>> m = sq.parameters("m")
+        >>> print(sq.Poisson(m).moment(2).latex())
+        m (1 + m)
+        """
         own = {name_of(key): value for key, value in (symbols or {}).items()}
         return views.as_latex(self, definitions, own)
 
     def check(self, claim: Any, **options: Any) -> Any:
-        """A verdict on a formula derived by hand: LaTeX, plain text or a SymPy expression."""
+        """A verdict on a formula derived by hand: LaTeX, plain text or a SymPy expression.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.check("1/mu").verdict
+        'proved'
+        """
         return _from_above("check")(self, claim, **options)
 
     def plot(self, parameter: Any = None, low: Any = 0, high: Any = 1, at: Any = None, **options: Any) -> Any:
@@ -160,7 +212,14 @@ class Result:
         return _from_above("plot")(self, parameter, low, high, at, **options)
 
     def evidence(self, values: Mapping[Any, Any] | None = None, **options: Any) -> Any:
-        """Compare the result, at given values, with routes that do not share its derivation."""
+        """Compare the result, at given values, with routes that do not share its derivation.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.evidence(mu=2).disagrees
+        False
+        """
         return _from_above("evidence")(self, values, **options)
 
     @fitted

@@ -26,6 +26,11 @@ def tauberian(expr: Any, variable: Any, other: Any, given: str = "transform") ->
 
     A tail gives the first term of the transform that is not in its Taylor series. A function that grows, or a
     transform that is unbounded at 0, is taken to be that of a measure with infinite mass.
+
+    >>> import symq as sq
+    >>> x, s = sq.parameters("x s")
+    >>> sq.tauberian(1 / (1 + s**0.5), s, x).expr
+    1/(sqrt(pi)*sqrt(x))
     """
     given = choice("given", given, ("transform", "tail"))
     variable = symbol(variable, "the variable of tauberian")

@@ -57,20 +57,46 @@ class MGInfinity(Process):
         self._require(self._duration._has_moment(1), "the duration of MGInfinity must have a finite mean")
 
     def mean(self, t: Any = None, start: str = "stationary") -> Result:
-        """E A(t); without t, the load."""
+        """E A(t); without t, the load.
+
+        >>> import symq as sq
+        >>> t = sq.parameters("t")
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.mean(t).expr
+        t
+        """
         return super().mean() if _is_long_run(t, start) else self._finite_cumulant("mean", 1, t, start)
 
     def variance(self, t: Any = None, start: str = "stationary") -> Result:
-        """Var A(t); without t, its rate of growth."""
+        """Var A(t); without t, its rate of growth.
+
+        >>> import symq as sq
+        >>> t = sq.parameters("t")
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.variance(t).expr
+        2*t - 2 + 2*exp(-t)
+        """
         return super().variance() if _is_long_run(t, start) else self._finite_cumulant("variance", 2, t, start)
 
     def cumulant(self, k: Any, t: Any = None, start: str = "stationary") -> Result:
-        """The cumulant of order k of A(t); without t, its rate of growth."""
+        """The cumulant of order k of A(t); without t, its rate of growth.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.cumulant(3).expr
+        6
+        """
         limits.within(k := whole(k, "the order of a cumulant", 1), limits.SERIES_ORDER, "the order of a cumulant")
         return super().cumulant(k) if _is_long_run(t, start) else self._finite_cumulant("cumulant", k, t, start, k=k)
 
     def cgf(self, theta: Any, t: Any = None, start: str = "stationary") -> Result:
-        """log E exp(theta A(t)), which is finite for every theta; without t, its rate of growth."""
+        """log E exp(theta A(t)), which is finite for every theta; without t, its rate of growth.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.cgf(0.5).expr
+        1
+        """
         if _is_long_run(t, start):
             return super().cgf(theta)
         d = self._derive("cgf", theta=theta, t=t, start=start)
@@ -83,20 +109,38 @@ class MGInfinity(Process):
         return d.result(applied("K", theta), value, title="Cumulant function of A(t)")
 
     def rate_function(self, a: Any) -> Result:
-        """The decay rate in t of the probability that A(t)/t is near a."""
+        """The decay rate in t of the probability that A(t)/t is near a.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.rate_function(4).expr
+        1
+        """
         d = self._derive("rate_function", a=a)
         if not d.facts.decide(d.argument("a") <= self._mean):
             require_light_tail(d, self._duration._cumulant, "the duration", HEAVY_INSTEAD)
         return super().rate_function(a)
 
     def tail_constant(self, a: Any, start: str = "stationary") -> Result:
-        """C in P(A(t)/t > a) ~ C exp(-t I(a))/sqrt(t). For durations on a lattice, C oscillates around this mean."""
+        """C in P(A(t)/t > a) ~ C exp(-t I(a))/sqrt(t). For durations on a lattice, C oscillates around this mean.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.tail_constant(4).unfolded()
+        sqrt(2)*exp(-1)/(4*sqrt(pi))
+        """
         d, long_window = self._long_window("tail_constant", a, start)
         value = long_window.instantaneous_constant() * sp.exp(long_window.edge_term())
         return self._averaged(d, long_window, value)
 
     def instantaneous_ratio(self, a: Any, start: str = "stationary") -> Result:
-        """The limit of P(A(t)/t > a) over the same tail for sessions that bring their work at once."""
+        """The limit of P(A(t)/t > a) over the same tail for sessions that bring their work at once.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.instantaneous_ratio(4).unfolded()
+        exp(-1)
+        """
         d, long_window = self._long_window("instantaneous_ratio", a, start)
         if long_window.span:
             raise HypothesisError("for durations on a lattice the ratio oscillates; tail(a, t) has the periodic factor")
@@ -105,7 +149,14 @@ class MGInfinity(Process):
         return d.result(letter("R"), value, title="Ratio to instantaneous input")
 
     def tail(self, a: Any, t: Any, method: str = "large_t", start: str = "stationary") -> Result:
-        """P(A(t)/t > a): by "large_t", "large_load", "normal" or "exact"."""
+        """P(A(t)/t > a): by "large_t", "large_load", "normal" or "exact".
+
+        >>> import symq as sq
+        >>> t = sq.parameters("t")
+        >>> load = sq.MGInfinity(1, sq.Exponential(1))
+        >>> load.tail(4, t).unfolded()
+        sqrt(2)*exp(-t - 1)/(4*sqrt(pi)*sqrt(t))
+        """
         method, start = choice("the method", method, _METHODS), choice("the start", start, _STARTS)
         d = self._derive("tail", a=a, t=t, method=method, start=start)
         a, window = _level(d), self._window(d, start)
@@ -136,7 +187,13 @@ class MGInfinity(Process):
         return d.result(label, value, title="Normal approximation", relation="≈")
 
     def tail_index(self, a: Any) -> Result:
-        """A heuristic, for regularly varying durations: P(A(t)/t > a) falls like t to the power of minus this."""
+        """A heuristic, for regularly varying durations: P(A(t)/t > a) falls like t to the power of minus this.
+
+        >>> import symq as sq
+        >>> load = sq.MGInfinity(1, sq.Lomax(3, 2))
+        >>> load.tail_index(1.5).expr
+        2
+        """
         d = self._derive("tail_index", a=a)
         a, tail = _level(d), tail_of(self._duration, d.facts)
         if not tail.is_regularly_varying:

@@ -69,19 +69,47 @@ class Network(Declared):
         return _name(name) in self._order
 
     def loads(self) -> dict[str, Result]:
-        """The load of every node, upstream first."""
+        """The load of every node, upstream first.
+
+        >>> import symq as sq
+        >>> services = {"a": sq.Exponential(3), "b": sq.Exponential(2)}
+        >>> network = sq.Network({"a": sq.Exponential(1)}, services, {"a": "b"})
+        >>> network.loads()["b"].expr
+        1/2
+        """
         return {node: self[node].load() for node in self}
 
     def waiting_decays(self) -> dict[str, Result]:
-        """The decay rate of the waiting time at every node, upstream first."""
+        """The decay rate of the waiting time at every node, upstream first.
+
+        >>> import symq as sq
+        >>> services = {"a": sq.Exponential(3), "b": sq.Exponential(2)}
+        >>> network = sq.Network({"a": sq.Exponential(1)}, services, {"a": "b"})
+        >>> network.waiting_decays()["b"].expr
+        1
+        """
         return {node: self[node].waiting_decay() for node in self}
 
     def queue_length_decays(self) -> dict[str, Result]:
-        """The decay rate of the queue length at every node, upstream first."""
+        """The decay rate of the queue length at every node, upstream first.
+
+        >>> import symq as sq
+        >>> services = {"a": sq.Exponential(3), "b": sq.Exponential(2)}
+        >>> network = sq.Network({"a": sq.Exponential(1)}, services, {"a": "b"})
+        >>> network.queue_length_decays()["b"].expr
+        log(2)
+        """
         return {node: self[node].queue_length_decay() for node in self}
 
     def bottleneck(self, by: str = "waiting", at: Mapping[Any, Any] | None = None) -> str:
-        """The node with the least decay rate of "waiting" or "queue_length", or the most "load"; the first, if tied."""
+        """The node with the least decay rate of "waiting" or "queue_length", or the most "load"; the first, if tied.
+
+        >>> import symq as sq
+        >>> services = {"a": sq.Exponential(3), "b": sq.Exponential(2)}
+        >>> network = sq.Network({"a": sq.Exponential(1)}, services, {"a": "b"})
+        >>> network.bottleneck()
+        'b'
+        """
         measures = {"waiting": self.waiting_decays, "queue_length": self.queue_length_decays, "load": self.loads}
         results = measures[choice("the measure of a bottleneck", by, tuple(measures))]()
         if free := sorted({s.name for r in results.values() for s in r._parameters_of(r.expr)} - set(bind(at))):

@@ -37,7 +37,14 @@ class MulticlassPS(Declared):
         self._require(self._load < 1, "the queue must be stable, with a total load below 1")
 
     def sojourn_tail(self, x: Any, job_class: int = 0) -> Result:
-        """The asymptote of P(S > x) for one class, counted from 0. Heavier classes matter only by their load."""
+        """The asymptote of P(S > x) for one class, counted from 0. Heavier classes matter only by their load.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> system = sq.MulticlassPS([0.5, 0.25], [sq.Lomax(2.5, 1.5), sq.Exponential(1)])
+        >>> system.sojourn_tail(x, 0).unfolded()
+        36*sqrt(6)/x**(5/2)
+        """
         d = self._derive("sojourn_tail", x=x, job_class=job_class)
         x, (law, name), spare = d.argument("x"), self._class(job_class), self._spare(d)
         d.require(x > 0, "x must be positive")
@@ -56,14 +63,26 @@ class MulticlassPS(Declared):
         return d.result(exceeds(f"S_{name}", x), value, title="Sojourn-time tail", relation="~", limit=x)
 
     def mean_sojourn(self, job_class: int = 0) -> Result:
-        """The mean sojourn time of one class."""
+        """The mean sojourn time of one class.
+
+        >>> import symq as sq
+        >>> system = sq.MulticlassPS([0.5, 0.25], [sq.Lomax(2.5, 1.5), sq.Exponential(1)])
+        >>> system.mean_sojourn(1).unfolded()
+        4
+        """
         d = self._derive("mean_sojourn", job_class=job_class)
         (law, name), spare = self._class(job_class), self._spare(d)
         d.step("On average a job stays for its size over {spare}.", spare=spare, source=ZWART.at("Corollary 3.3.1"))
         return d.result(expectation(letter(f"S_{name}")), d.tidy(law._mean / spare))
 
     def heavy_traffic_limit(self, x: Any, job_class: int = 0) -> Result:
-        """The limit of P((1 - rho) S > x) for one class, as the total load rho rises to 1."""
+        """The limit of P((1 - rho) S > x) for one class, as the total load rho rises to 1.
+
+        >>> import symq as sq
+        >>> system = sq.MulticlassPS([0.5, 0.25], [sq.Lomax(2.5, 1.5), sq.Exponential(1)])
+        >>> system.heavy_traffic_limit(1, 1).evaluate(digits=5)
+        0.27973
+        """
         d = self._derive("heavy_traffic_limit", x=x, job_class=job_class)
         x, (law, name) = d.argument("x"), self._class(job_class)
         d.require(x > 0, "x must be positive")

@@ -63,7 +63,13 @@ class Departures(Stream):
             self._require(edge > 0, f"the departure stream of {queue._called} needs service with an exponential moment")
 
     def build_up_threshold(self) -> Result:
-        """A burst with a mean interdeparture time below this most likely starts with a long queue; above it, not."""
+        """A burst with a mean interdeparture time below this most likely starts with a long queue; above it, not.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.departures().build_up_threshold().expr
+        1/2
+        """
         d = self._derive("build_up_threshold")
         rate = decay.waiting_decay(d, self._arrivals, self._service)
         d.require(self._builds_up, "the queue must be able to build up")

@@ -47,7 +47,13 @@ class HeterogeneousMG2(Declared):
         self._require((served < self._rate) & (served > self._rate - self._mu), reason)
 
     def waiting_tail(self, x: Any) -> Result:
-        """The asymptote of P(W > x): a power if the exponential server cannot cope alone, and else semi-exponential."""
+        """The asymptote of P(W > x): a power if the exponential server cannot cope alone, and else semi-exponential.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> sq.HeterogeneousMG2(1.25, 1, sq.Lomax(2.5, 1.5)).waiting_tail(x).expr
+        sqrt(30)*P_2/(25*x**(3/2))
+        """
         d = self._derive("waiting_tail", x=x)
         x, rate, mu, busy = d.argument("x"), self._rate, self._mu, self._busy
         d.require(x > 0, "x must be positive")

@@ -46,12 +46,23 @@ _RANDOM = step(
 
 
 def merge(*streams: Any) -> "Merge":
-    """The superposition of independent streams."""
+    """The superposition of independent streams.
+
+    >>> import symq as sq
+    >>> stream = sq.merge(sq.Exponential(1), sq.Exponential(2))
+    >>> stream.mean().expr
+    1/3
+    """
     return Merge(streams[0] if len(streams) == 1 and isinstance(streams[0], list | tuple) else streams)
 
 
 def split(stream: Any, p: Any, routing: str = "deterministic") -> "Split":
-    """The substream with a fraction p of the customers, picked evenly or, with routing="random", by coin tosses."""
+    """The substream with a fraction p of the customers, picked evenly or, with routing="random", by coin tosses.
+
+    >>> import symq as sq
+    >>> sq.split(sq.Exponential(3), 0.5).mean().expr
+    2/3
+    """
     return Split(stream, p, routing)
 
 

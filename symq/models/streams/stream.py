@@ -54,13 +54,25 @@ class Stream(Declared):
     _mean: sp.Expr
 
     def mean(self) -> Result:
-        """The mean interarrival time."""
+        """The mean interarrival time.
+
+        >>> import symq as sq
+        >>> stream = sq.merge(sq.Exponential(1), sq.Exponential(2))
+        >>> stream.mean().expr
+        1/3
+        """
         d = self._derive("mean")
         d.step("A queue keeps the arrival rate, merging adds rates, and splitting takes a fraction.")
         return d.result(letter("m"), self._mean, title="Mean interarrival time")
 
     def cgf(self, theta: Any) -> Result:
-        """The limit of log E exp(theta S_n)/n for the sum S_n of n interarrival times, for theta <= 0."""
+        """The limit of log E exp(theta S_n)/n for the sum S_n of n interarrival times, for theta <= 0.
+
+        >>> import symq as sq
+        >>> stream = sq.merge(sq.Exponential(1), sq.Exponential(2))
+        >>> stream.cgf(-1).expr
+        -log(4/3)
+        """
         d = self._derive("cgf", theta=theta)
         theta = d.argument("theta")
         d.require(theta <= 0, "the cumulant function of a stream is known for theta <= 0 only")
@@ -69,7 +81,13 @@ class Stream(Declared):
         return d.result(applied(f"Lambda_{self._letter}", theta), value, title="Cumulant function")
 
     def rate_function(self, a: Any) -> Result:
-        """The decay rate in n of the probability that n interarrival times sum to at most n*a; 0 above the mean."""
+        """The decay rate in n of the probability that n interarrival times sum to at most n*a; 0 above the mean.
+
+        >>> import symq as sq
+        >>> stream = sq.merge(sq.Exponential(1), sq.Exponential(2))
+        >>> stream.rate_function(0.25).expr
+        -1/4 + log(4/3)
+        """
         d = self._derive("rate_function", a=a)
         a = d.argument("a")
         d.add_steps(self._rules)
