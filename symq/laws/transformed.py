@@ -67,10 +67,10 @@ class Transformed(Law):
         if point == 0:
             upper = Edge(point, sp.S.Zero, self._mean_or_infinity())
         elif point == sp.oo:
-            upper = Edge() if high == sp.oo else Edge.asymptote(high, sp.log(self._mass_at(high, self._facts)))
+            upper = Edge() if high == sp.oo else Edge.asymptote(high, _logarithm(self._mass_at(high, self._facts)))
         else:
             upper = edge_at(self._complex_mgf, point, self._facts)
-        lower = Edge.asymptote(-low, -sp.oo if self._least_mass == 0 else sp.log(self._least_mass))
+        lower = Edge.asymptote(-low, _logarithm(self._least_mass))
         return Convex(sp.log(self._mgf), lower, upper)
 
     def _end_of_transform(self, facts: Facts) -> sp.Expr:
@@ -171,6 +171,10 @@ class Transformed(Law):
 
     def _shown_cumulant(self, order: int) -> sp.Expr:
         return shown(self._opaque_cumulants[order], self._facts)
+
+
+def _logarithm(mass: sp.Expr) -> sp.Expr:
+    return -sp.oo if mass == 0 else sp.log(mass)
 
 
 @rule.register

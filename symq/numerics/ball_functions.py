@@ -294,7 +294,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "log": log,
     "Abs": abs,
     "sign": _sign,
-    "Heaviside": lambda x: fmpq(int(x > 0)) if sign_of(x) else NAN,
+    "Heaviside": lambda x: fmpq(int(x > 0)) if sign_of(x) else arb(0.5, 0.5) if is_defined(x) else NAN,
     "DiracDelta": lambda x, order=0: ZERO if sign_of(x) else NAN,
     "floor": _floor,
     "ceiling": lambda x: -_floor(-x),

@@ -138,3 +138,12 @@ def test_an_edge_that_may_be_infinite_needs_an_assumption(build):
     with sq.assuming(sp.Eq(eps, 1)):
         rate = build(sq.Weibull(eps, 1)).rate_function(x)
     assert float(rate.evaluate({eps: 1, x: 3})) == pytest.approx(float(build(sq.Exponential(1)).rate_function(3)))
+
+
+def test_the_rate_at_the_largest_value_of_a_law_from_its_transform():
+    wedge = sq.FromTransform(2 * (sp.exp(-x) + x - 1) / x**2, x)
+    assert wedge.rate_function(1).evaluate() == sp.oo
+
+
+def test_a_derivative_where_equal_branches_of_a_maximum_meet():
+    assert sq.legendre((1 + eps) * abs(x) + x**2 / 2, x, 0).diff(eps).evaluate({eps: 0}) == 0
