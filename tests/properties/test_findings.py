@@ -147,3 +147,9 @@ def test_the_rate_at_the_largest_value_of_a_law_from_its_transform():
 
 def test_a_derivative_where_equal_branches_of_a_maximum_meet():
     assert sq.legendre((1 + eps) * abs(x) + x**2 / 2, x, 0).diff(eps).evaluate({eps: 0}) == 0
+
+
+def test_a_quantile_at_an_atom_inside_the_range():
+    # Half of the customers need no service, and a quarter neither wait nor need any; a quarter stay exactly 1.
+    sojourn = sq.Queue(sq.Exponential(1), sq.Bernoulli(0.5)).sojourn()
+    assert float(sojourn.quantile(0.5)) == 1

@@ -26,6 +26,7 @@ from symq.results.steps import Equation
 
 _LONGEST_TIDIED = 500
 _MOST_LISTED = 50
+_MOST_INNER_ATOMS = 12
 
 
 def transform(law: Distribution, s: Any) -> Result:
@@ -165,12 +166,30 @@ def _quantile(d: Derivation, law: Distribution, p: sp.Expr) -> sp.Expr:
         def crossing(here: Facts) -> sp.Expr:
             return upcrossing(1 - p - law._survival(x, here.on_interval(x, low, high)), x, low, high, here)
 
-        pauses = [(end, sp.Eq(1 - p, law._survival_anywhere(end, facts))) for end in law._pauses]
-        branches = [(low, p <= at_low), *pauses, (high, p >= below_high), (crossing, True)]
+        atoms = _inner_atoms(law)
+        pauses = [(end, sp.Eq(1 - p, law._survival_anywhere(end, facts))) for end in law._pauses if end not in atoms]
+        jumps = [(point, _jumps_over(law, point, p, facts)) for point in atoms]
+        branches = [(low, p <= at_low), *pauses, *jumps, (high, p >= below_high), (crossing, True)]
         value = cases(branches, facts, simplify=False)
     reason = "The quantile is the least level at which the distribution function reaches {p}."
     d.step(reason, Equation(applied("q", p), value), p=p)
     return value
+
+
+def _inner_atoms(law: Distribution) -> list[sp.Expr]:
+    """Where a few atoms may lie inside the range. A search would have to close in on each by bisection."""
+    points = []
+    for _, part in law._atomic_parts:
+        (low, high), lattice = part._support, part._known_lattice
+        steps = sp.S.Zero if low == high else sp.oo if lattice is None else (high - low) / lattice.span
+        if steps.is_Integer and steps < _MOST_INNER_ATOMS:
+            points += [low + k * (high - low) / max(steps, 1) for k in range(steps + 1)]
+    return [point for point in dict.fromkeys(points) if point not in law._support]
+
+
+def _jumps_over(law: Distribution, point: sp.Expr, p: sp.Expr, facts: Facts) -> sp.Basic:
+    beyond = law._survival_anywhere(point, facts)
+    return sp.And(beyond <= 1 - p, 1 - p < beyond + law._mass_at(point, facts))
 
 
 def _among_atoms(law: Distribution, p: sp.Expr, facts: Facts) -> sp.Expr | None:
