@@ -1,5 +1,6 @@
-"""Buffers from traces: `accuracy` against long runs of known sources, or `speed ROWS` of the command."""
+"""Buffers from traces: `accuracy` for known sources, `replay FILE...` for your own traces, or `speed ROWS`."""
 
+import itertools
 import os
 import sys
 import tempfile
@@ -29,15 +30,35 @@ def long_memory(generator, count, hurst=0.8):
     return (6 + np.fft.irfft(np.sqrt(spectrum) * np.fft.rfft(generator.normal(size=2 * count)))[:count]).clip(0)
 
 
+def level(work, capacity, share):
+    """Each row of work runs through the queue from empty."""
+    walk = np.cumsum(work - capacity, axis=-1)
+    return np.quantile(walk - np.minimum(np.minimum.accumulate(walk, axis=-1), 0), 1 - share)
+
+
+def replay(paths):
+    generator = np.random.default_rng(1)
+    print("copies, cases, estimate/replay and Chernoff/replay (least, median, greatest)")
+    for copies, margins in ((1, (0.3, 0.6, 1.2)), (20, (0.5, 1.5))):
+        ratios = []
+        for work in (sq.read_trace(path).work_per_slot for path in paths):
+            shifts = generator.integers(len(work), size=(LONG_RUN // len(work), copies))
+            sums = work if copies == 1 else np.array([sum(np.roll(work, k) for k in row) for row in shifts])
+            for margin, share in itertools.product(margins, (0.01, 0.001)):
+                capacity = copies * work.mean() + margin * work.std() * copies**0.5
+                found = sq.estimate(work, capacity=capacity, overflow=share, sources=copies)
+                ratios.append(np.array([found.buffer.value, found.chernoff_buffer]) / level(sums, capacity, share))
+        print(copies, len(ratios), *np.quantile(ratios, [0, 0.5, 1], axis=0).T.round(2), flush=True)
+
+
 def accuracy():
     generator = np.random.default_rng(1)
     print("source, copies, estimate/truth (10%, median, 90%), intervals that cover, misses without a warning")
     for source in (independent, short_memory, long_memory):
-        for copies, traces in ((1, 100), (20, 40)):
+        for copies, traces in ((1, 100), (20, 20)):
             total = sum(source(generator, LONG_RUN) for _ in range(copies))
             capacity = total.mean() + total.std() / 2
-            walk = np.cumsum(total - capacity)
-            truth = np.quantile(walk - np.minimum(np.minimum.accumulate(walk), 0), 1 - SHARE)
+            truth = level(total, capacity, SHARE)
             found = [sq.estimate(source(generator, SLOTS), capacity=capacity, sources=copies) for _ in range(traces)]
             ratios = np.quantile([one.buffer.value / truth for one in found], [0.1, 0.5, 0.9]).round(2)
             misses = [one for one in found if not one.buffer.low <= truth <= one.buffer.high]
@@ -66,4 +87,12 @@ def speed(rows):
 
 
 if __name__ == "__main__":
-    speed(int(sys.argv[2])) if sys.argv[1:2] == ["speed"] else accuracy()
+    match sys.argv[1:]:
+        case ["accuracy"]:
+            accuracy()
+        case ["replay", *paths] if paths:
+            replay(paths)
+        case ["speed", rows]:
+            speed(int(rows))
+        case _:
+            sys.exit(__doc__)

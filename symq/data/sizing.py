@@ -16,6 +16,7 @@ from symq.numerics.windows import Windows
 _FEWEST_SLOTS = 10
 _MOST_SOURCES = 10**9
 _LEAST_SHARE = 1e-100
+_LARGEST_AMOUNT = 1e100
 _LARGEST_MARGIN = 1.25
 _ENOUGH_EPISODES = 10
 _LONG_MEMORY = 0.7
@@ -61,8 +62,8 @@ def _amount(value: object, what: str) -> float:
         number = float(exact(value))
     except (InputError, TypeError):
         number = math.nan
-    if not 0 <= number < math.inf:
-        raise InputError(f"{what} must be a finite number that is not negative, not {value!r}")
+    if not 0 <= number <= _LARGEST_AMOUNT:
+        raise InputError(f"{what} must be a finite number from 0 to {_LARGEST_AMOUNT:g}, not {value!r}")
     return number
 
 
@@ -72,6 +73,9 @@ class Sizing:
     def __init__(self, windows: Windows, request: Request, confidence: float) -> None:
         if windows.count < _FEWEST_SLOTS:
             raise InputError(f"an estimate needs at least {_FEWEST_SLOTS} slots, not {windows.count}")
+        peak = windows.series.max()
+        if peak and not 1 / _LARGEST_AMOUNT <= peak <= _LARGEST_AMOUNT:
+            raise InputError(f"the largest work, {peak:g}, is too far from 1 for floating point; choose another unit")
         self.windows, self.request = windows, request
         self.question = question = request.question(windows.mean)
         self.envelope = Envelope(windows, request.sources, request.overflow)
@@ -109,6 +113,11 @@ class Sizing:
 
     def warnings(self) -> list[str]:
         count, request, found = self.windows.count, self.request, []
+        steps = np.diff(self.windows.series)
+        if steps.min() >= 0 and np.count_nonzero(steps) >= _FEWEST_SLOTS:
+            found.append(
+                "the work never falls from one slot to the next; if it is a running total, take its differences"
+            )
         if count * request.overflow ** (1 / request.sources) < 1:
             how = "extrapolates an exponential tail" if request.sources == 1 else "is that of its worst bursts"
             found.append(

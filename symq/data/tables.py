@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _ONE_NUMBER = re.compile(r"[+-]?(?:\d{1,3}(?:[.' ]\d{3})+|\d+)(?:,\d+)?(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[, ]\d{3})*(?:[.,]\d+)?")
 _DAMAGED = re.compile(r"[+-][.,]?\d\S*|\d*[.,]\d\S*|[+-]?inf(inity)?|nan?|n/a|null|#\S+", re.IGNORECASE)
-_ANNOTATED = re.compile(r"(\S+ |[^\w\s])?(-\d+|-?\d+[.,]\d+)( ?\S+)?")
+_ANNOTATED = re.compile(r"(\S+ |[^\w\s])?(-\d+|-?\d+[.,]\d+)( ?\S+)?|(about|approx\.?|ca\.?|[~≈<>]) ?\d+")
 _SUMMARY = re.compile(r"(grand |sub)?total|summe?|mean|average|gesamt|somme", re.IGNORECASE)
 _AFTER_CLOCK = re.compile(r":\d\d,(\d+)")
 _NONE, _SPACES = "\0", " "
@@ -76,12 +77,18 @@ class Table:
         self.header = [cell.strip() for cell in rows[start - 1][1]] if start else []
         self.top = self._without_headers(rows[start:])
         """The first piece of the data."""
+        first = self.top[0][1]
+        if self._delimiter == _SPACES and self.header and len(self.header) == len(first) - 1:
+            # The space inside a timestamp has split it, and its heading stays with the date.
+            for index in [k for k in range(1, len(first)) if looks_like_time(" ".join(first[k - 1 : k + 1]))][:1]:
+                self.header.insert(index, "")
         self._width = Counter(len(cells) for _, cells in self.top).most_common(1)[0][0]
         self._last = self.top[-4:]
 
-    def bodies(self, index: int) -> Iterator[list[Row]]:
-        """The rows of data, in pieces; once only. `index` is the column that matters most."""
-        _check_top(self._above, self.top, index, self.name)
+    def bodies(self, *columns: int) -> Iterator[list[Row]]:
+        """The rows of data, in pieces, for reading these columns; once only."""
+        for index in columns:
+            _check_top(self._above, self.top, index, self.name)
         body = self.top
         for lines in self._pieces:
             yield body
@@ -236,13 +243,21 @@ def _comma_or_none(lines: list[tuple[int, str]], name: str, has_columns: bool) -
         return _NONE
     if start:
         return "," if "," in _QUOTED.sub("", lines[start - 1][1]) else _NONE
-    if has_columns:
+    if has_columns or _counts_up([line.partition(",")[0].strip() for _, line in lines[:_SAMPLE]]):
         return ","
     number, line = lines[start]
     raise InputError(
         f"{name}, line {number}: {line.strip()!r} is one number with a decimal comma, or two columns; "
         "give the decimal option, or the column"
     )
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """In equal steps, as row numbers and the times of slots do."""
+    if len(cells) < 10 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    steps = {int(later) - int(earlier) for earlier, later in pairwise(cells)}
+    return len(steps) == 1 and min(steps) > 0
 
 
 def _rows(lines: list[tuple[int, str]], delimiter: str, name: str) -> list[Row]:

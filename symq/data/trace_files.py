@@ -32,6 +32,8 @@ def read_rows(table: Table, column: str | int | None, time: str | int | None, is
         clock = table.named(time)
     elif stamped or not may_be_times:
         clock = next(iter(stamped), None)
+    elif not is_binned and len(numeric) == 2 and numeric == ordered and work is None:
+        clock = numeric[0]  # The other column rises too, but there is no third to hold the work.
     else:
         clock = _numeric_clock(table, numeric, ordered)
     if clock is None and is_binned:
@@ -42,6 +44,8 @@ def read_rows(table: Table, column: str | int | None, time: str | int | None, is
         if len(candidates) > 1:
             raise table.undecided(candidates, "give the column to read" + ", or count the rows" * is_binned)
         work = next(iter(candidates), None)
+        if work is None:
+            _refuse_empty_column(table)
     clocks = [] if clock is None else [clock]
     if clock in stamped and clock is not None:
         # A date and its time of day may stand in two columns.
@@ -50,9 +54,16 @@ def read_rows(table: Table, column: str | int | None, time: str | int | None, is
     return _read(table, work, clocks, clock in stamped)
 
 
+def _refuse_empty_column(table: Table) -> None:
+    """Where the work has been lost, the rows must not be counted in its place."""
+    for index, heading in enumerate(table.header):
+        if heading and len(table.top[0][1]) > index and not any(cell.strip() for cell in table.sample(index)):
+            raise InputError(f"{table.name}: column {table.label(index)} is empty; fill it in, or count the rows")
+
+
 def _read(table: Table, work: int | None, clocks: list[int], is_stamped: bool) -> Rows:
     amounts, numbers, stamps = [], [], Timestamps()
-    for body in table.bodies(clocks[0] if work is None else work):
+    for body in table.bodies(*clocks, *([] if work is None else [work])):
         if work is not None:
             amounts.append(_work(table, body, work))
         if is_stamped:

@@ -111,6 +111,7 @@ def test_the_unit_of_work_does_not_matter(unit):
         (np.r_[np.ones(900), np.full(100, 5)], {"capacity": 2}, "rests on one burst"),
         (np.r_[np.ones(700), np.full(300, 5)], {"capacity": 3}, "critical time"),
         (np.linspace(0, 1, 1000), {"capacity": 0.9}, "long memory"),
+        (bursty(100).cumsum(), {"capacity": 100}, "running total"),
         (np.ones(50), {"capacity": 4, "sources": 3}, "no slot of the trace fills"),
         (np.zeros(50), {"capacity": 1}, "no slot of the trace fills"),
         (bursty(100), {"buffer": 1e6}, "holds every burst"),

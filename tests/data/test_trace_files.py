@@ -38,6 +38,7 @@ def counts(template, top=""):
         counts("{t:%H:%M},{x}"),
         counts("{s},{x}", "when,bytes\n"),
         counts("{k} {s}000 {x}"),
+        counts("{s},{x}"),
         "\n".join(reversed(counts("{t},{x}").splitlines())),
     ],
 )
@@ -49,6 +50,14 @@ def test_a_column_of_times_gives_the_order_and_the_length_of_the_slots(file, tex
 
 def test_row_numbers_are_no_work(file):
     assert list(sq.read_trace(file(counts("{k},{x}", "slot,n\n"))).work_per_slot) == WORK
+
+
+def test_a_heading_finds_its_column_beyond_a_timestamp_with_a_space(file):
+    assert list(sq.read_trace(file(counts("{t} {x} 5", "when in out\n")), column="in").work_per_slot) == WORK
+
+
+def test_work_that_rises_is_not_taken_for_the_times(file):
+    assert list(sq.read_trace(file("day,n\n1,5\n2,9\n3,12\n4,30\n")).work_per_slot) == [5, 9, 12, 30]
 
 
 PACKETS = "No.,Time,Length\n1,0.1,40\n2,0.11,1500\n3,0.3,576\n4,0.29,64\n5,0.7,40\n"
@@ -93,6 +102,9 @@ def test_gaps_and_slots_that_do_not_fit_the_rows_are_reported(file):
         (PACKETS, {"slot": "1 fortnight"}, "positive length of time"),
         (PACKETS, {"slot": "1ns"}, "give a longer slot"),
         (PACKETS, {"count": True}, "needs the length of a slot"),
+        ("time,bytes\nNaN,40\n0.2,50\n0.5,60\n0.9,9\n1.3,70\n", {"slot": 1}, "line 2: 'NaN' is not a number"),
+        (counts("{x}", "bytes\nabout 40\n"), {}, "line 2: 'about 40' is not a number"),
+        (counts("{t},", "time,bytes\n"), {"slot": "1h"}, r"2 \(bytes\) is empty"),
         (counts("{x}"), {"slot": 1}, "no column of times"),
         (counts("{t},{x},{x}", "t,in,out\n"), {}, r"2 \(in\), 3 \(out\) all hold numbers"),
         (counts("{t},{x}") + "\nsoon,3", {}, "line 13: 'soon' is not a date"),
