@@ -42,7 +42,7 @@ def replay(paths):
     for copies, margins in ((1, (0.3, 0.6, 1.2)), (20, (0.5, 1.5))):
         ratios = []
         for work in (sq.read_trace(path).work_per_slot for path in paths):
-            shifts = generator.integers(len(work), size=(LONG_RUN // len(work), copies))
+            shifts = generator.integers(len(work), size=(5 * LONG_RUN // len(work), copies))
             sums = work if copies == 1 else np.array([sum(np.roll(work, k) for k in row) for row in shifts])
             for margin, share in itertools.product(margins, (0.01, 0.001)):
                 capacity = copies * work.mean() + margin * work.std() * copies**0.5
