@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from symq.data.questions import BufferFor, Question
+from symq.data.questions import BufferFor, CapacityFor, Question
 from symq.data.time_scales import Envelope
 from symq.numerics.windows import Array, Windows, spaced_lengths
 
@@ -33,6 +33,7 @@ class OneSource:
 
     def __init__(self, windows: Windows) -> None:
         self._windows = windows
+        self._capacities: dict[tuple[CapacityFor, float], float] = {}
 
     def backlog(self, capacity: float) -> Array:
         """At the end of each slot."""
@@ -44,6 +45,11 @@ class OneSource:
         """Below the share of one slot, the tail is continued as an exponential one."""
         if isinstance(question, BufferFor):
             return self._level(question.capacity, share)
+        if (question, share) not in self._capacities:
+            self._capacities[question, share] = self._capacity(question, share)
+        return self._capacities[question, share]
+
+    def _capacity(self, question: CapacityFor, share: float) -> float:
         peak = float(self._windows.series.max())
 
         def surplus(capacity: float) -> float:

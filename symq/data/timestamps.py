@@ -32,6 +32,7 @@ _DATE = (
 _CLOCK = r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?[ \xa0\u202f]?([ap]m)?"
 _ZONE = r"z|[a-z]{3,4}|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?"
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_PLAIN = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?Z?\n)*+", re.ASCII)
 _STAMP = re.compile(
     rf"^[ \xa0\"'\[]*(?:{_WEEKDAY})?(?:({_DATE})(?!\d)[ \xa0T:,_]*)?(?:{_CLOCK} ?({_ZONE})?)?[ \xa0\"'\]]*$",
     re.IGNORECASE | re.MULTILINE,
@@ -102,17 +103,14 @@ class Timestamps:
         self._clocks: list[Array] = []
 
     def add(self, cells: Sequence[str], place: Callable[[int], str]) -> None:
-        if not cells:
+        joined = "\n".join(cells)
+        if not cells or self._add_plain(joined, place):
             return
-        found = _STAMP.findall("\n".join(cells))
+        found = _STAMP.findall(joined)
         if len(found) != len(cells) or not all(parts[0] or parts[1] for parts in found):
             row = next(row for row, cell in enumerate(cells) if not looks_like_time(cell))
             raise InputError(f"{place(row)}: {cells[row][:40]!r} is not a date or a time")
         dates, hours, minutes, seconds, halves, zones = ([parts[k] for parts in found] for k in range(6))
-        for row, date in enumerate(dates):
-            if date not in self._dates:
-                self._dates[date] = len(self._dates)
-                self._first_places.append(place(row))
         self._zones.update(zone.upper() for zone in set(zones) if zone.isalpha())
         if len(self._zones - {"Z", "UTC", "GMT"}) > 1:
             names = " and ".join(sorted(self._zones))
@@ -121,7 +119,27 @@ class Timestamps:
         hour = np.where(half < 0, hour, hour % 12 + half)
         clock = 3600 * hour + 60 * _each(minutes, _number) + _each(seconds, _number) - _each(zones, _offset)
         self._clocks.append(clock)
-        self._codes.append(np.array([self._dates[date] for date in dates], np.int32))
+        self._codes.append(np.array([self._code(date, row, place) for row, date in enumerate(dates)], np.int32))
+
+    def _add_plain(self, joined: str, place: Callable[[int], str]) -> bool:
+        """NumPy reads ISO 8601 several times faster. It leaves offsets and faults to the general reader."""
+        if not _PLAIN.fullmatch(joined + "\n"):
+            return False
+        try:
+            moments = np.array(joined.replace("Z", "").split("\n"), "M8[ns]")
+        except ValueError:
+            return False
+        days, rows, which = np.unique(moments.astype("M8[D]"), return_index=True, return_inverse=True)
+        codes = [self._code(str(day), row, place) for day, row in zip(days, rows, strict=True)]
+        self._clocks.append((moments - days[which]) / np.timedelta64(1, "s"))
+        self._codes.append(np.array(codes, np.int32)[which])
+        return True
+
+    def _code(self, date: str, row: int, place: Callable[[int], str]) -> int:
+        if date not in self._dates:
+            self._dates[date] = len(self._dates)
+            self._first_places.append(place(row))
+        return self._dates[date]
 
     def seconds(self) -> Array:
         """From the start of the first day. Times without a date run on through midnight."""
