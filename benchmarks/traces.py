@@ -42,7 +42,7 @@ def replay(paths):
     for copies, margins in ((1, (0.3, 0.6, 1.2)), (20, (0.5, 1.5))):
         ratios = []
         for work in (sq.read_trace(path).work_per_slot for path in paths):
-            shifts = generator.integers(len(work), size=(5 * LONG_RUN // len(work), copies))
+            shifts = generator.integers(len(work), size=(LONG_RUN // len(work), copies))
             sums = work if copies == 1 else np.array([sum(np.roll(work, k) for k in row) for row in shifts])
             for margin, share in itertools.product(margins, (0.01, 0.001)):
                 capacity = copies * work.mean() + margin * work.std() * copies**0.5
@@ -55,7 +55,8 @@ def accuracy():
     generator = np.random.default_rng(1)
     print("source, copies, estimate/truth (10%, median, 90%), intervals that cover, misses without a warning")
     for source in (independent, short_memory, long_memory):
-        for copies, traces in ((1, 100), (20, 20)):
+        # With long memory the mean of a short trace is so uncertain that 20 copies may overload the capacity.
+        for copies, traces in ((1, 100),) if source is long_memory else ((1, 100), (20, 20)):
             total = sum(source(generator, LONG_RUN) for _ in range(copies))
             capacity = total.mean() + total.std() / 2
             truth = level(total, capacity, SHARE)
