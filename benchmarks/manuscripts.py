@@ -12,7 +12,8 @@ from pathlib import Path
 
 from symq import limits
 from symq.checking.manuscript import SECONDS_FOR_A_LINK
-from symq.checking.manuscripts.context import Context, formulas_in
+from symq.checking.manuscripts.context import Context
+from symq.checking.manuscripts.outline import Outline
 from symq.checking.manuscripts.questions import Question
 from symq.checking.manuscripts.trial import verdict_on
 from symq.parsing.latex.commands import LETTERS
@@ -21,10 +22,10 @@ from symq.parsing.latex.tokens import joined
 
 
 def equalities(path):
-    formulas = list(formulas_in(read_document(path)).values())
-    context = Context(formulas, SECONDS_FOR_A_LINK)
-    for index, formula in enumerate(formulas):
-        for side, question in context.links(index):
+    outline = Outline(read_document(path))
+    context = Context(outline, SECONDS_FOR_A_LINK)
+    for formula in outline.formulas:
+        for side, question in context.links(formula):
             if isinstance(question, Question) and side.relation == "=":
                 yield f"{formula.item.path.name}:{formula.item.source.line(side.start)}", question
 

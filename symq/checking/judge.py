@@ -238,8 +238,11 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting)
         reason = f"{finding.reason}: " * bool(finding.reason) + f"{at}{ours} {first} and {theirs} {second}"
         if expected == claimed and sample.gap is not None and is_finite(sample.gap) and sample.gap != 0:
             reason += f", but they differ by {shown(abs(sample.gap), 3)}"
-    with deadline(setting.seconds * _SHARE_FOR_A_HINT):
-        hint = link.hint(finding) if setting.seeks_slip else None
+    try:
+        with deadline(setting.seconds * _SHARE_FOR_A_HINT):
+            hint = link.hint(finding) if setting.seeks_slip else None
+    except OutOfTime:  # That costs the hint, not the verdict.
+        hint, verdict = None, replace(verdict, search_was_cut_short=True)
     if hint:
         hints.append(hint.words)
         verdict = replace(verdict, place=hint.place, corrected=hint.corrected, edit=(hint.words, hint.typeset))

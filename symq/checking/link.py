@@ -11,7 +11,7 @@ import sympy as sp
 from flint import fmpq
 from sympy.logic.boolalg import Boolean
 
-from symq.calculus.budget import OutOfTime, check_deadline
+from symq.calculus.budget import check_deadline
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit as one_sided_limit
 from symq.checking.asymptotic import Limit, in_the_limit, tends_to, to_printed_digits_in_the_limit
@@ -28,7 +28,7 @@ from symq.checking.quotient import FAR
 from symq.checking.relations import compare, to_printed_digits
 from symq.checking.sides import Formula
 from symq.checking.survey import Finding
-from symq.checking.values import Values, shown
+from symq.checking.values import Cost, Values, shown
 from symq.errors import EvaluationError, InputError
 from symq.parsing.latex.atoms import depends_on, named
 from symq.parsing.latex.meaning import unfolded
@@ -160,11 +160,10 @@ class Link:
         return [named(unfolded(meaning(edit.applied(tree)), meaning.scope.definitions)) for edit in edits]
 
     def hint(self, finding: Finding) -> Hint | None:
-        """Running out of time here costs the hint, not the verdict."""
         finding = self._with_free_moments if self.generic else finding
         if finding.verdict != "wrong":
             return None
-        with contextlib.suppress(OutOfTime, EvaluationError):
+        with contextlib.suppress(EvaluationError):
             if self.relation == "≈":
                 return self._digits_hint(finding)
             if self.is_asymptotic and not self._has_remainder:
@@ -211,7 +210,8 @@ class Link:
             return self._passes(left, mended, more)
 
         comparison = Comparison(left, relation, right, domain)
-        hint = saving_assumption(comparison, domain, finding.point or {}, holds) if relation in SIGNS else None
+        may_be_saved = relation in SIGNS and not (self.is_brief and relation == "=")
+        hint = saving_assumption(comparison, domain, finding.point or {}, holds) if may_be_saved else None
         hint = hint or self._whole_number_hint(left, right)
         if hint or relation != "=":
             return hint
@@ -232,7 +232,8 @@ class Link:
         on_the_left = partial(
             mending, self.written, right, [self.right.written], screens, domain.facts, holds_on_the_left
         )
-        hints = (search(is_small=is_small) for is_small in (True, False) for search in (on_the_right, on_the_left))
+        sizes = (True,) if self.is_brief and domain.cost == Cost.LOOPS else (True, False)
+        hints = (search(is_small=is_small) for is_small in sizes for search in (on_the_right, on_the_left))
         return next(filter(None, hints), None)
 
     def _whole_number_hint(self, left: sp.Expr, right: sp.Expr) -> Hint | None:

@@ -16,7 +16,8 @@ from symq.checking.judge import SECONDS
 from symq.checking.manuscripts import questions as q
 from symq.checking.manuscripts.annotated import Reader, annotated_scope, asks_for_checks, directed
 from symq.checking.manuscripts.cache import Cache
-from symq.checking.manuscripts.context import Context, formulas_in
+from symq.checking.manuscripts.context import Context
+from symq.checking.manuscripts.outline import Outline
 from symq.checking.manuscripts.questions import Question, skipped
 from symq.checking.manuscripts.workers import Workers, guarded_verdict
 from symq.checking.manuscripts.written import Written
@@ -25,7 +26,7 @@ from symq.parsing.latex.document import Item, read_document
 from symq.parsing.latex.scope import Scope
 from symq.results.blocks import Block, Table
 
-SECONDS_FOR_A_LINK = 8.0
+SECONDS_FOR_A_LINK = 15.0
 _LONGEST_SOURCE_LINE = 200
 
 
@@ -191,8 +192,8 @@ class Manuscript:
             yield from ready()
 
     def _pending(self) -> Iterator[_Pending]:
-        formulas, comments = formulas_in(self._items), deque(directed(self._items))
-        context, indices = Context(list(formulas.values()), self._seconds), {p: k for k, p in enumerate(formulas)}
+        outline, comments = Outline(self._items), deque(directed(self._items))
+        context, formulas = Context(outline, self._seconds), outline.at_position
         for position in range(len(self._items) + 1):
             commands, progress, formula = set(), position / max(len(self._items), 1), formulas.get(position)
             while comments and comments[0][0] == position:
@@ -206,7 +207,7 @@ class Manuscript:
                     yield _Pending(verdict, comment, progress, formula)
             if formula is None or not self.is_link_by_link:
                 continue
-            for side, task in list(context.links(indices[position])):
+            for side, task in list(context.links(formula)):
                 if "skip" in commands or "define" in commands:
                     task = skipped(q.SILENCED if "skip" in commands else q.NAMING)
                 elif isinstance(task, Question):

@@ -50,6 +50,8 @@ class Verdict:
     """Those of the manuscript's prose that the verdict rests on."""
     source_line: str | None = None
     """The line of the manuscript, for a link that is wrong."""
+    search_was_cut_short: bool = False
+    """Whether the time limit ended the search for a hint."""
     _notes: tuple[str, ...] = ()
     _sides: tuple[tuple[str, sp.Basic], ...] = ()
     """Each side as it was read, after the relation that leads to it."""

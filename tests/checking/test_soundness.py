@@ -79,6 +79,10 @@ def test_a_divergence_is_named(result):
     assert "diverges" in verdict.reason
 
 
+def test_agreement_at_a_degenerate_point_alone_is_no_pass():
+    assert not verdict_on("Sum(p*(2 + p**2)**k, (k, 0, oo))", "p")
+
+
 def test_equal_coefficients_prove_an_order_only_for_an_analytic_function():
     assert verdict_on("erf(x)", r"2x/\sqrt\pi + O(x^3)").verdict == "proved"
     assert verdict_on("Integral(exp(-t)/(1 + x*t), (t, 0, oo))", "1 - x + O(x^2)", "x > 0").verdict == "agrees"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 FORMULA = "§"
 """Stands for a formula in a sentence."""
@@ -21,6 +22,7 @@ _DEFINES = _any_of(
 _ASSUMES = _any_of(
     r"let assum\w+ suppos\w+ fix(ed)? soit supposons sei(en)? angenommen sea sia seja пусть", "设 設 假设"
 )
+_IMPOSES = _any_of(r"assum\w+ suppos\w+ if iff provided whenever requir\w+ conditions? as_long_as")
 _CONCLUDES = _any_of(
     r"""we then so hence thus therefore because since get obtain find gives? yields? have follows? see becomes
     alors donc dann also folgt entonces allora então тогда""",
@@ -76,7 +78,7 @@ class Cues:
     sentence: str
     after: str
 
-    @property
+    @cached_property
     def _clause(self) -> str:
         """The words since the last conclusion was drawn."""
         ends = [
@@ -86,48 +88,50 @@ class Cues:
         ]
         return self.sentence[max(ends, default=0) :]
 
-    @property
+    @cached_property
     def defines(self) -> bool:
         return bool(_DEFINES.search(self._clause))
 
-    @property
+    @cached_property
     def explains_the_last(self) -> bool:
         """Whether it is a clause such as "where ρ = λ/μ", which holds for the formula before it."""
         return FORMULA in self.sentence and not _CONCLUDES.search(self.sentence.rpartition(FORMULA)[2])
 
-    @property
+    @cached_property
     def assumes(self) -> bool:
         return bool(_ASSUMES.search(self._clause))
 
-    @property
+    @cached_property
+    def imposes(self) -> bool:
+        """Whether the words just before the formula make it a condition."""
+        return bool(_IMPOSES.search(self._clause.rpartition(FORMULA)[2]))
+
+    @cached_property
     def is_for_all(self) -> bool:
         return bool(_FOR_ALL.search(f"{self.sentence} {self._rest}"))
 
-    @property
+    @cached_property
     def is_hypothesis(self) -> bool:
-        must = re.search(r"\b(must|should|need to|want to) \w+\W*$", self.sentence)
-        return bool(
-            _ASKS.search(self._clause)
-            or must
-            or _ASKS_AFTERWARDS.match(self._rest)
-            or self.defines
-            or _NEGATES.search(self._clause)
-        )
+        """Words before "$x$, the load is" are about that formula."""
+        clause = re.split(rf"{FORMULA} ?, (?=\w+ \w+ \w+)", self._clause)[-1]
+        is_demanded = re.search(r"\b(must|should|need to|want to) \w+\W*$", self.sentence)
+        is_asked = any(words.search(clause) for words in (_ASKS, _DEFINES, _NEGATES))
+        return bool(is_asked or is_demanded or _ASKS_AFTERWARDS.match(self._rest))
 
-    @property
+    @cached_property
     def is_denied(self) -> bool:
         return bool(_DENIES.search(f"{self.sentence} {self.after[:90]}"))
 
-    @property
+    @cached_property
     def is_rough(self) -> bool:
         return bool(_APPROXIMATES.search(f"{self.sentence} {self._rest}"))
 
-    @property
+    @cached_property
     def introduces(self) -> bool:
         """Whether a lone name here gets a new meaning, as in "let f be any function"."""
         return bool(_IS_LET.search(self.sentence))
 
-    @property
+    @cached_property
     def names_a_count(self) -> bool:
         before = self.sentence.rpartition(FORMULA)[2]
         return bool(
@@ -136,10 +140,10 @@ class Cues:
             and _COUNTS.search(self._rest[:40])
         )
 
-    @property
+    @cached_property
     def speaks_of_other_objects(self) -> bool:
         return bool(_NOT_NUMBERS.search(f"{self.sentence} {self._rest}"))
 
-    @property
+    @cached_property
     def _rest(self) -> str:
         return _END_OF_SENTENCE.split(self.after)[0].partition("$")[0]

@@ -41,7 +41,7 @@ class Definition:
     is_firm: bool
     """Whether the words or a := say that it is one, close by. Any other may be an equation that held for a moment."""
     is_fresh: bool = False
-    """Whether it is that of a function, in the same example or proof and only a few formulas back."""
+    """Whether it gives a formula, not a number, in the same example or proof and not far back."""
 
 
 @dataclass(frozen=True)

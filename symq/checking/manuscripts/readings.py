@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 from flint import fmpq
@@ -12,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.nodes import subexpressions
 from symq.checking.asymptotic import Limit
+from symq.checking.expansions import implied_limit
 from symq.checking.formulas import defined, definition
 from symq.checking.manuscripts.questions import Definition, Passage, Question
 from symq.checking.sides import Formula, formula_of, limit_of
@@ -24,6 +26,7 @@ from symq.parsing.latex.nodes import BigO
 from symq.parsing.latex.scope import Scope
 from symq.parsing.latex.statement import Display
 from symq.parsing.latex.tokens import Source, joined
+from symq.parsing.latex.tree import Tree
 
 COUNTING_LETTERS = "ijklmnrN"
 
@@ -40,38 +43,66 @@ class Reading:
     def values(self) -> tuple[sp.Expr, sp.Expr]:
         return self.left.value, self.right.value
 
-    @property
+    @cached_property
     def symbols(self) -> set[sp.Symbol]:
         return self.left.value.free_symbols | self.right.value.free_symbols
 
+    @cached_property
+    def nodes(self) -> list[Tree]:
+        return [node for side in (self.left, self.right) for node in side.tree.walk()]
+
     @property
     def kinds(self) -> set[str]:
-        """Those of the constructs in its two sides."""
-        return {node.kind for side in (self.left, self.right) for node in side.tree.walk()}
+        return {node.kind for node in self.nodes}
+
+    @property
+    def written(self) -> list[str]:
+        """The two sides in LaTeX, without macros and spaces."""
+        return [joined(side.tokens) for side in self.question.link.sides]
+
+    @property
+    def as_text(self) -> str:
+        sides = ("lim " * bool(side.limit) + explicit(side.tree, self.scope) for side in (self.left, self.right))
+        return f" {self.right.relation} ".join(sides)
+
+    @property
+    def is_firm(self) -> bool:
+        return all(each.is_firm for each in self.used)
 
     @property
     def is_asymptotic(self) -> bool:
         return self.right.relation in ("~", "->") or any(value.has(BigO) for value in self.values)
 
-    @property
-    def as_text(self) -> str:
-        return f" {self.right.relation} ".join(
-            "lim " * bool(side.limit) + explicit(side.tree, self.scope) for side in (self.left, self.right)
-        )
-
+    @cached_property
     def limit(self) -> Limit | None:
-        """The one that the text states."""
+        """That of its \\lim, or the one in which it is asymptotic."""
+        own = self.left.limit or self.right.limit
+        return own if own or not self.is_asymptotic else self._stated_limit() or self._usual_limit()
+
+    def _stated_limit(self) -> Limit | None:
         if self.question.limit is None:
             return None
         passage, side = self.question.limit
         display = _display(passage, replace(self.scope, definitions={}))
+        meaning = Meaning(display.source, display.scope)
         try:
-            limit = limit_of(
-                display, (passage.sides[0], passage.sides[1], side), Meaning(display.source, display.scope)
-            )
+            limit = limit_of(display, (passage.sides[0], passage.sides[1], side), meaning)
         except InputError:
             return None
         return limit if limit.variable in self.symbols else None
+
+    def _usual_limit(self) -> Limit | None:
+        """n grows, and O(x^2) is about small x."""
+        left, right = self.values
+        gauges = {s for value in self.values for term in value.atoms(BigO) for s in term.free_symbols}
+        moving = gauges or left.free_symbols - right.free_symbols or self.symbols
+        growing = [s for s in moving if s.name in ("n", "N")]
+        if len(growing) == 1 and len(gauges) < 2:
+            return Limit(growing[0], sp.oo)
+        try:
+            return implied_limit(left + right)
+        except InputError:
+            return None
 
     def stated(self, passages: Sequence[Passage]) -> list[Boolean]:
         """Those of the conditions that can be read, and that contradict no later one."""

@@ -1,5 +1,6 @@
 """One formula of a manuscript, taken apart by its tokens alone. That is quick enough for a whole book."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,19 +22,23 @@ from symq.parsing.latex.typography import plain
 from symq.parsing.latex.usage import Usage, usage_in
 
 INEQUALITIES = ("<", "<=", ">", ">=")
+_OF_OTHER_NUMBERS = re.compile(r"\\([pb]?mod|equiv|oplus|otimes)\b|\\mathbb \{ [FZ] \} _|≡")
 _NUMERAL = re.compile(r"[-+]?([\d.,/]+|\\infty|\\frac\{?\d+\}?\{?\d+\}?)")
 
 
 class Written:
-    """`sentence` numbers its sentence, and `blocks` the sections and environments that it lies in."""
+    """`index` is its number, `sentence` that of its sentence, and `blocks` those of its section and environments."""
 
-    def __init__(self, item: Item, scope: Scope, cues: Cues, sentence: int, blocks: tuple[int, ...]) -> None:
+    def __init__(
+        self, item: Item, scope: Scope, cues: Cues, index: int, sentence: int, blocks: tuple[int, ...]
+    ) -> None:
         self.item, self.scope, self.cues, self.sentence, self.blocks = item, scope, cues, sentence, blocks
-        self.problem = item.text
+        self.index, self.problem = index, item.text
         self.factors: frozenset[str] = frozenset()
         self.end = max((token.end for token in item.tokens), default=item.start)
         self.text = item.source.text[item.start : self.end]
         self._names: dict[Side, frozenset[str]] = {}
+        self._heads: dict[Side, tuple[str, Side | None] | None] = {}
 
     @cached_property
     def spelt_out(self) -> list[Token]:
@@ -70,6 +75,19 @@ class Written:
         is_short = 0 < len(self.tokens) < 12 and not self.chains
         return self.lone_name(Side(tuple(self.tokens), "", self.item.start, self.end)) if is_short else None
 
+    @cached_property
+    def equations(self) -> list[tuple[Chain, Side, Side]]:
+        links = ((chain, *pair) for chain in self.chains for pair in itertools.pairwise(chain.sides))
+        return [link for link in links if link[2].relation in ("=", ":=") and link[1].tokens and link[2].tokens]
+
+    @cached_property
+    def is_about_maps(self) -> bool:
+        return any(token.text in (":", r"\circ", r"\mapsto") for token in self.tokens)
+
+    @cached_property
+    def may_be_a_congruence(self) -> bool:
+        return bool(_OF_OTHER_NUMBERS.search(" ".join(token.text for token in self.spelt_out)))
+
     def names_in(self, *sides: Side) -> frozenset[str]:
         """With f for f'(x)."""
         for side in sides:
@@ -81,9 +99,11 @@ class Written:
 
     def head(self, side: Side) -> tuple[str, Side | None] | None:
         """The name and the bracket, if the side looks like K or I(a)."""
-        found = Display(self.item.source, self.scope).head(side, self.scope)
-        is_operator = bool(side.tokens) and side.tokens[0].text in commands.OF_CHANCE
-        return None if found is None or is_operator else (self.scope.spelt(found[0]), found[1])
+        if side not in self._heads:
+            is_operator = bool(side.tokens) and side.tokens[0].text in commands.OF_CHANCE
+            found = None if is_operator else Display(self.item.source, self.scope).head(side, self.scope)
+            self._heads[side] = found and (self.scope.spelt(found[0]), found[1])
+        return self._heads[side]
 
     def lone_name(self, side: Side) -> str | None:
         head = self.head(side)

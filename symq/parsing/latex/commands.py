@@ -55,6 +55,7 @@ OTHER_RELATIONS = {NOT_OF_NUMBERS} | _commands(
     """in notin ni subset subseteq supset supseteq subsetneq propto ll gg asymp lesssim gtrsim prec succ preceq succeq
     mapsto perp leftarrow gets leftrightarrow longmapsto nleq ngeq nless ngtr models vdash lessgtr gtrless"""
 )
+OF_SETS = _commands("cap cup bigcap bigcup setminus emptyset varnothing det oplus otimes circ")
 OPERATORS = {"+", "-", "/", r"\cdot", r"\pm", r"\mp"}
 ARROWS = {r"\to": 0, r"\downarrow": 1, r"\uparrow": -1}
 """With the side from which the point is approached."""

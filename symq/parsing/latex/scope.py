@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -101,5 +101,6 @@ class Scope:
         return {look: name for look, name in zip(looks, names, strict=True) if looks.count(look) == 1}
 
 
+@lru_cache(maxsize=4096)
 def _look(name: str) -> str:
     return ("var" if name.startswith("var") else "") + symbol_latex(name).replace(",", "")
