@@ -52,6 +52,8 @@ from .laws.phase_type import PhaseType as PhaseType
 from .laws.process import Process as Process
 from .laws.tails.transforms import tauberian as tauberian
 from .laws.traces import Trace as Trace
+from .models.birth_death.chain import BirthDeath as BirthDeath
+from .models.birth_death.quasi import QuasiBirthDeath as QuasiBirthDeath
 from .models.fluid.queue import FluidQueue as FluidQueue
 from .models.mg_infinity.model import MGInfinity as MGInfinity
 from .models.modulated.model import ModulatedInfiniteServer as ModulatedInfiniteServer

@@ -29,7 +29,12 @@ _SHARING_WORK = 4
 
 def _decay(queue: Any) -> tuple[Callable[[float], float], Callable[[float], float], float]:
     """The cumulant functions of the arrivals and of the service, and the decay rate of the wait."""
-    arrivals, service = queue._arguments["arrivals"], cgf_of(queue._arguments["service"])
+    own, each = arguments_of(queue), cgf_of(queue._arguments["service"])
+    arrivals, together = own["arrivals"], cgf_of(own["batch"]) if "batch" in own else float
+
+    def service(theta: float) -> float:
+        return together(each(theta / own.get("servers", 1)))
+
     for reach in stream_of(arrivals).rate * 4.0 ** np.arange(8):
         coming = burst_cgf(arrivals, reach)
         if (rate := waiting_rate(coming, service, reach)) < np.inf:
@@ -46,6 +51,8 @@ def decay(q: Question) -> Finding:
     coming, _, rate = _decay(q.subject)
     if rate == np.inf and q.quantity != "waiting_decay":
         raise Unsupported("no long wait can build up, so there is no root to find")
+    if q.quantity != "waiting_decay" and "batch" in q.subject._arguments:
+        return Finding(cgf_of(q.subject._arguments["service"])(rate))
     value = rate if q.quantity == "waiting_decay" else -coming(-rate)
     return Finding(value, _tolerance(q.subject._arguments["arrivals"]))
 

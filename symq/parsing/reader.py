@@ -23,6 +23,7 @@ _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "=": sp.Eq, "!=": sp.Ne}
 _NOT_FROM_TEXT = {"plot", "lambdify", "write", "evidence", "check", "latex"}
 _VARIABLE_AT = {
+    "BirthDeath": 2,
     "FromDensity": 1,
     "FromSurvival": 1,
     "FromCGF": 1,

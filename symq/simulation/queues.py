@@ -85,6 +85,8 @@ class Station:
 
     def __init__(self, declared: Any) -> None:
         own = arguments_of(declared)
+        if {"servers", "room", "batch"} & set(own):
+            raise Unsupported("this simulation knows one server, an unlimited room and no batches")
         self.arrivals, self.service = stream_of(own["arrivals"]), sequence_of(own["service"])
         self.buffer, self.discipline = own["buffer"], own["discipline"]
 

@@ -1,4 +1,4 @@
-"""The single-server queue: one facade for the light-tailed and the heavy-tailed theory."""
+"""The queue: one facade for the light-tailed and the heavy-tailed theory of one server, and for other stations."""
 
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -14,6 +14,9 @@ from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
 from symq.models.single_server import busy_period, decay, heavy_tails, heavy_traffic, quantities, tails
 from symq.models.single_server.departures import Departures
+from symq.models.stations import layouts
+from symq.models.stations.system import System
+from symq.models.stations.theories import theory_of
 from symq.models.streams.stream import as_stream, checked_stream
 from symq.results.blocks import Block
 from symq.results.declared import Declared, choice, with_values
@@ -32,12 +35,25 @@ _METHODS = ("asymptotic", "exact", "second_order")
 
 
 class Queue(Declared):
-    """One server, with these interarrival and service times. `discipline` is "fcfs", "ps" or "lcfs"."""
+    """A queue with these interarrival and service times. `discipline` is "fcfs", "ps" or "lcfs".
+
+    `servers` may be oo. `room` counts those in service, and whoever finds it full is lost; quantities are those of
+    admitted customers. `batch` is the law of the number that arrive together.
+    """
 
     _name: str | None = None
     """Its name as a node of a network."""
 
-    def __init__(self, arrivals: Any, service: Any, discipline: str = "fcfs", buffer: Any = sp.oo) -> None:
+    def __init__(
+        self,
+        arrivals: Any,
+        service: Any,
+        discipline: str = "fcfs",
+        buffer: Any = sp.oo,
+        servers: Any = 1,
+        room: Any = sp.oo,
+        batch: Any = None,
+    ) -> None:
         super().__init__()
         self._arrivals: Any = self._keep("arrivals", checked_stream(self, "arrivals", arrivals))
         kinds: Any = (Law, MarkovChain)
@@ -46,13 +62,28 @@ class Queue(Declared):
         self._discipline = self._choice("discipline", discipline, tuple(_DISCIPLINES))
         self._buffer = self._positive("buffer", buffer, infinite=True)
         self._stream = as_stream(self, arrivals)
+        self._layout = layouts.declared(self, servers, room, batch)
 
     def load(self) -> Result:
-        """The mean service time over the mean interarrival time."""
+        """The work that arrives in a unit of time, per server."""
         d = self._derive("load")
         d.require(self._service._has_moment(1), "the mean service time must be finite")
+        if self._layout:
+            return layouts.load(d, self._layout)
         d.step("Divide the mean service time by the mean interarrival time.", Equation(letter("rho"), self._load))
         return d.result(letter("rho"), self._load)
+
+    def blocking(self) -> Result:
+        """The fraction of arrivals that find the room full, and are lost.
+
+        >>> from symq import Deterministic, Exponential
+        >>> Queue(Exponential(1), Deterministic(2), servers=3, room=3).blocking().expr
+        4/19
+        """
+        if not self._layout:
+            return layouts.blocking(self._derive_stable("blocking"), None)
+        system = self._system("blocking")
+        return layouts.blocking(system.d, system)
 
     def waiting(self) -> Law:
         """The law of the stationary time before service, first come, first served.
@@ -61,6 +92,8 @@ class Queue(Declared):
         >>> Queue(Exponential(parameters("lambda")), Generic("B")).waiting().mean().expr
         lambda*E[B**2]/(2*(1 - rho))
         """
+        if self._layout:
+            return self._system("waiting").waiting()
         d = self._derive_fcfs("waiting")
         return quantities.waiting(d, self._stream, self._renewal_service("the law of the wait"))
 
@@ -71,6 +104,8 @@ class Queue(Declared):
         >>> Queue(Exponential(1), Exponential(3)).sojourn().quantile(0.5).expr
         log(2)/2
         """
+        if self._layout:
+            return self._system("sojourn").sojourn()
         d, service = self._derive_stable("sojourn"), self._renewal_service("the law of the sojourn time")
         if self._discipline == "fcfs":
             return quantities.sojourn(d, self._stream, service)
@@ -87,6 +122,8 @@ class Queue(Declared):
         >>> Queue(Erlang(2, 2), Exponential(4)).workload().probability(0).expr
         3/4
         """
+        if self._layout:
+            return self._system("workload").workload()
         d = self._derive_stable("workload")
         return quantities.workload(d, self._stream, self._renewal_service("the law of the workload"))
 
@@ -98,6 +135,8 @@ class Queue(Declared):
         1/16
         """
         seen = choice("seen", seen, ("time", "arrival", "departure"))
+        if self._layout:
+            return self._system("length", seen=seen).length(seen)
         d, service = self._derive_stable("length", seen=seen), self._renewal_service("the law of the length")
         if self._discipline == "fcfs":
             return quantities.length(d, self._stream, service, seen)
@@ -110,6 +149,8 @@ class Queue(Declared):
         >>> Queue(Exponential(1), Exponential(2)).busy_period().variance().expr
         3
         """
+        if self._layout:
+            return self._system("busy_period").busy_period()
         d, service = self._derive_stable("busy_period"), self._renewal_service("the law of the busy period")
         if self._poisson_rate is None:
             return busy_period.mean_only(d, self._stream, service, "P")
@@ -122,6 +163,8 @@ class Queue(Declared):
         >>> Queue(Exponential(0.5), Deterministic(1)).busy_count().probability(2).expr
         exp(-1)/2
         """
+        if self._layout:
+            return self._system("busy_count").busy_count()
         d, service = self._derive_stable("busy_count"), self._renewal_service("the law of the busy period")
         if self._poisson_rate is None:
             return busy_period.mean_only(d, self._stream, service, "N")
@@ -129,6 +172,8 @@ class Queue(Declared):
 
     def waiting_decay(self) -> Result:
         """The s with P(W > x) ≈ exp(-s x): 0 for heavy-tailed service, oo if no long wait can build up."""
+        if self._layout:
+            return self._system("waiting_decay").waiting_decay()
         d = self._derive_fcfs("waiting_decay")
         value = decay.waiting_decay(d, self._stream, self._service).value
         expand = partial(heavy_traffic.expansion, self, "waiting_decay")
@@ -136,6 +181,8 @@ class Queue(Declared):
 
     def queue_length_decay(self) -> Result:
         """The s with P(L >= n) ≈ exp(-s n), for the number L of customers that an arrival finds."""
+        if self._layout:
+            return self._system("queue_length_decay").queue_length_decay()
         d = self._derive_fcfs("queue_length_decay")
         value = decay.length_decay(d, self._stream, self._service)
         expand = partial(heavy_traffic.expansion, self, "queue_length_decay")
@@ -193,6 +240,8 @@ class Queue(Declared):
 
     def busy_period_tail(self, x: Any, method: str = "asymptotic") -> Result:
         """The probability that a busy period lasts longer than x: "asymptotic" or "exact"."""
+        if self._layout:
+            return self._tail("busy_period", x, choice("the method", method, _METHODS[:2]))
         if choice("the method", method, _METHODS[:2]) == "exact":
             return self._exact_busy_tail("busy_period_tail", x, "P")
         if not self._has_light_busy_period:
@@ -241,6 +290,8 @@ class Queue(Declared):
         name = f"{quantity}_tail"
         if method == "exact":
             return self._exact_tail(name, x, getattr(self, quantity)())
+        if self._layout:
+            return layouts.asymptote(self._derive(name, x=x, method=method), getattr(self, quantity)())
         if self._is_heavy or method == "second_order":
             if method == "second_order" and not self._is_heavy:
                 raise HypothesisError('"second_order" is for heavy-tailed service; for light tails use "exact"')
@@ -267,6 +318,14 @@ class Queue(Declared):
             name, x, busy_period.duration(d, self._rate_of_poisson("the exact tail"), service, letter)
         )
 
+    def _system(self, quantity: str, **arguments: Any) -> System:
+        assert self._layout is not None
+        return theory_of(self._layout)(self._derive(quantity, **arguments), self._layout)
+
+    def _require_plain(self, quantity: str) -> None:
+        if self._layout:
+            raise HypothesisError(f"{quantity} needs one server, an unlimited room and no batches")
+
     def _renewal_service(self, what: str) -> Law:
         tails.require_renewal(self._stream, self._service, what)
         return self._service
@@ -292,6 +351,7 @@ class Queue(Declared):
 
     def _stability(self, quantity: str) -> list[tuple[Boolean, str]]:
         """The hypotheses of a steady state, with their reasons."""
+        self._require_plain(quantity)
         if self._buffer != sp.oo:
             raise HypothesisError(f"{quantity} needs an infinite buffer")
         finite = self._service._has_moment(1)
@@ -310,6 +370,8 @@ class Queue(Declared):
         if self._name is not None:  # The network has said the rest.
             parts = {"arrivals": self._arrivals._notation(), "service": self._service._notation()}
             return [step("Arrivals: {arrivals}. Service: {service}.", **parts)]
+        if self._layout:
+            return layouts.description(self._layout, self._arrivals)
         buffer = "" if self._buffer == sp.oo else " The buffer holds an amount {buffer} of work."
         return [
             step(
@@ -323,6 +385,8 @@ class Queue(Declared):
         ]
 
     def _notation(self) -> sp.Basic:
+        if self._layout:
+            return layouts.notation(self._arguments)
         if self._discipline != "fcfs" or self._buffer != sp.oo:
             return super()._notation()
         latex = r"\operatorname{Queue}\left(#1, #2\right)"

@@ -23,6 +23,7 @@ class Server:
     """Renewal arrivals, and independent service times with a finite mean."""
 
     def __init__(self, queue: Any, quantity: str, **arguments: Any) -> None:
+        queue._require_plain(quantity)
         self.queue = queue
         self.d: Derivation = queue._derive(quantity, **arguments)
         self.service: Law = queue._service

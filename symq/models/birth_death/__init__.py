@@ -1,0 +1,1 @@
+"""Chains that move one level at a time."""

@@ -1,0 +1,1 @@
+"""Queues with several servers, a finite room or batch arrivals."""

@@ -1,0 +1,217 @@
+"""The stations whose length is a birth–death chain: M/M/c, M/M/c/K, and M/G/c/c and M/G/∞ by insensitivity."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from symq.calculus.convex import THETA
+from symq.calculus.tidy import cases
+from symq.laws.counting import Poisson
+from symq.laws.finite import Deterministic
+from symq.laws.law import Law
+from symq.laws.mixtures import Compound
+from symq.laws.quantity import Known, Quantity
+from symq.models.birth_death.passage import passage
+from symq.models.birth_death.product_form import ProductForm
+from symq.models.birth_death.rates import Piece
+from symq.models.birth_death.ratios import STATE, Ratio
+from symq.models.birth_death.stretch import Stretch
+from symq.models.birth_death.terms import named, poisson_below, poisson_term, power
+from symq.models.stations.stages import Stages, UnboundedStages
+from symq.models.stations.system import System
+
+_SEEN = "Poisson arrivals see time averages. Those admitted see that law short of a full room, as departures leave it."
+
+
+class _Erlang(System):
+    @cached_property
+    def loss(self) -> sp.Expr:
+        a, c = self.a, self.servers
+        return named("B", poisson_term(a, c) / poisson_below(a, c + 1), "Erlang's loss formula (Erlang B)")
+
+    def busy_period(self) -> Law:
+        if not self.layout.is_exponential:
+            return super().busy_period()
+        self.d.step("The length is a birth–death chain, and a busy period is its passage from 1 to 0.")
+        busy = STATE if self.layout.has_no_line else sp.Min(STATE, self.servers)
+        return passage(self.d, Piece(sp.S.Zero, self.room, self.layout.rate, busy * self.mu), sp.S.One, sp.S.Zero, "P")
+
+    def _while_one_is_free(self, all_busy: sp.Expr) -> Stretch:
+        """The states below c, from the probability of c."""
+        a, c = self.a, self.servers
+        empty = named("p_0", all_busy / poisson_term(a, c), "the probability of an empty system")
+        return Stretch(sp.S.Zero, c - 1, empty, Ratio(a, ((sp.S.One, -sp.S.One),)), end=all_busy * c / a)
+
+
+class WithoutWaiting(System):
+    def waiting(self) -> Law:
+        self.d.step("Whoever is admitted finds a server free.")
+        return Known(self.d, "W", Deterministic(0))
+
+    def sojourn(self) -> Law:
+        self.d.step("Whoever is admitted finds a server free, and stays for the service time.")
+        return Known(self.d, "S", self.service)
+
+
+class Loss(WithoutWaiting, _Erlang):
+    """M/G/c/c, and M/G/∞."""
+
+    def blocking(self) -> sp.Expr:
+        self._state_insensitivity()
+        self.d.step("Poisson arrivals see time averages, so they are lost with the probability that all are busy.")
+        return self.loss
+
+    def length(self, seen: str) -> Law:
+        self._state_insensitivity()
+        a, c = self.a, self.servers
+        if c == sp.oo:
+            return Known(self.d, "L", Poisson(self.layout.offered))
+        if seen == "time":
+            top, last = c, self.loss
+        else:
+            self.d.step(_SEEN)
+            top, last = c - 1, c * self.loss / (a * (1 - self.loss))
+        empty = named("p_0", 1 / poisson_below(a, top + 1), "the probability of an empty system")
+        stretch = Stretch(sp.S.Zero, top, empty, Ratio(a, ((sp.S.One, -sp.S.One),)), sp.S.One, last)
+        return Known(self.d, "L", Deterministic(0) if top == 0 else ProductForm([stretch]))
+
+    def workload(self) -> Law:
+        if self.layout.is_exponential:
+            return super().workload()
+        count = self.queue.length()
+        self.d.step("Given their number, the customers present have independent residual service times.")
+        with self.d.assuming():
+            return Known(self.d, "V", Compound(count, self.service.residual()))
+
+    def _state_insensitivity(self) -> None:
+        cut = ", cut off at the number of servers" * (self.servers != sp.oo)
+        self.d.step(f"The length depends on the service times through their mean alone. It is Poisson{cut}.")
+
+
+class Delay(_Erlang):
+    """M/M/c."""
+
+    @cached_property
+    def delay(self) -> sp.Expr:
+        value = self.loss / (1 - self.rho * (1 - self.loss))
+        return named("C", value, "Erlang's delay formula (Erlang C), the probability of a wait")
+
+    def waiting(self) -> Law:
+        return Quantity(self.d, "W", self._wait(), least_mass=1 - self.delay)
+
+    def sojourn(self) -> Law:
+        mgf = self._wait() * self.mu / (self.mu - THETA)
+        self.d.step("The sojourn time is the wait plus an independent service time.")
+        return Quantity(self.d, "S", mgf, least_mass=0)
+
+    def length(self, seen: str) -> Law:
+        self.d.step("The length is a birth–death chain: Poisson up to the number of servers, and geometric beyond.")
+        if seen != "time":
+            self.d.step("Poisson arrivals see time averages, and departures leave the same law behind.")
+        all_busy, c = self.delay * (1 - self.rho), self.servers
+        free = self._while_one_is_free(all_busy)
+        head = Stretch(free.first, free.last, free.start, free.ratio, 1 - self.delay, free.end)
+        with self.d.assuming():
+            law = _LengthWithDelay([head, Stretch(c, sp.oo, all_busy, Ratio(self.rho), self.delay)])
+        law.known_mean = self.a + self.delay * self.rho / (1 - self.rho)
+        return Known(self.d, "L", law)
+
+    def _in_stages(self, count: Law) -> Law:
+        return UnboundedStages(count, self.mu, self.servers, self.rho)
+
+    def _wait(self) -> sp.Expr:
+        spare = self.servers * self.mu - self.layout.rate
+        self.d.step(
+            "The length is a birth–death chain, in which Erlang's delay formula is the probability that all servers "
+            "are busy. Then a geometric number of services must end, which takes an exponential time of rate {rate}.",
+            rate=spare,
+        )
+        return 1 - self.delay + self.delay * spare / (spare - THETA)
+
+
+class _LengthWithDelay(ProductForm):
+    """The mean is that of those in service, plus that of those who wait."""
+
+    known_mean: sp.Expr
+
+    def _shown_moment(self, order: int) -> sp.Expr:
+        return self.known_mean if order == 1 else self._moment(order)
+
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        return self.known_mean if order == 1 else self._kth_cumulant(order)
+
+
+class DelayAndLoss(_Erlang):
+    """M/M/c/K."""
+
+    def blocking(self) -> sp.Expr:
+        self._state_chain()
+        self.d.step("Poisson arrivals see time averages, so they are lost with the probability of a full room.")
+        if self.servers != 1:
+            return self._all_busy(self.room) * power(self.rho, self.room - self.servers)
+        full = (1 - self.rho) * power(self.rho, self.room) / (1 - power(self.rho, self.room + 1))
+        return self._unless_critical(full, 1 / (self.room + 1))
+
+    def length(self, seen: str) -> Law:
+        self._state_chain()
+        if seen != "time":
+            self.d.step(_SEEN)
+        top = self.room - int(seen != "time")
+        with self.d.assuming():
+            if self.servers == 1:
+                return Known(self.d, "L", ProductForm([Stretch(sp.S.Zero, top, self._idle(top), Ratio(self.rho))]))
+            all_busy = self._all_busy(top)
+            free = self._while_one_is_free(all_busy)
+            head = Stretch(free.first, free.last, free.start, free.ratio, all_busy * (1 / self.loss - 1), free.end)
+            return Known(self.d, "L", ProductForm([head, Stretch(self.servers, top, all_busy, Ratio(self.rho))]))
+
+    def waiting(self) -> Law:
+        self._require_line()
+        top = self.room - 1
+        first = self._idle(top) * self.rho if self.servers == 1 else self._all_busy(top)
+        free = self._idle(top) if self.servers == 1 else first * (1 / self.loss - 1)
+        return self._stages("W", free, first, self.room - self.servers)
+
+    def sojourn(self) -> Law:
+        if self.servers != 1:
+            return super().sojourn()
+        return self._stages("S", sp.S.Zero, self._idle(self.room - 1), self.room)
+
+    def _stages(self, name: str, none: sp.Expr, first: sp.Expr, most: sp.Expr) -> Law:
+        """The count is 0 with one probability, 1 with the other, and geometric from there."""
+        self._state_chain()
+        self.d.step(_SEEN + " Each service that must end first is an exponential stage.")
+        rho = self.rho
+
+        def tail(y: sp.Expr) -> sp.Expr:
+            geometric = (poisson_below(rho * y, most) - power(rho, most) * poisson_below(y, most)) / (1 - rho)
+            level = (most - y) * poisson_below(y, most) + most * poisson_term(y, most)
+            return self._unless_critical(first * sp.exp(-y) * geometric, first * sp.exp(-y) * level)
+
+        with self.d.assuming():
+            count = ProductForm(
+                [Stretch(sp.S.Zero, sp.S.Zero, none, Ratio(rho)), Stretch(sp.S.One, most, first, Ratio(rho))]
+            )
+            return Known(self.d, name, Stages(count, self.servers * self.mu, tail))
+
+    def _idle(self, top: sp.Expr) -> sp.Expr:
+        """For one server."""
+        value = self._unless_critical((1 - self.rho) / (1 - power(self.rho, top + 1)), 1 / (top + 1))
+        return self._probability("0", value, top, "an empty system")
+
+    def _all_busy(self, top: sp.Expr) -> sp.Expr:
+        rho, places = self.rho, top - self.servers
+        waiting = rho * (1 - power(rho, places)) / (1 - rho)
+        value = self._unless_critical(1 / (1 / self.loss + waiting), 1 / (1 / self.loss + places))
+        return self._probability("c", value, top, "all servers busy and nobody waiting")
+
+    def _probability(self, state: str, value: sp.Expr, top: sp.Expr, what: str) -> sp.Expr:
+        if top == self.room:
+            return named(f"p_{state}", value, f"the probability of {what}")
+        return named(f"pi_{state}", value, f"the probability that an admitted customer finds {what}")
+
+    def _unless_critical(self, value: sp.Expr, at_one: sp.Expr) -> sp.Expr:
+        return cases([(value, sp.Ne(self.layout.load, 1)), (at_one, True)], self.d.facts, simplify=False)
+
+    def _state_chain(self) -> None:
+        self.d.step("The length is a birth–death chain: Poisson up to the number of servers, and geometric beyond.")

@@ -1,0 +1,140 @@
+"""Stations with phase-type times against their Markov chains, solved with NumPy."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.linalg import expm
+
+import symq as sq
+
+lam, mu, c, K, d, x, n = sq.parameters("lambda mu c K d x n")
+R = sp.Rational
+
+
+def erlang(k, rate):
+    return np.eye(k)[0], rate * (np.eye(k, k=1) - np.eye(k))
+
+
+class Chain:
+    """The state is the length, the phase of the arrivals and that of the service. Several servers have one phase."""
+
+    def __init__(self, arrivals, service, servers=1, room=90, batch=None):
+        (self.alpha, S), (self.beta, self.T), batch = arrivals, service, batch or {1: 1}
+        self.servers, self.room, self.batch = servers, room, batch
+        self.shape = room + 1, len(S), len(self.T)
+        self.ends = np.outer(-self.T.sum(1), self.beta)
+        busy = np.diag(np.minimum(np.arange(room + 1), servers))
+        self.comes, other = np.outer(-S.sum(1), self.alpha), np.eye(len(self.T))
+        up = sum(p * np.eye(room + 1, k=k) for k, p in batch.items())
+        up += np.diag(1 - up.sum(1))
+        self.generator = (
+            np.kron(np.eye(room + 1), np.kron(S, other))
+            + np.kron(up, np.kron(self.comes, other))
+            + np.kron(busy, np.kron(np.eye(len(S)), self.T))
+            + np.kron(busy @ np.eye(room + 1, k=-1), np.kron(np.eye(len(S)), self.ends))
+        )
+        system = np.vstack([self.generator.T[1:], np.ones(len(self.generator))])
+        self.time = np.linalg.solve(system, np.eye(len(system))[-1]).reshape(self.shape)
+        offered = np.einsum("nab,a->nb", self.time, -S.sum(1))
+        self.blocking = offered[-1].sum() / offered.sum()
+        found = sum(p * np.eye(room + 1, k=-j) @ offered for k, p in batch.items() for j in range(k))[:-1]
+        self.found = np.vstack([found / found.sum(), np.zeros(len(self.T))])
+
+    def length(self, seen):
+        return self.time.sum((1, 2)) if seen == "time" else self.found.sum(1)
+
+    def draining(self, start, speed, free):
+        """The time until `free` are left, as a phase-type law."""
+        speeds = np.diag([speed(k) for k in range(free + 1, len(start))])
+        rates = np.kron(speeds, self.T) + np.kron(speeds @ np.eye(len(speeds), k=-1), self.ends)
+        return start[free + 1 :].ravel(), rates
+
+    def waiting(self):
+        return self.draining(self.found, lambda _: self.servers, self.servers - 1)
+
+    def sojourn(self):
+        start, rates = self.waiting()
+        link = np.outer(-rates.sum(1), self.beta)
+        return np.append(start, (1 - start.sum()) * self.beta), np.block([[rates, link], [0 * link.T, self.T]])
+
+    def workload(self):
+        return self.draining(self.time.sum(1), lambda _: 1, 0)
+
+    def busy_period(self):
+        sizes = [self.batch.get(k, 0) for k in range(1, self.room + 1)]
+        phases = math.prod(self.shape[1:])
+        return np.kron(sizes, np.kron(self.alpha, self.beta)), self.generator[phases:, phases:]
+
+
+def moment(law, k):
+    vector = np.ones(len(law[1]))
+    for j in range(1, k + 1):
+        vector = j * np.linalg.solve(-law[1], vector)
+    return law[0] @ vector
+
+
+M, E = sq.Exponential, sq.Erlang
+PAIRS = sq.Discrete({1: R(1, 4), 2: R(3, 4)})
+AT = {"lambda": 3, "mu": 2, "c": 3, "K": 6}
+STATIONS = {
+    "M/M/c": (sq.Queue(M(lam), M(mu), servers=c), (erlang(1, 3), erlang(1, 2), 3)),
+    "M/M/1/K": (sq.Queue(M(lam), M(mu), room=K), (erlang(1, 3), erlang(1, 2), 1, 6)),
+    "M/M/3/6": (sq.Queue(M(3), M(2), servers=3, room=6), (erlang(1, 3), erlang(1, 2), 3, 6)),
+    "M/M/c/K at load 1": (sq.Queue(M(2 * lam), M(mu), servers=c, room=K), (erlang(1, 6), erlang(1, 2), 3, 6)),
+    "M/M/c/c": (sq.Queue(M(lam), M(mu), servers=c, room=c), (erlang(1, 3), erlang(1, 2), 3, 3)),
+    "M/M/oo": (sq.Queue(M(lam), M(mu), servers=sp.oo), (erlang(1, 3), erlang(1, 2), 40, 40)),
+    "GI/M/3": (sq.Queue(E(2, 2 * lam), M(mu), servers=3), (erlang(2, 6), erlang(1, 2), 3)),
+    "GI/M/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c), (erlang(2, 6), erlang(1, 2), 3)),
+    "GI/M/c/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c, room=c), (erlang(2, 6), erlang(1, 2), 3, 3)),
+    "M/G/1/6": (sq.Queue(M(lam), E(2, 2 * mu), room=6), (erlang(1, 3), erlang(2, 4), 1, 6)),
+    "M/G/1/3": (sq.Queue(M(1), E(2, 4), room=3), (erlang(1, 1), erlang(2, 4), 1, 3)),
+    "GI/M/1/K": (sq.Queue(E(2, lam), M(mu), room=K), (erlang(2, 3), erlang(1, 2), 1, 6)),
+    "MX/G/1": (sq.Queue(M(R(1, 2)), E(2, 4), batch=PAIRS), (erlang(1, 0.5), erlang(2, 4), 1, 90, {1: 0.25, 2: 0.75})),
+}
+LOSSES = ("M/M/c/c", "M/M/oo", "GI/M/c/c")
+
+
+def value(result, **more):
+    return float(result.evaluate(AT | more, 11))
+
+
+@pytest.mark.parametrize("name", STATIONS)
+@pytest.mark.parametrize("seen", ["time", "arrival"])
+def test_length(name, seen):
+    queue, parts = STATIONS[name]
+    law, masses = queue.length(seen), Chain(*parts).length(seen)
+    states, probability, survival = np.arange(len(masses)), law.probability(n), law.survival(x)
+    for k in [k for k in (0, 1, 2, 3, 5, 6) if k < len(masses)]:
+        assert value(probability, n=k) == pytest.approx(masses[k], rel=1e-8)
+        assert value(survival, x=k) == pytest.approx(masses[k + 1 :].sum(), rel=1e-8)
+    assert value(law.mean()) == pytest.approx(masses @ states, rel=1e-8)
+    assert value(law.variance()) == pytest.approx(masses @ states**2 - (masses @ states) ** 2, rel=1e-8)
+    assert value(law.pgf(R(1, 2))) == pytest.approx(masses @ 0.5**states, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [
+        (name, q)
+        for name in STATIONS
+        for q in ("waiting", "sojourn", "workload")
+        if name not in LOSSES or q == "workload"
+    ],
+)
+def test_times(name, quantity):
+    queue, parts = STATIONS[name]
+    law, (start, rates) = getattr(queue, quantity)(), getattr(Chain(*parts), quantity)()
+    assert value(law.mean()) == pytest.approx(moment((start, rates), 1), rel=1e-8)
+    assert value(law.moment(2)) == pytest.approx(moment((start, rates), 2), rel=1e-8)
+    assert value(law.survival(x), x=0.7) == pytest.approx((start @ expm(0.7 * rates)).sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("name", STATIONS)
+def test_blocking_and_busy_period(name):
+    queue, parts = STATIONS[name]
+    chain = Chain(*parts)
+    assert value(queue.blocking()) == pytest.approx(chain.blocking if chain.room < 10 else 0, rel=1e-8)
+    assert value(queue.busy_period().mean()) == pytest.approx(moment(chain.busy_period(), 1), rel=1e-8)
+    assert value(queue.busy_count().mean()) == pytest.approx(1 / chain.length("arrival")[0], rel=1e-8)
