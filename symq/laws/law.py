@@ -11,23 +11,25 @@ from symq import limits
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
-from symq.calculus.nodes import Implicit, Notation, is_large, substitute
+from symq.calculus.nodes import Implicit, Notation, is_large, piecewise, substitute
 from symq.calculus.power_series import Series
 from symq.calculus.series import Expander
 from symq.calculus.special import with_inert_gammas
-from symq.calculus.tidy import cases, tidy
+from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import DivergenceError, HypothesisError, UndecidedError
 from symq.laws.engine import inversion, questions
 from symq.laws.engine.transforms import is_atomic
 from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
-from symq.laws.protocol import Atoms, Lattice
+from symq.laws.protocol import LEVEL, Atoms, Lattice
 from symq.results.notation import exceeds, expectation, letter
 from symq.results.result import Result
 from symq.results.steps import Equation
 
 _STEADY = sp.Rational(1, 8)
 """Below this squared coefficient of variation, sums of a law's copies ripple for long."""
+_LIFE = 40
+"""After so many periods, over the squared coefficient of variation, a ripple has fallen by 300 digits."""
 
 
 class Law(Process):
@@ -380,14 +382,17 @@ class Law(Process):
         return [frequency for part in self._parts for frequency in part._frequencies] + self._own_frequencies()
 
     def _own_frequencies(self) -> list[sp.Expr]:
-        (low, high), lattice = self._support, self._known_lattice
-        if low == high == 0 or self._facts.decide(self._has_moment(2)) is False and low == 0:
+        (low, high), lattice, facts = self._support, self._known_lattice, self._facts
+        if lattice is not None:
+            step = lattice.span if lattice.span != 0 else lattice.offset
+            return [] if step == 0 else [1 / sp.Abs(step)]
+        if low == -sp.oo or facts.decide(self._has_moment(2)) is False:
             return []
-        if lattice is not None or high != sp.oo or low != 0:
-            scale = lattice.span if lattice and lattice.span != 0 else high if high != sp.oo else low
-            return [] if scale.is_infinite or scale == 0 else [1 / sp.Abs(scale)]
-        steady = self._has_moment(2) & sp.Lt(self._kth_cumulant(2), _STEADY * self._mean**2)
-        return [cases([(lambda _: 1 / self._mean, steady), (0, True)], self._facts, simplify=False)]
+        mean, variance = self._mean, self._kth_cumulant(2)
+        is_steady = sp.true if high != sp.oo or low != 0 else sp.Lt(variance, _STEADY * mean**2)
+        lasts = sp.Lt(LEVEL * variance, _LIFE * sp.Abs(mean) ** 3)
+        ripples = prune(sp.And(self._has_moment(2), is_steady), facts)
+        return [] if ripples == sp.false or mean == 0 else [piecewise([(1 / sp.Abs(mean), ripples & lasts), (0, True)])]
 
     @cached_property
     def _mgf_series(self) -> Series:

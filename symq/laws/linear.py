@@ -18,7 +18,7 @@ from symq.laws.finite import Deterministic, Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
 from symq.laws.operations import operation
-from symq.laws.protocol import Atoms
+from symq.laws.protocol import LEVEL, Atoms
 from symq.results.declared import Declared
 from symq.results.text import text
 
@@ -102,7 +102,8 @@ class Affine(Law):
 
     @property
     def _frequencies(self) -> list[sp.Expr]:
-        scaled_ones = [frequency / (self._sign * self._factor) for frequency in self._law._frequencies]
+        size = self._sign * self._factor
+        scaled_ones = [substitute(frequency, {LEVEL: LEVEL / size}) / size for frequency in self._law._frequencies]
         return scaled_ones + self._own_frequencies() * (self._shift != 0)
 
     def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:

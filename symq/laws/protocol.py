@@ -16,6 +16,9 @@ class Lattice(NamedTuple):
     offset: sp.Expr
 
 
+LEVEL = sp.Dummy("level", positive=True)
+"""The level at which a tail is taken. A ripple's frequency may be 0 from some level on, where it has died out."""
+
 Atoms = list[tuple[sp.Expr, Any]]
 """The atoms of a law, as weighted laws that have nothing but atoms."""
 

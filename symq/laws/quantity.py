@@ -11,6 +11,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, as_basic
 from symq.errors import HypothesisError
 from symq.laws.engine.formal import written_out
+from symq.laws.engine.inversion import smoothed
 from symq.laws.law import Law
 from symq.laws.protocol import Atoms, Lattice
 from symq.laws.tails.light import asymptote_of
@@ -99,6 +100,10 @@ class Quantity(_OfModel, Transformed):
         return super()._least_mass if self._stated_mass is None else written_out(self._stated_mass)
 
     _parts = Transformed._parts
+
+    @property
+    def _frequencies(self) -> list[sp.Expr]:
+        return smoothed(super()._frequencies)
 
     def _singularity(self, facts: Facts) -> sp.Expr:
         return super()._singularity(facts) if self._edge is None else self._edge(facts)

@@ -5,14 +5,14 @@ and cross branch cuts without a sign of it. Times in one octave share their samp
 """
 
 import math
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
+from symq import limits
 from symq.numerics import arrays
 from symq.numerics.array_quadrature import Unsupported
-from symq.numerics.coefficients import LARGEST_INDEX
 
 Array = Any
 
@@ -37,13 +37,15 @@ def _as_rows(values: Array, error: Array) -> Array:
 
 
 def _inverse(loop: arrays.Loop) -> Array:
-    time, abscissa, ripple = (np.broadcast_to(argument[0], loop.size) for argument in loop.arguments)
+    time, abscissa = (np.broadcast_to(argument[0], loop.size) for argument in loop.arguments[:2])
+    fastest = reduce(np.fmax, (frequency[0] for frequency in loop.arguments[2]), np.zeros(loop.size))
     values, errors = np.full((loop.rows, loop.size), np.nan, loop.dtype), np.full(loop.size, np.inf, loop.dtype)
+    abscissa = np.where(np.isneginf(abscissa), 0, abscissa)
     is_shared = not loop.body_varies and (abscissa == abscissa[0]).all()
     pending = np.flatnonzero((time > 0) & np.isfinite(time) & np.isfinite(abscissa))
     for stretch, count in _PLANS:
         # A series that ends before it meets the ripples would seem to have converged.
-        ripples = np.where(ripple[pending] > 0, 2 * stretch * time[pending] / ripple[pending], 0)
+        ripples = 2 * stretch * time[pending] * fastest[pending]
         ready = pending[ripples * _SAMPLES_PER_RIPPLE <= count * _SHORTER * 2]
         for points in np.array_split(ready, ready.size * count // _MOST_VALUES + 1) if ready.size else ():
             value, error = _summed(loop, points, time[points], abscissa[points], is_shared, stretch, count)
@@ -137,7 +139,7 @@ def _laplace_integral(run: arrays.ArrayRun, op: Any) -> Array:
 def _coefficient(loop: arrays.Loop) -> Array:
     """One FFT serves all points that differ in their index only."""
     index, limit = (np.broadcast_to(argument[0], loop.size) for argument in loop.arguments)
-    usable = (index >= 0) & (index <= LARGEST_INDEX)
+    usable = (index >= 0) & (index <= limits.COEFFICIENT_INDEX)
     n = np.where(usable, index, 0).astype(int)
     count = 1 << int(16 * (n.max() + 4)).bit_length()
     is_shared = not loop.body_varies and (limit == limit[0]).all()

@@ -9,6 +9,7 @@ from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infini
 Function = Callable[[Value], Value]
 
 _GRID = 240
+_CLOSE = 2.0**-22
 
 
 def interior_point(low: Value, high: Value) -> arb:
@@ -39,6 +40,15 @@ def root(function: Function, low: Value, high: Value) -> Value:
         above, nearer = _march(function, start, high, 1)
         below = nearer or below
     return NAN if below is None or above is None else _refine(function, below, above)
+
+
+def root_near(function: Function, guess: arb, low: Value, high: Value) -> Value:
+    """The same, if the signs prove that it lies close to the guess; else nan."""
+    left, right = ((guess + side * abs(guess) * _CLOSE).mid() for side in (-1, 1))
+    if not ball(low) < left < right < ball(high):
+        return NAN
+    below, above = function(left), function(right)
+    return _refine(function, (left, below), (right, above)) if below < 0 < above else NAN
 
 
 def infimum(function: Function, low: Value, high: Value) -> Value:

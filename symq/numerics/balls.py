@@ -1,5 +1,6 @@
 """Runs a program once, at FLINT's current precision."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.ball_matrices import Eigenvectors, matrix_exponential
 from symq.numerics.ball_quadrature import integral
-from symq.numerics.ball_search import infimum, root
+from symq.numerics.ball_search import infimum, root, root_near
 from symq.numerics.ball_sums import series_sum
 from symq.numerics.integrands import Integrand
 from symq.numerics.program import Body, Op
@@ -120,6 +121,17 @@ def _integral(run: Run, op: Op) -> Value:
     return integral(run.integrand(op.data), run(op.args[0]), run(op.args[1]), kinks)
 
 
+def _root(run: Run, op: Op) -> Value:
+    function, (low, high) = run.functions(op.data)[0], map(run, op.args)
+    if any(part.kind == "inverse_laplace" for part in op.data.moving):
+        from symq.numerics.first_guess import root_in_doubles  # Only this needs NumPy.
+
+        guess = root_in_doubles(op, {part: run(part) for part in (*op.args, *op.data.fixed)})
+        if math.isfinite(guess) and bf.is_defined(near := root_near(function, arb(guess), low, high)):
+            return near
+    return root(function, low, high)
+
+
 def _over_interval(method: Callable[..., Value]) -> Callable[[Run, Op], Value]:
     return lambda run, op: method(run.functions(op.data)[0], run(op.args[0]), run(op.args[1]))
 
@@ -137,7 +149,7 @@ OPERATIONS: dict[str, Callable[[Run, Op], Any]] = {
     "Not": lambda run, op: NAN if (value := run(op.args[0])) is NAN else not value,
     "ITE": _if_then_else,
     "piecewise": _piecewise,
-    "root": _over_interval(root),
+    "root": _root,
     "infimum": _over_interval(infimum),
     "sum": lambda run, op: series_sum(run.integrand(op.data), run(op.args[0]), run(op.args[1])),
     "integral": _integral,

@@ -5,13 +5,13 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from symq import limits
 from symq.calculus.nodes import Binding
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite, widened
 from symq.numerics.program import Op
 
-LARGEST_INDEX = 50_000
 _MOST_CLIMBS = 60
 
 
@@ -45,8 +45,8 @@ def _in_balls(run: balls.Run, op: Op) -> Value:
         return NAN
     if (n := int(index.p)) < 0:
         return fmpq(0)
-    if n > LARGEST_INDEX:
-        raise EvaluationError(f"a generating function is inverted up to the index {LARGEST_INDEX}; use an asymptote")
+    if n > limits.COEFFICIENT_INDEX:
+        raise EvaluationError(f"a generating function is inverted up to the index {limits.COEFFICIENT_INDEX} only")
     half = 2 * ((n + ctx.prec // 4) // 2 + 1)
     radius = (_saddle(function, n, limit) * (-arb(ctx.prec) * 0.36 / half).exp()).mid()
     fine = coarse = arb(0)

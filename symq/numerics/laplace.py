@@ -30,26 +30,26 @@ _SETTLED_PRECISION = 300
 
 
 class InverseLaplace(Binding):
-    """f(time), for the f with this transform. exp(-abscissa t) f(t) must not rise much beyond `time`.
+    """f(time), for the f with this transform. The transform converges right of `abscissa`, which may be -oo.
 
-    If f may ripple, `period` is the length of a ripple: the series would seem to have converged before it met them.
+    If f may ripple, `ripples` lists their frequencies: the series would seem to have converged before it met them.
     """
 
     is_real = True
 
-    def __new__(cls, transform: Any, variable: sp.Symbol, time: Any, abscissa: Any = 0, period: Any = 0) -> Any:
+    def __new__(cls, transform: Any, variable: sp.Symbol, time: Any, abscissa: Any = 0, ripples: Any = ()) -> Any:
         if transform == 0:
             return sp.S.Zero
-        return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa), sp.S(period))
+        return sp.Expr.__new__(cls, sp.S(transform), variable, sp.S(time), sp.S(abscissa), sp.Tuple(*ripples))
 
     time = property(lambda self: self.args[2])
     can_be_integrated = False
 
     def primitive(self, variable: sp.Symbol, power: int) -> sp.Expr | None:
-        transform, s, time, _, period = self.args
+        transform, s, time, _, ripples = self.args
         if time != variable or transform.has(variable):
             return None
-        return InverseLaplace((-1) ** power * transform.diff(s, power) / s, s, time, 0, period)
+        return InverseLaplace((-1) ** power * transform.diff(s, power) / s, s, time, 0, ripples)
 
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
         # The constant f(0) that s F(s) has too much is an atom at 0, which the summation does not see.
@@ -133,13 +133,15 @@ def _translate_inverse(compiler: Program, node: InverseLaplace) -> Op:
 
 
 def _inverse(run: balls.Run, op: Op) -> Value:
-    time, abscissa, period = (run(arg) for arg in op.args)
+    time, abscissa, frequencies = (run(arg) for arg in op.args)
     if is_infinite(time) or not (is_defined(time) and is_defined(abscissa) and time > 0):
         return NAN
-    time, abscissa, body = ball(time), ball(abscissa).mid(), op.data
+    time, body = ball(time), op.data
     fixed = {part: run(part) for part in body.fixed}
     integrals = _integrals(body.outputs[0], body.variable)
-    abscissa = _towards_saddle(run.functions(body)[0], time, abscissa)
+    function = run.functions(body)[0]
+    start = _left_of_saddle(function, time) if is_infinite(abscissa) else ball(abscissa).mid()
+    abscissa = _towards_saddle(function, time, start)
     real, spacing = contour(time, abscissa)
 
     def transform(start: int, stop: int) -> list[acb]:
@@ -150,27 +152,45 @@ def _inverse(run: balls.Run, op: Op) -> Value:
             found.append(acb(balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})(body.outputs[0])))
         return found
 
-    ripples = float(time / period) if period > 0 else 0.0
-    # After this many periods the ripples have died out.
-    least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * ripples) if ripples < 4 * ctx.prec else 0)
+    periods = max((float(time * frequency) for frequency in frequencies if is_defined(frequency)), default=0)
+    least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * periods))
+    if least > 4 * _MOST_TERMS:
+        raise EvaluationError("the law is nearly on a lattice, and this level is too many of its steps away to invert")
     most = _MOST_TERMS_WITH_INTEGRALS if _has_loop(body.outputs[0], body.variable) else _MOST_TERMS
     return fourier_inverse(transform, time, abscissa, range(least, max(most, 2 * least)))
 
 
+def _height(transform: Callable[[Value], Value], point: arb, time: arb) -> arb:
+    """The logarithm of the size of the terms on the line through this point."""
+    return (abs(ball(transform(point.mid()))).log() + point * time).mid()
+
+
 def _towards_saddle(transform: Callable[[Value], Value], time: arb, abscissa: arb) -> arb:
     """Near an essential singularity, or below the bulk of a narrow law, the terms are far smaller further right."""
+    first = (_damping() / time).mid()
+    distance = _descent(lambda step: _height(transform, abscissa + step, time), first)
+    return abscissa if not distance > first else (abscissa + distance).mid()
 
-    def height(distance: arb) -> arb:
-        return (abs(ball(transform((abscissa + distance).mid()))).log() + distance * time).mid()
 
-    first = distance = (_damping() / time).mid()
-    least = height(distance)
-    for _ in range(_MOST_CLIMBS):
-        further = height(distance * 1.5)
-        if not further < least:
+def _left_of_saddle(transform: Callable[[Value], Value], time: arb) -> arb:
+    """For a transform without singularities."""
+    first = (0.618 / time).mid()
+    distance = _descent(lambda step: _height(transform, -step, time), first)
+    return arb(0) if distance is first else (-distance - _damping() / time / 2).mid()
+
+
+def _descent(height: Callable[[arb], arb], distance: arb) -> arb:
+    """Growing steps while the height falls, and then finer ones."""
+    least, start = height(distance), distance
+    for factor in (1.5, 1.1, 1 / 1.1, 1.02, 1 / 1.02):
+        if distance is start and factor != 1.5:
             break
-        distance, least = distance * 1.5, further
-    return abscissa if distance is first else (abscissa + distance).mid()
+        for _ in range(_MOST_CLIMBS):
+            further = height(distance * factor)
+            if not further < least - (0 if factor == 1.5 else 0.5):
+                break
+            distance, least = distance * factor, further
+    return distance
 
 
 def _moving_parts(output: Op, variable: Op) -> set[Op]:

@@ -164,3 +164,11 @@ def test_a_generic_law_binds_like_a_number():
         law.mean().subs(B=2)
     with pytest.raises(sq.HypothesisError, match="generic"):
         law.rate_function(a)
+
+
+def test_ripples_that_outlast_hundreds_of_steps():
+    # Given their number, the jumps add up to a variable that is all but normal.
+    counts = np.arange(300, 600)
+    wanted = stats.poisson.pmf(counts, 400) @ stats.norm.sf(450.3, counts, 0.02 * np.sqrt(counts / 12))
+    found = sq.Compound(sq.Poisson(400), sq.Uniform(0.99, 1.01)).survival(450.3).evaluate(digits=4)
+    assert float(found) == pytest.approx(wanted, rel=5e-4)

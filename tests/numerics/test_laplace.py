@@ -35,7 +35,7 @@ def test_a_tiny_value_keeps_its_digits_or_is_refused():
 
 
 def test_ripples_are_met():
-    node = InverseLaplace(1 / s + 1 / (s**2 + 36) / 10**6, s, 200, 0, 1)
+    node = InverseLaplace(1 / s + 1 / (s**2 + 36) / 10**6, s, 200, 0, [1])
     assert_digits(node, 1 + sp.sin(1200) / (6 * 10**6), 15)
 
 

@@ -14,20 +14,21 @@ from symq.calculus.convex import THETA
 from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
-from symq.calculus.nodes import Perron, Root, is_closed_form, subexpressions, substitute
+from symq.calculus.nodes import Perron, Root, is_closed_form, piecewise, subexpressions, substitute
 from symq.calculus.pairs import known_coefficient, known_inverse
 from symq.calculus.residues import is_rational
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError
 from symq.laws.engine.transforms import atomic_mgf, generating_function, is_atomic, moved, with_laplace_integrals
-from symq.laws.protocol import Distribution
+from symq.laws.protocol import LEVEL, Distribution
 from symq.numerics.coefficients import Coefficient
 from symq.numerics.inversion.node import InverseTail
 from symq.numerics.laplace import InverseLaplace
 
 INVERSIONS = (InverseLaplace, InverseTail, Coefficient)
 
+_QUEUE_PERIODS = 400
 _HIGHEST_WRITTEN_OUT = 8
 _LONGEST_COEFFICIENT = 400
 _LONGEST_TRANSFORM = 600
@@ -38,7 +39,7 @@ def survival(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
     low, high = law._support
     if span := whole_span(law):
         return _coefficient(law, lambda g, z: (1 - g) / (1 - z), sp.floor((x - low) / span), facts)
-    if low == -sp.oo or high != sp.oo or _edge(law, facts) == sp.oo or is_atomic(law):
+    if low == -sp.oo or high != sp.oo or is_atomic(law):
         return survival_at_saddle(law, x, facts)
     atoms = law._atomic_parts
     mass = tidy(1 - sp.Add(*(weight for weight, _ in atoms)), facts)
@@ -47,7 +48,7 @@ def survival(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 def survival_at_saddle(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
-    """By the inversion that serves two-sided laws, and keeps the digits of tails lighter than any exponential."""
+    """By the inversion that serves two-sided laws, and keeps the digits near the end of a bounded one."""
     low, inside = law._support[0], tail_of_sum(law, sp.S.One, x, strictly=True)
     if low == -sp.oo:
         return inside
@@ -131,10 +132,17 @@ def is_whole(value: sp.Expr, facts: Facts) -> sp.Basic:
     return sp.true if facts.decide(whole) else whole if whole in (sp.true, sp.false) else sp.Eq(sp.floor(value), value)
 
 
-def period(law: Distribution, facts: Facts) -> sp.Expr:
-    """The length of the shortest ripples that the survival function may have; 0 for none."""
-    fastest = sp.Max(0, *law._frequencies)
-    return cases([(1 / fastest, fastest > 0), (0, True)], facts, simplify=False) if fastest != 0 else fastest
+def ripples_at(frequencies: list[sp.Expr], level: sp.Expr) -> sp.Tuple:
+    """The frequencies of the ripples that a function may have at this level, as an inversion takes them."""
+    return sp.Tuple(*(substitute(frequency, {LEVEL: level}) for frequency in dict.fromkeys(frequencies)))
+
+
+def smoothed(frequencies: list[sp.Expr]) -> list[sp.Expr]:
+    """Of a queue's quantity. It adds residual times, which have no ripples, so those of its input soon die out."""
+    return [
+        piecewise([(frequency, sp.Lt(LEVEL * frequency, _QUEUE_PERIODS, evaluate=False)), (0, True)])
+        for frequency in frequencies
+    ]
 
 
 def require_analytic(mgf: sp.Expr) -> None:
@@ -165,7 +173,7 @@ def _inverse(
     s, t, edge = sp.Dummy("s"), sp.Dummy("x", positive=True), _edge(law, facts)
     own = _as_fraction(substitute(with_laplace_integrals(mgf, facts), {THETA: -s}), s, facts)
     transform = _as_fraction(wanted(own, s), s, facts)
-    node = InverseLaplace(transform, s, t, 0 if edge == sp.oo else -edge, period(law, facts))
+    node = InverseLaplace(transform, s, t, -edge, ripples_at(law._frequencies, t))
     closed = _closed_inverse(transform, s, t, facts)
     if closed is None and at_zero is not None and not is_rational(transform, s):
         closed = _by_integration(transform, s, t, at_zero, facts)

@@ -117,7 +117,9 @@ class Local:
         if not coefficient.has(_H, _LOG):
             yield coefficient, sp.S.Zero, 0
             return
-        for term in sp.Add.make_args(sp.expand_mul(sp.expand_multinomial(coefficient))):
+        for term in sp.Add.make_args(
+            sp.expand_mul(sp.expand_multinomial(coefficient.replace(_hides_h, _with_h_apart)))
+        ):
             weight, rest = term.as_independent(_H, _LOG, as_Add=False)
             powers = sp.powsimp(rest).as_powers_dict()
             logs = powers.get(_LOG, sp.S.Zero)
@@ -142,6 +144,15 @@ class _Unit(Implicit):
 
     def expansion(self, expander: Expander) -> Series:
         return expander(self.args[0]).starting_at(0)
+
+
+def _hides_h(node: sp.Basic) -> bool:
+    return node.is_Pow and node.base.has(_H) and (node.base.is_Mul or node.base.is_Pow)
+
+
+def _with_h_apart(power: sp.Pow) -> sp.Expr:
+    weight, exponent = power.base.as_coeff_exponent(_H)
+    return power if weight.has(_H) else weight**power.exp * _H ** (exponent * power.exp)
 
 
 def _is_plain_root(exponent: sp.Expr) -> bool:

@@ -18,7 +18,7 @@ from symq.calculus.series import Expander
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
 from symq.errors import SymqError, UndecidedError
-from symq.laws.engine.formal import TransformOf, written_out
+from symq.laws.engine.formal import TransformOf, inputs_of, written_out
 from symq.laws.engine.local import Local
 from symq.laws.tails.orders import sign
 from symq.results.notation import letter
@@ -30,11 +30,18 @@ _GRID = 96
 
 def first_singularity(mgf: sp.Expr, facts: Facts) -> sp.Expr:
     """0, a positive point, or oo. The transform may hold other laws' transforms as opaque nodes."""
-    bound, plain = sp.oo, written_out(mgf)
+    plain = written_out(mgf)
     if is_rational(plain, THETA):
-        found = [(factor, False) for factor, power in factor_list(plain)[1] if power < 0]
-    else:
-        found = list(dict.fromkeys(_guards(mgf, facts)))
+        try:
+            return _first_of([(factor, False) for factor, power in factor_list(plain)[1] if power < 0], mgf, facts)
+        except UndecidedError:  # With symbols, convexity may show what the polynomials do not.
+            if not inputs_of(mgf):
+                raise
+    return _first_of(list(dict.fromkeys(_guards(mgf, facts))), mgf, facts)
+
+
+def _first_of(found: list[tuple[sp.Expr, bool]], mgf: sp.Expr, facts: Facts) -> sp.Expr:
+    bound = sp.oo
     for guard, ends_at_zero in found:
         for factor, power in factor_list(guard)[1]:
             if THETA not in factor.free_symbols or (power < 0 and not ends_at_zero):
@@ -42,7 +49,7 @@ def first_singularity(mgf: sp.Expr, facts: Facts) -> sp.Expr:
             if ends_at_zero and _order_at_zero(guard, facts) and _is_singular(mgf, facts):
                 return sp.S.Zero
             bound = first_zero(factor, bound, facts)
-    if bound != sp.oo and not mgf.has(TransformOf) and not _is_singular_at(plain, bound, facts):
+    if bound != sp.oo and not mgf.has(TransformOf) and not _is_singular_at(mgf, bound, facts):
         raise UndecidedError("the formula of the transform reads 0/0 at a positive point; cancel that factor")
     return bound
 
@@ -116,7 +123,7 @@ def first_zero(factor: sp.Expr, bound: sp.Expr, facts: Facts) -> sp.Expr:
         end = bound if bound == sp.oo else tidy(sp.exp(span * bound) - 1, facts)
         zero = first_zero(_in_exponential(factor, span), end, facts)
         return bound if zero == end else sp.log(tidy(1 + zero, facts)) / span
-    zeros = _polynomial_zeros(plain, facts) if is_rational(plain, THETA) else None
+    zeros = _polynomial_zeros(plain, facts) if is_rational(plain, THETA) and not inputs_of(factor) else None
     if zeros is not None:
         for zero in zeros:
             if sign(zero, facts) > 0 and (bound == sp.oo or sign(bound - zero, facts) > 0):
@@ -129,7 +136,7 @@ def first_zero(factor: sp.Expr, bound: sp.Expr, facts: Facts) -> sp.Expr:
         raise UndecidedError("the formula of the transform is not real beyond 0; write it so that it is") from None
     side = -sign(written_out(series[expander.leading(series) or 0]), facts)
     if within.nonnegative(side * factor.diff(THETA)) or within.nonnegative(side * factor.diff(THETA, 2)):
-        if not _ends_above(side * plain, bound, facts):
+        if not (_blows_up(side * factor, bound, facts) or _ends_above(side * plain, bound, facts)):
             return bound
         return as_positive(upcrossing(side * plain, THETA, sp.S.Zero, bound, facts), facts)
     if within.nonnegative(-side * factor.diff(THETA)):
@@ -159,6 +166,16 @@ def _in_exponential(function: sp.Expr, span: sp.Expr) -> sp.Expr:
 def as_positive(point: sp.Expr, facts: Facts) -> sp.Expr:
     """A point that is known to be positive, under a name if its formula does not show that."""
     return point if facts.positive(point) else Named(letter("gamma"), point, as_basic("the nearest singularity"))
+
+
+def _blows_up(function: sp.Expr, bound: sp.Expr, facts: Facts) -> bool:
+    """Whether it is a positive multiple of one input's transform, which has a pole at the bound, plus a polynomial."""
+    nodes, mark = inputs_of(function), sp.Dummy(positive=True)
+    if len(nodes) != 1 or bound == sp.oo or not is_rational(marked := function.xreplace({nodes[0]: mark}), THETA):
+        return False
+    edge, weight = nodes[0].law._cumulant.upper, substitute(marked.diff(mark), {THETA: bound})
+    is_reached = facts.sign(substitute(nodes[0].point, {THETA: bound}) - edge.point) == 0
+    return edge.value == sp.oo and is_reached and not weight.has(mark) and facts.positive(written_out(weight))
 
 
 def _ends_above(function: sp.Expr, bound: sp.Expr, facts: Facts) -> bool:

@@ -14,6 +14,7 @@ from symq.calculus.convex import THETA
 from symq.calculus.nodes import is_closed_form
 from symq.errors import HypothesisError
 from symq.laws.engine.formal import mgf_of
+from symq.laws.engine.inversion import ripples_at, smoothed
 from symq.laws.heavy import Lomax
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Parts, exponential_rate
@@ -36,15 +37,15 @@ class Silence:
 
     workload: sp.Expr
     silent: sp.Expr
-    ripple: sp.Expr
+    frequencies: list[sp.Expr]
     mgf: sp.Expr
     empty: sp.Expr | None
 
     def tail(self, x: sp.Expr, integrations: int = 0) -> sp.Expr:
-        return InverseLaplace((1 - self.workload) / _S ** (1 + integrations), _S, x, 0, self.ripple)
+        return InverseLaplace((1 - self.workload) / _S ** (1 + integrations), _S, x, 0, ripples_at(self.frequencies, x))
 
     def silent_tail(self, x: sp.Expr) -> sp.Expr:
-        return InverseLaplace((1 - self.silent) / _S, _S, x, 0, self.ripple)
+        return InverseLaplace((1 - self.silent) / _S, _S, x, 0, ripples_at(self.frequencies, x))
 
 
 def silence_of(system: System, parts: Parts) -> Silence | None:
@@ -84,11 +85,11 @@ def silence_of(system: System, parts: Parts) -> Silence | None:
         opaque += sp.Mul(*anywhere) * (1 + ends / z) / (u + ends)
     all_off = sp.Mul(*((1 - source._mean / source._peak) ** n for source, n, _ in sources))
     fastest = sp.Add(*(n * source._peak for source, n, _ in sources)) - c
-    ripple = sp.S.Zero if isinstance(own._on, Lomax) else fastest * own._on._mean
+    frequencies = [] if isinstance(own._on, Lomax) else smoothed([1 / (fastest * own._on._mean)])
     spare = d.tidy(system.spare)
     mgf = d.names.unfold(-spare * _S * opaque).xreplace({_S: -THETA})
     empty = spare / c if all(d.facts.decide(source._peak > c) for source, *_ in sources) else None
-    return Silence(-spare * _S * workload, -d.tidy(spare / all_off) * _S * silent, ripple, mgf, empty)
+    return Silence(-spare * _S * workload, -d.tidy(spare / all_off) * _S * silent, frequencies, mgf, empty)
 
 
 def _modes(d: Derivation, number: int, source: OnOff, n: int) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:

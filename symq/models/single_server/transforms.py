@@ -12,7 +12,7 @@ from symq.calculus.nodes import Perron, Root, substitute
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
-from symq.laws.engine.inversion import period
+from symq.laws.engine.inversion import ripples_at, smoothed
 from symq.laws.engine.transforms import with_laplace_integrals
 from symq.laws.heavy import Lomax, Pareto
 from symq.laws.law import Law
@@ -90,7 +90,9 @@ def inverse(server: Server, transform: sp.Expr, time: sp.Expr, abscissa: sp.Expr
         if (closed := residues.by_residues(transform, S, time, d.facts, partial(_name, d))) is not None:
             return closed
     own = sp.Dummy("s")
-    return InverseLaplace(transform.xreplace({S: own}), own, time, abscissa, period(server.service, d.facts))
+    return InverseLaplace(
+        transform.xreplace({S: own}), own, time, abscissa, ripples_at(smoothed(server.service._frequencies), time)
+    )
 
 
 def is_rational(transform: sp.Expr) -> bool:
