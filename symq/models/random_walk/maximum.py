@@ -22,17 +22,18 @@ def maximum(d: Derivation, increments: Process) -> Law:
     with d.assuming():
         rises, falls = _rises_and_falls(d, increments)
         arrivals = External(falls)
-    d.step(
-        "By Lindley's recursion the maximum has the law of the wait in a queue with the service times {rises} and the "
-        "interarrival times {falls}.",
-        rises=rises._notation(),
-        falls=falls._notation(),
-    )
+    if rises._support[0] != -sp.oo:
+        d.step(
+            "By Lindley's recursion the maximum has the law of the wait in a queue with the service times {rises} and "
+            "the interarrival times {falls}.",
+            rises=rises._notation(),
+            falls=falls._notation(),
+        )
     return quantities.waiting(d, arrivals, rises, "M")
 
 
 def _rises_and_falls(d: Derivation, increments: Law) -> tuple[Law, Law]:
-    """Independent laws that are not negative, whose difference is the increment."""
+    """Independent laws whose difference is the increment. Neither is negative, unless a term is unbounded both ways."""
     rises, falls = [], []
     for term in _terms(increments):
         low, high = term._support
@@ -44,8 +45,8 @@ def _rises_and_falls(d: Derivation, increments: Law) -> tuple[Law, Law]:
             rises, falls = [*rises, term - low], [*falls, Deterministic(-low)]
         elif high != sp.oo and d.facts.nonnegative(high):
             rises, falls = [*rises, Deterministic(high)], [*falls, high - term]
-        else:
-            raise HypothesisError("the law of the maximum needs increments that are a difference of two positive laws")
+        else:  # Spitzer's identity needs only the difference. The constant keeps either side from being rational.
+            rises, falls = [*rises, term + 1], [*falls, Deterministic(1)]
     return _total(rises), _total(falls)
 
 

@@ -1,5 +1,7 @@
 """The stationary wait, sojourn time, workload and length of a single-server queue, each by its transform."""
 
+from functools import cached_property
+
 import sympy as sp
 
 from symq.calculus.convex import THETA
@@ -7,15 +9,19 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.special import Sum
 from symq.calculus.tidy import cases
+from symq.errors import UndecidedError
 from symq.laws.counting import NegativeBinomial
 from symq.laws.engine.formal import mgf_of, moment_of
+from symq.laws.engine.inversion import stop_loss_anywhere
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixtures import Mixture
+from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
 from symq.models.single_server.tails import nobody_waits
 from symq.models.single_server.wiener_hopf import Rational, stationary_wait
 from symq.models.streams.stream import Stream
+from symq.results.assumptions import assuming
 from symq.results.derivation import Derivation
 from symq.results.sources import ZWART
 
@@ -26,10 +32,10 @@ SHARP_KINKS = 12
 class _WaitAtConstantService(Quantity):
     """Poisson arrivals and a constant service time, for which Erlang's sum gives the tail near 0."""
 
-    def __init__(self, d: Derivation, letter: str, rate: sp.Expr, service: Law) -> None:
-        wait = stationary_wait(d, d.origin.subject._stream, service)
+    def __init__(self, d: Derivation, letter: str, arrivals: Stream, service: Law) -> None:
+        wait = stationary_wait(d, arrivals, service)
         super().__init__(d, letter, wait.mgf, least_mass=wait.idle)
-        self._rate, self._size = rate, service._mean
+        self._rate, self._size = 1 / arrivals._mean, service._mean
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         def by_sum(_: Facts) -> sp.Expr:
@@ -43,6 +49,27 @@ class _WaitAtConstantService(Quantity):
     def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         """By level crossing."""
         return self._rate * (self._survival_anywhere(x - self._size, facts) - self._survival(x, facts))
+
+
+class _WorkloadOnLattice(Quantity):
+    """Its density is a step function, which an inversion would find hard; level crossing gives it from the wait."""
+
+    @cached_property
+    def _stay(self) -> tuple[Law, Law, sp.Expr]:
+        queue = self._origin.subject
+        with assuming(*self._facts.conditions):
+            return queue.waiting(), queue.sojourn(), queue._stream._mean
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        wait, stay, gap = self._stay
+        return (stop_loss_anywhere(stay, x, facts) - stop_loss_anywhere(wait, x, facts)) / gap
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        wait, stay, gap = self._stay
+        return (stay._survival_anywhere(x, facts) - wait._survival_anywhere(x, facts)) / gap
+
+    def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
+        raise UndecidedError("on a lattice the workload's tail has a periodic factor; survival gives the exact tail")
 
 
 def erlang_sum(rate: sp.Expr, size: sp.Expr, x: sp.Expr) -> sp.Expr:
@@ -60,9 +87,10 @@ def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") ->
         d.step("No service outlasts an interarrival time, so nobody waits.")
         return Known(d, letter, Deterministic(0))
     if arrivals._poisson_rate is not None and service._support[0] == service._support[1]:
-        return _WaitAtConstantService(d, letter, arrivals._poisson_rate, service)
+        return _WaitAtConstantService(d, letter, arrivals, service)
     wait = stationary_wait(d, arrivals, service)
-    return Quantity(d, letter, wait.mgf, least_mass=wait.idle)
+    lattice = None if wait.span is None else Lattice(wait.span, sp.S.Zero)
+    return Quantity(d, letter, wait.mgf, least_mass=wait.idle, lattice=lattice, edge=wait.edge)
 
 
 def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
@@ -76,7 +104,9 @@ def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
         return Known(d, "S", law)
     wait = stationary_wait(d, arrivals, service)
     d.step(reason)
-    return Quantity(d, "S", wait.mgf * mgf_of(service), least_mass=0, support=(service._support[0], sp.oo))
+    return Quantity(
+        d, "S", wait.mgf * mgf_of(service), least_mass=0, support=(service._support[0], sp.oo), edge=wait.edge
+    )
 
 
 def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
@@ -91,7 +121,9 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
             return Known(d, "V", Mixture([1 - load, load], [Deterministic(0), service.residual()]))
     wait = stationary_wait(d, arrivals, service)
     d.step(reason, source=ZWART.at("Theorem 2.2.2"))
-    return Quantity(d, "V", 1 - load + wait.mgf * (mgf_of(service) - 1) / (THETA * arrivals._mean), least_mass=1 - load)
+    mgf = 1 - load + wait.mgf * (mgf_of(service) - 1) / (THETA * arrivals._mean)
+    kind = Quantity if wait.span is None else _WorkloadOnLattice
+    return kind(d, "V", mgf, least_mass=1 - load, edge=wait.edge)
 
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
@@ -106,8 +138,9 @@ def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
         )
         mgf = (1 - rate * moment_of(service)) * (1 - z) * arrivals_in_service / (arrivals_in_service - z)
         return Quantity(d, "L", mgf, least_mass=None if service._atomic_parts else 1 - load, lattice=WHOLE_NUMBERS)
-    wait, served = stationary_wait(d, arrivals, service), Rational.of(service._mgf, d.facts)
-    if served is None or not wait.roots or service._atomic_parts:
+    served = Rational.of(service._mgf, d.facts)
+    wait = None if served is None or service._atomic_parts else stationary_wait(d, arrivals, service)
+    if served is None or wait is None or not wait.roots:
         return _length_by_little(d, arrivals, service, seen)
     d.step(
         "There are n or more if the sojourn time of the n-th last arrival has not ended. That time is a mixture of "

@@ -78,6 +78,8 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> R
     require_renewal(arrivals, service, f"the constant of the {quantity} tail")
     x = d.argument("x")
     d.require(x >= 0, "the level must not be negative")
+    if not (Rational.of(service._mgf, d.facts) or Rational.of(arrivals._mgf, d.facts)):
+        return _from_the_law(d, quantity)
     s, constant = cramer_lundberg(d, arrivals, service, quantity)
     label = exceeds(_LETTERS[quantity], x)
     value = d.name_if_long("C", constant, "the Cramér–Lundberg constant") * sp.exp(-(s * x))
@@ -85,6 +87,13 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> R
         "The pole at {s} is nearest to the origin, and gives the tail.", Equation(label, value, "~"), s=decay.WAITING
     )
     return d.result(label, value, relation="~", limit=x)
+
+
+def _from_the_law(d: Derivation, quantity: str) -> Result:
+    x = d.argument("x")
+    with d.assuming():
+        tail = getattr(d.origin.subject, quantity)().tail_asymptote(x)
+    return d.result(exceeds(_LETTERS[quantity], x), d.use(tail), relation="~", limit=x)
 
 
 def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> tuple[sp.Expr, sp.Expr]:
@@ -95,11 +104,7 @@ def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str
         state_factorisation(d, "service")
         weight = substitute(_weight(d, served, arrivals, quantity), {THETA: s})
         return s, shortest(d, weight * _product(d, served, arrivals._mgf, s, s))
-    if spaced is None:
-        raise HypothesisError(
-            f"the constant of the {quantity} tail needs a rational transform of the interarrival or the service times; "
-            'waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
-        )
+    assert spaced is not None
     state_factorisation(d, "interarrival")
     if quantity in _ADDED:
         d.step(_ADDED[quantity])

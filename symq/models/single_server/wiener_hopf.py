@@ -1,6 +1,11 @@
-"""The transform of the stationary wait, or of the maximum of a random walk, where one side has a rational transform."""
+"""The transform of the stationary wait, or of the maximum of a random walk, by the Wiener–Hopf factorisation.
 
+A factor is a product over roots where one side is rational, and else an integral.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -15,9 +20,10 @@ from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.engine.formal import mgf_of, moment_of
 from symq.laws.law import Law
-from symq.models.single_server import decay
+from symq.models.single_server import decay, lattices
 from symq.models.single_server.half_plane import PlainProduct, RootCoefficient
-from symq.models.streams.stream import Stream, at_tilt, named
+from symq.models.single_server.pollaczek import by_spitzer
+from symq.models.streams.stream import External, Stream, at_tilt, named
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.sources import ASMUSSEN
@@ -58,11 +64,16 @@ class Rational:
 
 
 class Wait(NamedTuple):
-    """E exp(THETA W) and P(W = 0). `roots` are the poles of a rational transform, if they are explicit."""
+    """E exp(THETA W) and P(W = 0). `roots` are the poles of a rational transform, if they are explicit.
+
+    On a lattice the wait is a multiple of `span`. `edge` gives the decay rate where the engine would not find it.
+    """
 
     mgf: sp.Expr
     idle: sp.Expr
     roots: tuple[sp.Expr, ...] = ()
+    span: sp.Expr | None = None
+    edge: Callable[[Facts], sp.Expr] | None = None
 
 
 def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
@@ -73,11 +84,39 @@ def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
     if served and (spaced is None or served.degree <= max(spaced.degree, 2)):
         return _with_rational_service(d, arrivals, service, served)
     if spaced is None:
-        raise HypothesisError(
-            "the law of the wait needs a rational transform of the interarrival or the service times; "
-            'waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
-        )
+        return _without_rational_transform(d, arrivals, service)
     return _with_rational_arrivals(d, arrivals, service, spaced)
+
+
+def decay_rate(arrivals: Stream, service: Law, facts: Facts) -> sp.Expr:
+    scratch = Derivation()
+    scratch.know(*facts.conditions)
+    return scratch.names.unfold(decay.solve_decay(scratch, arrivals, service).value)
+
+
+def _without_rational_transform(d: Derivation, arrivals: Stream, service: Law) -> Wait:
+    gaps = arrivals._times if isinstance(arrivals, External) else None
+    span = None
+    if service._atomic_parts and (gaps is None or gaps._atomic_parts):
+        span = None if gaps is None else lattices.step_span(gaps, service, d.facts)
+        if gaps is None or span is None:
+            raise HypothesisError(
+                "where both the interarrival and the service times have atoms, the law of the wait needs them on one "
+                'lattice; waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
+            )
+        found = lattices.by_roots(d, gaps, service, span)
+        if found is not None:
+            mgf, idle, rate = found
+            edge = partial(decay_rate, arrivals, service) if rate is None else lambda _: rate
+            return Wait(mgf, idle, span=span, edge=edge)
+    if service._end_of_transform(d.facts) == 0:
+        raise HypothesisError(
+            "under heavy-tailed service, the law of the wait needs a rational transform of the interarrival times; "
+            "waiting_tail(x) gives the asymptote"
+        )
+    root = d.names.unfold(decay.named_root(d, decay.waiting_decay(d, arrivals, service)))
+    step = service._complex_mgf * at_tilt(arrivals._mgf if gaps is None else gaps._complex_mgf, THETA)
+    return Wait(*by_spitzer(d, step, root, span), span=span, edge=lambda _: root)
 
 
 def pollaczek_khinchine(d: Derivation, rate: sp.Expr, service: Law) -> Wait:
