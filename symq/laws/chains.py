@@ -10,7 +10,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.matrices import communicating_classes
 from symq.calculus.rational import is_zero
 from symq.calculus.tidy import cases, tidy
-from symq.errors import UndecidedError
+from symq.errors import InputError, UndecidedError
 from symq.laws.mixing import require_present_or_zero
 from symq.results.declared import Declared
 from symq.results.text import text
@@ -28,8 +28,27 @@ def transition_matrix(owner: Declared, name: str, rows: Any) -> sp.Matrix:
     return _chain(owner, name, rows, 1)
 
 
+def arrival_matrices(owner: Declared, silent: Any, arriving: Any) -> tuple[sp.Matrix, sp.Matrix]:
+    """The generator D0 + D1 of a Markovian arrival process, and D1."""
+    first, second = owner._matrix("D0", silent), owner._matrix("D1", arriving)
+    if first.shape != second.shape:
+        raise InputError(f"D0 and D1 must have the same size, not {first.rows} and {second.rows} rows")
+    size = first.rows
+    rows = [balanced(row, 0) for row in first.row_join(second).tolist()]
+    first = sp.Matrix(owner._keep("D0", [row[:size] for row in rows]))
+    second = sp.Matrix(owner._keep("D1", [row[size:] for row in rows]))
+    for entry in (*second, *(first[i, j] for i in range(size) for j in range(size) if i != j)):
+        require_present_or_zero(owner, "transition rates", entry)
+    owner._require(sp.Add(*second) > 0, "some entry of D1 must be positive")
+    return _checked(owner, "D0 + D1", first + second, 0), second
+
+
 def _chain(owner: Declared, name: str, rows: Any, row_sum: int) -> sp.Matrix:
     matrix = sp.Matrix(owner._keep(name, [balanced(row, row_sum) for row in owner._matrix(name, rows).tolist()]))
+    return _checked(owner, name, matrix, row_sum)
+
+
+def _checked(owner: Declared, name: str, matrix: sp.Matrix, row_sum: int) -> sp.Matrix:
     for i, row in enumerate(matrix.tolist()):
         if not is_zero((total := tidy(sp.Add(*row))) - row_sum):
             reason = f"each row of {owner._its(name)} must sum to {row_sum}; row {i + 1} sums to {text(total)}"

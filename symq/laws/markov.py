@@ -12,7 +12,7 @@ from symq.calculus.matrices import PerronExpansion, stationary, top_eigenvalue
 from symq.calculus.power_series import Series, logarithm
 from symq.calculus.tidy import cases, tidy
 from symq.errors import UndecidedError
-from symq.laws.chains import generator_matrix, steepest_cycles, transition_matrix
+from symq.laws.chains import arrival_matrices, generator_matrix, steepest_cycles, transition_matrix
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.linear import joint_support, least_bounds
@@ -158,19 +158,26 @@ class MarkovFluid(_Modulated):
         return _expansion(self, self._generator, lambda index: sp.diag(*self._rates) if index == (1,) else None)
 
 
-class MMPP(_Modulated):
-    """Poisson arrivals at rates[j] while the chain is in state j."""
+class MAP(_Modulated):
+    """A Markovian arrival process. Its phase moves at the rates D0 without an arrival, and at the rates D1 with one.
 
-    _cumulant_rule = (
-        "The cumulant function, per unit of time, is the top eigenvalue of the generator with each state's Poisson "
-        "cumulant function added to its diagonal."
-    )
+    >>> MAP([[-4, 1], [0, -1]], [[3, 0], [0.5, 0.5]]).mean().expr
+    5/3
+    """
 
-    def __init__(self, generator: Any, rates: Any) -> None:
-        super().__init__(generator, rates)
-        for rate in self._rates:
-            self._require(rate >= 0, self._must("rates", "not be negative", rate))
-        self._require(sp.Add(*self._rates) > 0, "some rate of MMPP must be positive")
+    _cumulant_rule = "The cumulant function, per unit of time, is the top eigenvalue of D0 plus exp(θ) times D1."
+
+    def __init__(self, D0: Any, D1: Any) -> None:  # noqa: N803
+        Process.__init__(self)
+        self._generator, self._arriving = arrival_matrices(self, D0, D1)
+        self._rates = [sp.Add(*row) for row in self._arriving.tolist()]
+
+    @property
+    def _silent(self) -> sp.Matrix:
+        return self._generator - self._arriving
+
+    def _tilted(self, weight: sp.Expr) -> sp.Matrix:
+        return self._generator + weight * self._arriving
 
     @property
     def _kernel(self) -> sp.Matrix:
@@ -179,12 +186,28 @@ class MMPP(_Modulated):
 
     @cached_property
     def _cumulant(self) -> Convex:
-        silence = top_eigenvalue(self._tilted(-sp.S.One), self._facts)
+        silence = top_eigenvalue(self._silent, self._facts)
         return Convex(top_eigenvalue(self._kernel, self._facts), Edge.asymptote(0, silence))
 
     @cached_property
     def _cumulant_series(self) -> Series:
-        return _expansion(self, self._generator, lambda index: sp.diag(*self._rates) / math.factorial(index[0]))
+        return _expansion(self, self._generator, lambda index: self._arriving / math.factorial(index[0]))
+
+
+class MMPP(MAP):
+    """Poisson arrivals at rates[j] while the chain is in state j."""
+
+    _cumulant_rule = (
+        "The cumulant function, per unit of time, is the top eigenvalue of the generator with each state's Poisson "
+        "cumulant function added to its diagonal."
+    )
+
+    def __init__(self, generator: Any, rates: Any) -> None:
+        _Modulated.__init__(self, generator, rates)
+        self._arriving = sp.diag(*self._rates)
+        for rate in self._rates:
+            self._require(rate >= 0, self._must("rates", "not be negative", rate))
+        self._require(sp.Add(*self._rates) > 0, "some rate of MMPP must be positive")
 
 
 def _expansion(process: Process, generator: sp.Matrix, term: Any) -> Series:

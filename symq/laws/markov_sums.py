@@ -14,7 +14,7 @@ from symq.calculus.tidy import cases
 from symq.errors import HypothesisError
 from symq.laws.engine.transforms import atomic_mgf
 from symq.laws.law import Lattice
-from symq.laws.markov import MMPP, MarkovChain, _Modulated
+from symq.laws.markov import MAP, MarkovChain, _Modulated
 from symq.laws.mixing import attains, common_span, union_lattice
 from symq.laws.operations import operation
 from symq.laws.saddlepoint import Saddle, bahadur_rao, require_light_tail, saddle_above_mean
@@ -44,7 +44,7 @@ def sum_tail(process: MarkovChain | _Modulated, n: Any, a: Any, method: str) -> 
     if method == "chernoff":
         return d.result(label, _chernoff(d, process, saddle, n), title="Chernoff bound", relation="<=")
     lattice = _chain_lattice(process, d.facts) if isinstance(process, MarkovChain) else None
-    lattice = Lattice(sp.S.One, sp.S.Zero) if isinstance(process, MMPP) else lattice
+    lattice = Lattice(sp.S.One, sp.S.Zero) if isinstance(process, MAP) else lattice
     value = _prefactor(d, process, saddle) * bahadur_rao(d, saddle, n, lattice)
     return d.result(label, value, title="Exact asymptote of the sum", relation="~", limit=n)
 
@@ -140,7 +140,7 @@ def _exact_chain(d: Derivation, chain: MarkovChain, n: sp.Expr, a: sp.Expr) -> s
 def _exact_flow(d: Derivation, process: Any, n: sp.Expr, a: sp.Expr) -> sp.Expr:
     start, rates, size = process._stationary, process._rates, process._generator.rows
     transform, domain = MatrixExponential(start, n * process._kernel, [1] * size), (-sp.oo, sp.oo)
-    if isinstance(process, MMPP):
+    if isinstance(process, MAP):
         inside = InverseTail.of(transform, THETA, domain, n * a, strictly=False, atoms=transform, steps=[1])
         return cases([(1, a <= 0), (inside, True)], d.facts, simplify=False)
     # The atoms of a fluid are the paths that stay among states of one rate.

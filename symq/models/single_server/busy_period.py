@@ -12,6 +12,7 @@ from symq.errors import HypothesisError
 from symq.laws.branching import BusyCount, BusyPeriod, common_divisor
 from symq.laws.law import Law
 from symq.laws.quantity import Known, MomentsOnly
+from symq.models.single_server import markov_arrivals
 from symq.models.single_server.tails import shortest
 from symq.models.single_server.wiener_hopf import stationary_wait
 from symq.models.streams.stream import Stream, named
@@ -79,7 +80,9 @@ def customers(d: Derivation, rate: sp.Expr, service: Law) -> Law:
 
 
 def mean_only(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
-    """The busy period "P" or its count "N", for renewal arrivals."""
+    """The busy period "P" or its count "N", without Poisson arrivals. Markov arrivals give the whole law."""
+    if markov_arrivals.process_of(arrivals):
+        return markov_arrivals.busy(d, arrivals, service, name)
     count = 1 / stationary_wait(d, arrivals, service).idle
     d.step("One customer in each busy period finds the server idle. By Wald's identity, each brings its mean work.")
     reason = "without Poisson arrivals only the mean of a busy period, and of its number of customers, is known here"

@@ -6,7 +6,7 @@ The error of the series is estimated from its last terms, not proved.
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
-from flint import acb, acb_poly, arb, ctx, fmpq
+from flint import acb, arb, arb_poly, ctx, fmpq
 
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import Value, ball
@@ -89,26 +89,21 @@ class LatticeMaximum:
         def regular(z: acb) -> acb:
             return (1 - z / radius) * (1 - 1 / z) / (1 - mgf(z.log() / span))
 
-        self._terms = acb_poly([0, *_fourier(regular, radius, 1)[1:]])
+        self._terms = [arb(0), *_fourier(regular, radius, 1)[1:]]
 
     def transform(self, theta: Value) -> Value:
-        ratio = ((theta - self._decay) * self._span).exp()
-        value = self._regular(ratio) / (1 - ratio)
-        return value if isinstance(theta, acb) else value.real
+        power = (theta - self._decay) * self._span
+        return self._regular(power) / -power.expm1()
 
     def residue(self) -> arb:
-        return self._regular(arb(1)).real / self._span
+        return self._regular(arb(0)) / self._span
 
     def spitzer_sum(self, order: Value) -> arb:
         k, ratio = int(order), 1 / self._radius
-        weighted = acb_poly([n**k * term for n, term in enumerate(self._terms.coeffs())])
-        return (weighted(ratio) + acb(ratio).polylog(1 - k)).real * self._span**k
+        weighted = arb_poly([n**k * term for n, term in enumerate(self._terms)])
+        return (weighted(ratio) + acb(ratio).polylog(1 - k).real) * self._span**k
 
-    def _regular(self, ratio: Value) -> acb:
-        # Horner's rule in rectangles would widen them at each turn.
-        powers = acb(ratio).log() if isinstance(ratio, acb) else None
-        if powers is None:
-            total = self._terms(ratio)
-        else:
-            total = sum(term * (n * powers).exp() for n, term in enumerate(self._terms.coeffs()))
-        return (1 - 1 / self._radius) * (total - self._terms(1 / self._radius)).exp()
+    def _regular(self, power: Value) -> Value:
+        """Term by term, since Horner's rule would widen a complex ball at each turn."""
+        total = sum(term * (n * power).exp() for n, term in enumerate(self._terms))
+        return (1 - 1 / self._radius) * (total - arb_poly(self._terms)(1 / self._radius)).exp()

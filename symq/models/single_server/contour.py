@@ -11,7 +11,7 @@ from itertools import count
 from flint import acb, arb, arb_poly, ctx, fmpq
 
 from symq.errors import EvaluationError
-from symq.models.single_server.spitzer import shanks
+from symq.numerics import extrapolation
 from symq.numerics.ball_functions import NAN, Value, ball, sign_of, widened
 
 Function = Callable[[Value], Value]
@@ -22,7 +22,6 @@ _MOST_HALVINGS = 9
 _MOST_STEPS = 4000
 _MOST_SAMPLES = 50_000
 _FLATNESS = 12
-_EXTRAPOLATED = 11
 _SETTLED_PRECISION = 150
 _WIDER = 1.25
 _SLOW = "Pollaczek's integral converges too slowly for these laws"
@@ -152,7 +151,7 @@ class OscillatingMaximum:
             return t * t, (weight * kernel(acb(self._centre, t))).real
 
         tolerance = abs(term(0.0)[1]).upper() * arb((1, 26 - ctx.prec))
-        step, width, sums, limits = _FIRST_STEP, self._pace, [], []
+        step, width, sums = _FIRST_STEP, self._pace, []
         best = arb(0, math.inf)
         while len(self._nodes) < _MOST_SAMPLES or len(sums) < 3:
             fine, coarse = _windowed(term, step, width)
@@ -162,12 +161,11 @@ class OscillatingMaximum:
                 step /= 2
                 continue
             sums.append(fine)
-            limits.append(shanks(sums[-_EXTRAPOLATED:]))
-            width = (width * _WIDER).mid()
-            for values in (sums, limits) if len(sums) > 3 else ():
-                error = 2 * max(abs(values[-1].mid() - earlier.mid()).upper() for earlier in values[-4:-1])
+            width *= _WIDER
+            if len(sums) > 3:
+                value, error = extrapolation.limit(sums, 1 / arb(_WIDER), 1 / arb(_WIDER))
                 if error + tolerance < best.rad():
-                    best = widened(values[-1].mid(), error + tolerance + fine.rad())
+                    best = widened(value, error + tolerance + fine.rad())
                 if error < tolerance:
                     return best
         if ctx.prec > _SETTLED_PRECISION:

@@ -10,7 +10,7 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.nodes import Root, substitute
 from symq.errors import HypothesisError
-from symq.laws.markov import MMPP
+from symq.laws.markov import MAP
 from symq.models.random_walk.critical import small_root, taylor_polynomial, vanishes_at_zero
 from symq.models.single_server import decay
 from symq.models.single_server.departures import Departures
@@ -35,7 +35,7 @@ def expansion(queue: "Queue", quantity: str, exact: Result, parameter: sp.Symbol
         return None
     while isinstance(stream, Departures):
         stream = _before(d, stream, parameter)
-    if isinstance(stream, External) and not isinstance(stream._times, MMPP):
+    if isinstance(stream, External) and not isinstance(stream._times, MAP):
         spacing = taylor_polynomial(d, stream._times, parameter, order)
         root = None if spacing is None else small_root(d, at_tilt(spacing, THETA) + work, parameter)
     else:
@@ -72,7 +72,7 @@ def _counting(d: Derivation, stream: Stream, parameter: sp.Symbol, order: int) -
     if isinstance(stream, External):
         if (times := taylor_polynomial(d, stream._times, parameter, order)) is None:
             return None
-        if isinstance(stream._times, MMPP):
+        if isinstance(stream._times, MAP):
             return substitute(times, {THETA: FLOW})
         return -Root.of(times + FLOW, THETA, -sp.oo, sp.oo)
     parts = [_counting(d, part, parameter, order) for part in stream._parts]

@@ -37,7 +37,7 @@ class _Walk(Problem):
         term = terms.get(int(arguments[0]), r"\mathbb{E}\left[(S_n^+)^{#2}\right]")
         return Notation("SpitzerSum(#1, #2)", rf"\left({_KERNEL}{term}\right)", step, *arguments)
 
-    def series(self, question: str, expander: Expander) -> ps.Series:
+    def series(self, expander: Expander) -> ps.Series:
         cumulants = ps.Series(0, lambda k: Answer(self, "spitzer_sum", k) / math.factorial(k) if k else sp.S.Zero)
         return ps.exponential(cumulants, expander.shorten)
 
@@ -68,7 +68,7 @@ def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | Non
     else:
         delay = _delay(step)
         problem = _Oscillating(function, decay) if delay is None else _Smooth(function, decay, delay)
-    mgf = SolvedTransform(problem, "transform", THETA, 0, decay, Answer(problem, "residue"))
+    mgf = SolvedTransform(problem, "transform", THETA, decay, Answer(problem, "residue"))
     d.step(
         "Let {walk} be the walk whose steps have the moment generating function {phi}. Spitzer's identity gives the "
         "transform of its maximum, and each cumulant as a sum over n. Cauchy's formula turns these into Pollaczek's "

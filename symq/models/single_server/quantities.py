@@ -18,8 +18,10 @@ from symq.laws.law import Law
 from symq.laws.mixtures import Mixture
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
+from symq.models.single_server import markov_arrivals, wiener_hopf
+from symq.models.single_server.solved import QueueQuantity
 from symq.models.single_server.tails import nobody_waits
-from symq.models.single_server.wiener_hopf import Rational, stationary_wait
+from symq.models.single_server.wiener_hopf import Rational, Wait
 from symq.models.streams.stream import Stream
 from symq.results.assumptions import assuming
 from symq.results.derivation import Derivation
@@ -51,7 +53,7 @@ class _WaitAtConstantService(Quantity):
         return self._rate * (self._survival_anywhere(x - self._size, facts) - self._survival(x, facts))
 
 
-class _WorkloadOnLattice(Quantity):
+class _WorkloadOnLattice(QueueQuantity):
     """Its density is a step function, which an inversion would find hard; level crossing gives it from the wait."""
 
     @cached_property
@@ -82,6 +84,11 @@ def erlang_sum(rate: sp.Expr, size: sp.Expr, x: sp.Expr) -> sp.Expr:
     return Sum(term, (k, 0, last))
 
 
+def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
+    theory = markov_arrivals if markov_arrivals.process_of(arrivals) else wiener_hopf
+    return theory.stationary_wait(d, arrivals, service)
+
+
 def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") -> Law:
     if nobody_waits(d, arrivals, service):
         d.step("No service outlasts an interarrival time, so nobody waits.")
@@ -90,7 +97,7 @@ def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") ->
         return _WaitAtConstantService(d, letter, arrivals, service)
     wait = stationary_wait(d, arrivals, service)
     lattice = None if wait.span is None else Lattice(wait.span, sp.S.Zero)
-    return Quantity(d, letter, wait.mgf, least_mass=wait.idle, lattice=lattice, edge=wait.edge)
+    return QueueQuantity(d, letter, wait.mgf, service, least_mass=wait.idle, lattice=lattice, edge=wait.edge)
 
 
 def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
@@ -104,12 +111,13 @@ def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
         return Known(d, "S", law)
     wait = stationary_wait(d, arrivals, service)
     d.step(reason)
-    return Quantity(
-        d, "S", wait.mgf * mgf_of(service), least_mass=0, support=(service._support[0], sp.oo), edge=wait.edge
-    )
+    mgf, support = wait.mgf * mgf_of(service), (service._support[0], sp.oo)
+    return QueueQuantity(d, "S", mgf, service, least_mass=0, support=support, edge=wait.edge)
 
 
 def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
+    if markov_arrivals.process_of(arrivals):
+        return markov_arrivals.workload(d, arrivals, service)
     if arrivals._poisson_rate is not None:
         d.step("Poisson arrivals see time averages, so the workload has the law of the waiting time.")
         return waiting(d, arrivals, service, "V")
@@ -122,12 +130,14 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
     wait = stationary_wait(d, arrivals, service)
     d.step(reason, source=ZWART.at("Theorem 2.2.2"))
     mgf = 1 - load + wait.mgf * (mgf_of(service) - 1) / (THETA * arrivals._mean)
-    kind = Quantity if wait.span is None else _WorkloadOnLattice
-    return kind(d, "V", mgf, least_mass=1 - load, edge=wait.edge)
+    kind = QueueQuantity if wait.span is None else _WorkloadOnLattice
+    return kind(d, "V", mgf, service, least_mass=1 - load, edge=wait.edge)
 
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
     """The number in the system, first come, first served."""
+    if markov_arrivals.process_of(arrivals):
+        return markov_arrivals.length(d, arrivals, service, seen)
     z = sp.exp(THETA)
     if (rate := arrivals._poisson_rate) is not None:
         load, arrivals_in_service = d.tidy(rate * service._mean), mgf_of(service, rate * (z - 1))

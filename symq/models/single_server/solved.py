@@ -6,23 +6,29 @@ from typing import Any
 
 import sympy as sp
 from flint import acb, arb, ctx
+from sympy.core.symbol import Str
 
 from symq.calculus import power_series as ps
 from symq.calculus.nodes import Shown, as_basic
 from symq.calculus.series import Expander
+from symq.laws.law import Law
+from symq.laws.quantity import Quantity
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, is_defined
-from symq.numerics.program import Op, Program
+from symq.numerics.program import Body, Op, Program
 from symq.numerics.slopes import Slope
+from symq.results.derivation import Derivation
 
 _MOST_REMEMBERED = 16
 _solvers: OrderedDict[Any, Any] = OrderedDict()
 
 
 class Problem(sp.Basic):
-    """(function, *numbers): what a solver needs. It is built once for all the nodes and points that ask it."""
+    """(function, *words, *numbers): what a solver needs. It is built once for all the nodes and points that ask it."""
 
     solver: Callable[..., Any]
+    takes_midpoints = False
+    """Whether the function's constants are to be rounded, so that it can be followed beyond their precision."""
     function = property(lambda self: self.args[0])
 
     def __new__(cls, *args: Any) -> Any:
@@ -31,8 +37,8 @@ class Problem(sp.Basic):
     def shown(self, question: str, *arguments: sp.Basic) -> sp.Basic:
         raise NotImplementedError
 
-    def series(self, question: str, expander: Expander) -> ps.Series:
-        """The Taylor series of a transform where it is 1."""
+    def series(self, expander: Expander) -> ps.Series:
+        """The Taylor series of its transform at 0."""
         raise NotImplementedError
 
 
@@ -59,7 +65,7 @@ class Answer(Shown):
 
 
 class SolvedTransform(Answer):
-    """(problem, question, point, centre, pole, residue): 1 at the centre, and residue/(pole - point) at the pole."""
+    """(problem, question, point, pole, residue): E exp(point X), which is about residue/(pole - point) there."""
 
     point = property(lambda self: self.args[2])
 
@@ -70,11 +76,13 @@ class SolvedTransform(Answer):
     def expansion(self, expander: Expander) -> ps.Series | None:
         if expander.moves(self.problem):
             return None
-        centre, pole, residue = self.args[3:]
+        pole, residue = self.args[3:]
         inner = expander.regular(self.point, self)
-        if expander.vanishes(inner[0] - centre):
-            return ps.composition(self.problem.series(self.question, expander), inner, expander.shorten)
-        if pole == sp.oo or not expander.vanishes(inner[0] - pole):
+        if expander.vanishes(inner[0]):
+            return ps.composition(self.problem.series(expander), inner, expander.shorten)
+        if pole == sp.oo:  # The point may be a singularity of another kind.
+            raise expander.not_analytic("a numerically solved transform")
+        if not expander.vanishes(inner[0] - pole):
             return None
         order = expander.leading(inner.starting_at(1)) or 1
 
@@ -86,6 +94,18 @@ class SolvedTransform(Answer):
         return ps.Series(-order, leading_term)
 
 
+class QueueQuantity(Quantity):
+    """A solved transform hides the service time, at whose frequencies the law may ripple."""
+
+    def __init__(self, d: Derivation, letter: str, mgf: sp.Expr, service: Law, **options: Any) -> None:
+        super().__init__(d, letter, mgf, **options)
+        self._service = service
+
+    @property
+    def _frequencies(self) -> list[sp.Expr]:
+        return self._service._frequencies if self._formal.has(SolvedTransform) else super()._frequencies
+
+
 def _fingerprint(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_fingerprint, value))
@@ -95,7 +115,14 @@ def _fingerprint(value: Any) -> Any:
 
 
 def _all_defined(value: Any) -> bool:
-    return all(map(_all_defined, value)) if isinstance(value, list) else is_defined(value)
+    return all(map(_all_defined, value)) if isinstance(value, list) else isinstance(value, str) or is_defined(value)
+
+
+def _function(run: balls.Run, body: Body, takes_midpoints: bool) -> Callable[[Value], Value]:
+    fixed = {part: run(part) for part in body.fixed}
+    if takes_midpoints:
+        fixed = {part: value.mid() if isinstance(value, arb) else value for part, value in fixed.items()}
+    return balls.Run(fixed).functions(body)[0]
 
 
 def _solver(run: balls.Run, op: Op) -> Any:
@@ -105,7 +132,7 @@ def _solver(run: balls.Run, op: Op) -> Any:
         return NAN
     key = op, ctx.prec, _fingerprint([*numbers, *map(run, op.data.fixed)])
     if key not in _solvers:
-        _solvers[key] = kind.solver(run.functions(op.data)[0], *numbers)
+        _solvers[key] = kind.solver(_function(run, op.data, kind.takes_midpoints), *numbers)
         if len(_solvers) > _MOST_REMEMBERED:
             _solvers.popitem(last=False)
     return _solvers[key]
@@ -123,8 +150,10 @@ def _answer(run: balls.Run, op: Op) -> Value:
 
 def _translate_problem(compiler: Program, node: Problem) -> Op:
     compiler.kinds.add("integral")  # As costly, so the precision must not rise as far as it does for a formula.
-    op = compiler.op("solver", node.args[1:], compiler.body(node.function.variables[0], [node.function.expr]))
-    op.args = (Op("solver_kind", data=type(node)), *op.args)
+    body = compiler.body(node.function.variables[0], [node.function.expr])
+    op = compiler.op("solver", [part for part in node.args[1:] if not isinstance(part, Str)], body)
+    words = [part.name for part in node.args[1:] if isinstance(part, Str)]
+    op.args = (*(Op("literal", data=data) for data in (type(node), *words)), *op.args)
     return op
 
 
@@ -132,4 +161,4 @@ program.TRANSLATORS[Problem] = _translate_problem
 program.TRANSLATORS[Answer] = lambda compiler, node: compiler.op(
     "answer", [node.problem, *node.arguments], node.question
 )
-balls.OPERATIONS.update(solver_kind=lambda run, op: op.data, solver=_solver, answer=_answer)
+balls.OPERATIONS.update(literal=lambda run, op: op.data, solver=_solver, answer=_answer)

@@ -11,6 +11,7 @@ from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.models.single_server import decay
 from symq.models.single_server.half_plane import RootProduct
+from symq.models.single_server.markov_arrivals import process_of
 from symq.models.single_server.wiener_hopf import Rational, second_root, state_factorisation
 from symq.models.streams.stream import Stream, at_tilt, named
 from symq.results.derivation import Derivation
@@ -36,6 +37,14 @@ def require_renewal(arrivals: Stream, service: Any, what: str) -> None:
     if not (arrivals._is_renewal and isinstance(service, Law)):
         raise HypothesisError(
             f"{what} needs independent interarrival times and independent service times; "
+            "waiting_decay gives the decay rate without that"
+        )
+
+
+def require_tractable(arrivals: Stream, service: Any, what: str) -> None:
+    if not ((arrivals._is_renewal or process_of(arrivals)) and isinstance(service, Law)):
+        raise HypothesisError(
+            f"{what} needs independent interarrival times or a MAP, and independent service times; "
             "waiting_decay gives the decay rate without that"
         )
 
@@ -75,10 +84,10 @@ def without_waiting(d: Derivation, arrivals: Stream, service: Law, quantity: str
 
 def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> Result:
     """C exp(-s x), for the "waiting" time, the "workload" or the "sojourn" time."""
-    require_renewal(arrivals, service, f"the constant of the {quantity} tail")
+    require_tractable(arrivals, service, f"the constant of the {quantity} tail")
     x = d.argument("x")
     d.require(x >= 0, "the level must not be negative")
-    if not (Rational.of(service._mgf, d.facts) or Rational.of(arrivals._mgf, d.facts)):
+    if not arrivals._is_renewal or not (Rational.of(service._mgf, d.facts) or Rational.of(arrivals._mgf, d.facts)):
         return _from_the_law(d, quantity)
     s, constant = cramer_lundberg(d, arrivals, service, quantity)
     label = exceeds(_LETTERS[quantity], x)

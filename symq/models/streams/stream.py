@@ -17,7 +17,7 @@ from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, tidy
 from symq.laws.conjugates import conjugate_of
 from symq.laws.law import Law
-from symq.laws.markov import MMPP, MarkovChain
+from symq.laws.markov import MAP, MarkovChain
 from symq.models.streams import (
     nodes,
     values,  # noqa: F401
@@ -33,6 +33,7 @@ FLOW = sp.Dummy("y", positive=True)
 """The variable of the cumulant function of the number of arrivals."""
 
 _NEEDS_NO_NAME = 5
+_MOST_PHASES_INVERTED = 4
 _LONGEST_IN_PIECES = 28
 
 
@@ -191,7 +192,7 @@ class External(Stream):
         super().__init__()
         self._times = self._keep("times", times)
         self._require(times._has_moment(1), "the mean interarrival time must be finite")
-        self._mean = 1 / times._mean if isinstance(times, MMPP) else times._mean
+        self._mean = 1 / times._mean if isinstance(times, MAP) else times._mean
         self._require(self._mean > 0, "the mean interarrival time must be positive")
 
     def _notation(self) -> sp.Basic:
@@ -199,21 +200,26 @@ class External(Stream):
 
     @cached_property
     def _cumulant(self) -> Convex:
-        if not isinstance(times := self._times, MMPP):
+        if not isinstance(times := self._times, MAP):
             return times._cumulant
-        rates = sp.diag(*times._rates)
-        kernel = solve_linear(rates - times._generator - THETA * sp.eye(rates.rows), rates, self._below_zero)
+        net = -times._silent - THETA * sp.eye(len(times._rates))
+        kernel = solve_linear(net, times._arriving, self._below_zero)
         return Convex(sp.log(top_eigenvalue(kernel, self._below_zero)), Edge.asymptote(0))
 
     _is_renewal = property(lambda self: isinstance(self._times, Law))
     _edge = property(lambda self: self._cumulant.upper.point)
-    _formula = property(lambda self: self._cumulant.formula)
-    _least = property(lambda self: self._cumulant.slopes[0])
-    _least_cost = property(lambda self: -self._cumulant.lower.value)
+    _formula = property(lambda self: None if self._has_many_phases else self._cumulant.formula)
+    _least = property(lambda self: sp.S.Zero if self._has_many_phases else self._cumulant.slopes[0])
+    _least_cost = property(lambda self: sp.oo if self._has_many_phases else -self._cumulant.lower.value)
+
+    @property
+    def _has_many_phases(self) -> bool:
+        """Then the formula for the counts is far shorter than that for the times."""
+        return isinstance(self._times, MAP) and len(self._times._rates) > _MOST_PHASES_INVERTED
 
     @cached_property
     def _counting(self) -> sp.Expr | None:
-        if isinstance(self._times, MMPP):
+        if isinstance(self._times, MAP):
             return self._times._cumulant.derivative(FLOW)
         if self._least_cost != sp.oo and not self._facts.positive(self._least):
             return None  # Simultaneous arrivals make it infinite for large flows.
@@ -227,8 +233,8 @@ class External(Stream):
 
 def checked_stream(owner: Declared, name: str, value: Any) -> Any:
     """An argument that must be a stream, or something that gives interarrival times."""
-    kinds: Any = (Stream, Law, MarkovChain, MMPP)
-    owner._checked(name, value, kinds, "a law or MarkovChain of interarrival times, an MMPP or a stream")
+    kinds: Any = (Stream, Law, MarkovChain, MAP)
+    owner._checked(name, value, kinds, "a law or MarkovChain of interarrival times, a MAP, an MMPP or a stream")
     if isinstance(value, Law | MarkovChain):
         for condition, reason in value._conditions.items():
             owner._conditions.setdefault(condition, reason)
