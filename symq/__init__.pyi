@@ -41,6 +41,7 @@ from .laws.law import Law as Law
 from .laws.legendre import legendre as legendre
 from .laws.levy import Brownian as Brownian
 from .laws.levy import CompoundPoisson as CompoundPoisson
+from .laws.markov import MAP as MAP
 from .laws.markov import MMPP as MMPP
 from .laws.markov import MarkovChain as MarkovChain
 from .laws.markov import MarkovFluid as MarkovFluid

@@ -90,6 +90,7 @@ _PROCESSES: dict[str, Callable[..., Convex]] = {
     "CompoundPoisson": lambda rate, jumps: Compound(Poisson(rate), sampler_of(jumps)).log_mgf,
     "MarkovFluid": _modulated(lambda theta: theta),
     "MMPP": _modulated(lambda theta: np.expm1(min(theta, 600))),
+    "MAP": lambda D0, D1: lambda theta: top_eigenvalue(np.array(D0) + np.exp(min(theta, 600)) * np.array(D1)),  # noqa: N803
     "MGInfinity": _sessions,
     "OnOff": _on_off,
 }

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from symq.calculus.nodes import is_closed_form
 from symq.evidence.routes import QUADRATURE, SIMULATION, Finding, Question, route
 from symq.simulation.declared import arguments_of, as_floats, sampler_of
+from symq.simulation.fluid import Reservoir
 from symq.simulation.monte_carlo import Simulated, over_paths
 from symq.simulation.queues import Path, Station, reflected, settled
 from symq.simulation.sampler import Array, Unsupported, log_sum
@@ -177,6 +178,11 @@ def _of_queue(queue: Any, arguments: dict[str, Any], rng: Generator, length: int
     instants = path.times[:-1] + path.gaps * (rng.random(len(path.gaps)) if is_timed else 1 + _TIE)
     present = np.arange(1, len(path.times)) - np.searchsorted(np.sort(path.times + stays), instants, side="right")
     return settled(np.maximum(present, 0).astype(float)), settled(path.gaps) if is_timed else None
+
+
+@observer("FluidQueue", "workload")
+def _of_fluid_queue(queue: Any, _: dict[str, Any], rng: Generator, length: int) -> Sample:
+    return Reservoir(queue).run(rng, length).sampled(rng)
 
 
 @observer("RandomWalk", "maximum")

@@ -34,7 +34,7 @@ def waiting_rate(arrivals: Convex, service: Convex, reach: float) -> float:
 def _external(stream: Any) -> Convex:
     """An MMPP states the cumulant function of its counts, whose inverse gives that of the times between them."""
     cgf = cgf_of(stream)
-    if type(stream).__name__ != "MMPP":
+    if type(stream).__name__ not in ("MAP", "MMPP"):
         return cgf
     return lambda theta: -brentq(lambda y: cgf(y) + theta, 0, 100, xtol=1e-15) if theta < -1e-14 else 0.0
 

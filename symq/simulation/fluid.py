@@ -72,6 +72,12 @@ class FluidPath:
         area = self._moving @ (self._start + self._end) / 2 + (self._spans - self._moving) @ self._end
         return float(area / self._spans.sum())
 
+    def sampled(self, rng: Generator) -> tuple[Array, Array]:
+        """The content at a random instant between each two events, and the time between them."""
+        instants = rng.random(len(self._spans)) * self._spans
+        share = np.divide(instants, self._moving, out=np.ones(len(instants)), where=instants < self._moving)
+        return self._start + share * (self._end - self._start), self._spans
+
     @property
     def contents(self) -> Array:
         """At the events."""

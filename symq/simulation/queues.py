@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from symq.simulation.chains import Chain, jumps_of, sequence_of, sojourns, stationary
+from symq.simulation.chains import Chain, jumps_of, path, sequence_of, sojourns, stationary
 from symq.simulation.declared import arguments_of
 from symq.simulation.sampler import Array, Sampler, Unsupported
 
@@ -46,6 +46,8 @@ def stream_of(declared: Any) -> Stream:
         )
     if kind == "MMPP":
         return _modulated(np.array(own["generator"]), np.array(own["rates"]))
+    if kind == "MAP":
+        return _markovian(np.array(own["D0"], float), np.array(own["D1"], float))
     return renewals(sequence_of(declared))
 
 
@@ -68,6 +70,26 @@ def _modulated(generator: Array, rates: Array) -> Stream:
 
     shares = stationary(generator)
     return Stream(times, float(shares @ rates), float(shares @ (rates + jumps_of(generator)[0])))
+
+
+def _markovian(silent: Array, arriving: Array) -> Stream:
+    """Each phase has a twin, and the chain changes sides at each arrival."""
+    twins = np.block([[silent, arriving], [arriving, silent]])
+    shares, (leaving, jumps) = stationary(silent + arriving), jumps_of(twins)
+    frequency = float(-shares @ np.diag(silent))
+
+    def times(rng: Generator, horizon: float) -> Array:
+        start, found, clock = np.append(shares, 0 * shares), [], 0.0
+        count = int(horizon * frequency) + 10
+        while clock < horizon:
+            states = path(jumps, start, rng, count)
+            ends = clock + np.cumsum(rng.exponential(1 / leaving[states[:-1]]))
+            found.append(ends[np.diff(states >= len(shares))])
+            start, clock, count = np.eye(len(twins))[states[-1]], ends[-1], count // 8 + 10
+        instants = np.concatenate(found)
+        return instants[instants < horizon]
+
+    return Stream(times, float(shares @ arriving.sum(1)), frequency)
 
 
 def _split(whole: Stream, p: float, is_random: bool) -> Stream:

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from itertools import combinations_with_replacement, product
 from typing import Any
 
 import sympy as sp
@@ -11,9 +10,10 @@ from flint import acb, acb_mat, arb, arb_mat, ctx
 from symq.calculus.nodes import Implicit, as_basic
 from symq.calculus.series import Expander
 from symq.errors import InputError
+from symq.models.fluid.joint import Joint, block, diagonal
+from symq.models.fluid.markov_jumps import unused_capacity
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, sign_of
-from symq.numerics.ball_matrices import Eigenvectors
 from symq.numerics.evaluate import precision
 from symq.numerics.slopes import Slope
 
@@ -81,58 +81,6 @@ def _count_states(classes: list[tuple[int, int]]) -> int:
     return math.prod(math.comb(states + copies - 1, copies) for states, copies in classes)
 
 
-class Joint:
-    """The joint chain. Of identical sources it counts only how many are in each state."""
-
-    def __init__(self, chains: list[list[Any]], capacity: Value) -> None:
-        self._chains = chains
-        choices = [combinations_with_replacement(range(len(rates)), int(copies)) for _, rates, _, copies in chains]
-        self._states = list(product(*choices))
-        self.rates = [self._total(state, 1) - capacity for state in self._states]
-        self.arrivals = [self._total(state, 2) for state in self._states]
-        number = {state: k for k, state in enumerate(self._states)}
-        self.generator = arb_mat(len(number), len(number))
-        for state, k in number.items():
-            for place, (own, chain) in enumerate(zip(state, chains, strict=True)):
-                for i in set(own):
-                    rest = list(own)
-                    rest.remove(i)
-                    for j, rate in enumerate(chain[0][i]):
-                        moved = (*state[:place], tuple(sorted([*rest, j])), *state[place + 1 :])
-                        self.generator[k, number[moved]] += own.count(i) * rate
-
-    def right(self, theta: Value) -> list[arb]:
-        """h_j (l 1)/(l h), for the eigenvectors at theta."""
-        return self._products(theta, is_left=False)
-
-    def left(self, theta: Value) -> list[arb]:
-        """The left eigenvector, with sum 1."""
-        weights = [
-            value * math.prod(map(_orderings, s))
-            for value, s in zip(self._products(theta, True), self._states, strict=True)
-        ]
-        total = sum(weights)
-        return [weight / total for weight in weights]
-
-    def _total(self, state: tuple[tuple[int, ...], ...], column: int) -> Value:
-        return sum(chain[column][i] for own, chain in zip(state, self._chains, strict=True) for i in own)
-
-    def _products(self, theta: Value, is_left: bool) -> list[arb]:
-        vectors = []
-        for generator, rates, arrivals, _ in self._chains:
-            states = range(len(rates))
-            shifts = [theta * rates[i] + ball(theta).expm1() * arrivals[i] for i in states]
-            top = Eigenvectors(
-                [[generator[i][j] + shifts[i] if i == j else generator[i][j] for j in states] for i in states]
-            )
-            picks = ([[int((i if is_left else j) == k) for j in states] for i in states] for k in states)
-            vectors.append([top.derivative([(k, pick)]) for k, pick in enumerate(picks)])
-        return [
-            math.prod(vector[i] for own, vector in zip(state, vectors, strict=True) for i in own)
-            for state in self._states
-        ]
-
-
 class _Fluid:
     """Without jumps. The matrix sign function splits the spectrum of -D⁻¹Q, which may have repeated eigenvalues."""
 
@@ -190,21 +138,6 @@ class _Fluid:
         return [found.get(k, arb(0)) for k in range(len(left))]
 
 
-def block(matrix: arb_mat, rows: list[int], columns: list[int]) -> arb_mat:
-    return arb_mat([[matrix[i, j] for j in columns] for i in rows])
-
-
-def diagonal(entries: list[Value]) -> arb_mat:
-    matrix = arb_mat(len(entries), len(entries))
-    for k, entry in enumerate(entries):
-        matrix[k, k] = entry
-    return matrix
-
-
-def _orderings(own: tuple[int, ...]) -> int:
-    return math.factorial(len(own)) // math.prod(math.factorial(own.count(i)) for i in set(own))
-
-
 def _sign(matrix: arb_mat) -> arb_mat:
     """Newton's iteration, scaled while it is far off. It converges quadratically, so its last step bounds its error."""
     size, goal, step = matrix.nrows(), arb(2) ** (-ctx.prec // 2), arb(1)
@@ -238,8 +171,6 @@ def _prepare(chains: list[list[Any]], capacity: Value, levy: list[Any], theta: V
             return NAN
         try:
             if any(joint.arrivals) or levy[0] != 0 or levy[1] or levy[2]:
-                from symq.models.fluid.markov_jumps import unused_capacity
-
                 return _average(unused_capacity(joint, levy[0], levy[1], levy[2], wanted), joint.right(theta))
             return _Fluid(joint, theta)
         except ZeroDivisionError:

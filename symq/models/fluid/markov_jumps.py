@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg import expm
 
-from symq.models.fluid.markov_fluid import Joint, diagonal
+from symq.models.fluid.joint import Joint, diagonal
 from symq.numerics.ball_functions import Value, ball
 
 _STEPS = 80

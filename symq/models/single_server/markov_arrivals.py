@@ -2,30 +2,27 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import sympy as sp
 
 from symq import limits
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA
-from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Named, Notation, as_basic, is_closed_form, substitute
-from symq.calculus.rational import coefficients, expanded
+from symq.calculus.nodes import Notation, substitute
 from symq.calculus.series import Expander
-from symq.calculus.solve import upcrossing
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.branching import common_divisor
-from symq.laws.engine.formal import mgf_of, moment_of
 from symq.laws.law import Law
 from symq.laws.markov import MAP
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, MomentsOnly
 from symq.models.single_server import decay
+from symq.models.single_server.law import QueueQuantity, Wait
 from symq.models.single_server.phases import PhaseQueue
-from symq.models.single_server.solved import Answer, Problem, QueueQuantity, SolvedTransform
-from symq.models.single_server.wiener_hopf import Rational, Wait, decay_rate
+from symq.models.single_server.solved import Answer, Problem, SolvedTransform
+from symq.models.single_server.two_phases import written_out_work
+from symq.models.single_server.wiener_hopf import decay_rate
 from symq.models.streams.stream import External, Stream
 from symq.results.derivation import Derivation
 from symq.results.notation import letter
@@ -35,7 +32,6 @@ from symq.results.steps import Equation
 _U = sp.Dummy("u", dummy_index=4)
 _MOST_PHASES_WRITTEN_OUT = 2
 _MOST_PHASES = 60
-_LONGEST_UNNAMED = 12
 _LETTERS = {"waiting": "W", "workload": "V", "length": "L", "seen": "L", "busy_period": "P", "busy_count": "N"}
 _EMPTY = (
     "Let the row {u} hold the probability of an empty system in each phase. It sums to one less the load, and is "
@@ -59,31 +55,19 @@ class _Phases(Problem):
         return ps.Series(0, lambda k: Answer(self, "moment", k) / math.factorial(k) if k else sp.S.One)
 
 
-class _WithMean(QueueQuantity):
-    """Its mean has a formula that is shorter than the derivative of its transform."""
-
-    def __init__(self, d: Derivation, letter: str, mgf: sp.Expr, service: Law, mean: sp.Expr, **options: Any) -> None:
-        super().__init__(d, letter, mgf, service, **options)
-        self._stated_mean = d.names.unfold(mean)
-
-    def _opaque_moment(self, order: int) -> sp.Expr:
-        return self._stated_mean if order == 1 else super()._opaque_moment(order)
-
-
 def process_of(arrivals: Stream) -> MAP | None:
     return arrivals._times if isinstance(arrivals, External) and isinstance(arrivals._times, MAP) else None
 
 
 def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
-    mgf, idle = _work(d, arrivals, service, "waiting")
+    wait = _work(d, arrivals, service, "waiting")
     d.step("An arrival sees the workload in each phase in proportion to the arrival rate of that phase.")
-    return Wait(mgf, idle, edge=partial(decay_rate, arrivals, service))
+    return wait
 
 
 def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
-    mgf, _ = _work(d, arrivals, service, "workload")
-    least_mass = d.tidy(1 - service._mean / arrivals._mean)
-    return QueueQuantity(d, "V", mgf, service, least_mass=least_mass, edge=partial(decay_rate, arrivals, service))
+    work, empty = _work(d, arrivals, service, "workload"), d.tidy(1 - service._mean / arrivals._mean)
+    return QueueQuantity(d, "V", work.mgf, service, work.mean, work.reduced, least_mass=empty, edge=work.edge)
 
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
@@ -114,14 +98,14 @@ def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
     with d.assuming():
         mean = (d.origin.subject.waiting()._mean + service._mean) / arrivals._mean
     d.step("Little's law gives its mean.")
-    return _WithMean(d, "L", _transform(problem, pole), service, mean, **options)
+    return QueueQuantity(d, "L", _transform(problem, pole), service, mean, **options)
 
 
 def busy(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
     """The busy period "P" or its count "N"."""
     problem = _problem(d, arrivals, service, "busy_count" if name == "N" else "busy_period")
     is_small = len(problem.args[2]) <= _MOST_PHASES_WRITTEN_OUT
-    count = 1 / (_work(d, arrivals, service, "waiting")[1] if is_small else Answer(problem, "idle"))
+    count = 1 / (_work(d, arrivals, service, "waiting").idle if is_small else Answer(problem, "idle"))
     d.step(
         "A busy period starts in the phase that an arrival at an empty system brings. From each phase to each, the "
         "transform of its length and its count solves Takács' equation in matrices. One customer in each busy period "
@@ -131,16 +115,20 @@ def busy(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
     )
     mgf = _transform(problem, sp.oo)
     if name == "N":
-        return _WithMean(d, name, mgf, service, count, support=(1, sp.oo), lattice=WHOLE_NUMBERS, edge=_unknown_edge)
+        return QueueQuantity(
+            d, name, mgf, service, count, support=(1, sp.oo), lattice=WHOLE_NUMBERS, edge=_unknown_edge
+        )
     span, mean = common_divisor(service, d.facts), count * service._mean
     if span is None and service._atomic_parts:
         reason = "where the service time has atoms off a lattice, only the mean of a busy period is known here"
         return MomentsOnly(d, name, [mean], reason)
     options = {"least_mass": 0} if span is None else {"lattice": Lattice(span, sp.S.Zero)}
-    return _WithMean(d, name, mgf, service, mean, support=(service._support[0], sp.oo), edge=_unknown_edge, **options)
+    return QueueQuantity(
+        d, name, mgf, service, mean, support=(service._support[0], sp.oo), edge=_unknown_edge, **options
+    )
 
 
-def _work(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> tuple[sp.Expr, sp.Expr]:
+def _work(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Wait:
     """The transform of the "workload" or the "waiting" time, and the probability that an arrival does not wait."""
     process = process_of(arrivals)
     assert process is not None
@@ -154,49 +142,11 @@ def _work(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> tuple
         Equation(Notation("E[exp(theta*V); J]", r"\mathbb{E}\left[e^{\theta V}; J\right]"), matrix),
     )
     if len(process._rates) <= _MOST_PHASES_WRITTEN_OUT:
-        return _written_out(d, process, service, quantity)
-    problem = _problem(d, arrivals, service, quantity)
-    return _transform(problem, _pole(d, arrivals, service)), Answer(problem, "idle")
-
-
-def _written_out(d: Derivation, process: MAP, service: Law, quantity: str) -> tuple[sp.Expr, sp.Expr]:
-    b, phases = sp.Dummy("b", positive=True), len(process._rates)
-    net = THETA * sp.eye(phases) - process._silent - b * process._arriving
-    determinant, rates = sp.expand(net.det()), sp.Matrix(process._rates) / process._mean
-    root, shares = sp.S.Zero, sp.Matrix([[1]])
-    if phases == 2:
-        s = sp.Dummy("s", positive=True)
-        there = {THETA: -s, b: substitute(service._mgf, {THETA: -s})}
-        root = upcrossing(d.tidy(determinant.xreplace(there) / s), s, sp.S.Zero, sp.oo, d.facts)
-        root = _named(root, "s", "the point at which the matrix is singular")
-        share = substitute(d.tidy((net[1, 0] / (net[1, 0] + net[1, 1])).xreplace(there)), {s: root})
-        share = _named(d.tidy(share) if is_closed_form(share) else share, "g", "the share of idle time in phase 0")
-        shares = sp.Matrix([[share, 1 - share]])
-        d.step(
-            "The matrix is singular at one negative point, where the transform must stay finite. That fixes the row."
-        )
-    weights = rates if quantity == "waiting" else sp.ones(phases, 1)
-    ratio = THETA * factored((shares * net.adjugate() * weights)[0], d.facts) / determinant
-    idle = d.tidy((1 - process._mean * service._mean) * (shares * rates)[0])
-    served = Rational.of(service._mgf, d.facts)
-    if served is None or served.degree > 2 or phases == 1 or is_closed_form(root):
-        return (1 - process._mean * moment_of(service)) * ratio.xreplace({b: mgf_of(service)}), idle
-    top, bottom = (_without_zero(part, -root) for part in expanded(ratio.xreplace({b: served.top / served.bottom})))
-    return d.tidy(1 - process._mean * service._mean) * top / bottom, idle
-
-
-def _without_zero(polynomial: sp.Expr, zero: sp.Expr) -> sp.Expr:
-    """Its quotient by THETA - zero, which divides it."""
-    quotient = carry = sp.S.Zero
-    for coefficient in coefficients(polynomial, THETA)[:-1]:
-        carry = carry * zero + coefficient
-        quotient = quotient * THETA + carry
-    return quotient
-
-
-def _named(value: sp.Expr, name: str, meaning: str) -> sp.Expr:
-    is_plain = is_closed_form(value) and size(value) <= _LONGEST_UNNAMED
-    return value if is_plain else Named(letter(name), value, as_basic(meaning))
+        work = written_out_work(d, process, service, quantity)
+        return work._replace(edge=partial(decay_rate, arrivals, service))
+    problem, pole = _problem(d, arrivals, service, quantity), _pole(d, arrivals, service)
+    edge = partial(decay_rate, arrivals, service) if pole == sp.oo else lambda _: pole
+    return Wait(_transform(problem, pole), Answer(problem, "idle"), edge=edge)
 
 
 def _problem(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> _Phases:

@@ -19,9 +19,9 @@ from symq.laws.mixtures import Mixture
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
 from symq.models.single_server import markov_arrivals, wiener_hopf
-from symq.models.single_server.solved import QueueQuantity
+from symq.models.single_server.law import QueueQuantity, Wait
 from symq.models.single_server.tails import nobody_waits
-from symq.models.single_server.wiener_hopf import Rational, Wait
+from symq.models.single_server.wiener_hopf import Rational
 from symq.models.streams.stream import Stream
 from symq.results.assumptions import assuming
 from symq.results.derivation import Derivation
@@ -97,7 +97,9 @@ def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") ->
         return _WaitAtConstantService(d, letter, arrivals, service)
     wait = stationary_wait(d, arrivals, service)
     lattice = None if wait.span is None else Lattice(wait.span, sp.S.Zero)
-    return QueueQuantity(d, letter, wait.mgf, service, least_mass=wait.idle, lattice=lattice, edge=wait.edge)
+    return QueueQuantity(
+        d, letter, wait.mgf, service, wait.mean, wait.reduced, least_mass=wait.idle, lattice=lattice, edge=wait.edge
+    )
 
 
 def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
@@ -112,7 +114,9 @@ def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
     wait = stationary_wait(d, arrivals, service)
     d.step(reason)
     mgf, support = wait.mgf * mgf_of(service), (service._support[0], sp.oo)
-    return QueueQuantity(d, "S", mgf, service, least_mass=0, support=support, edge=wait.edge)
+    mean = None if wait.mean is None else wait.mean + moment_of(service)
+    reduced = None if wait.reduced is None else wait.reduced * mgf_of(service)
+    return QueueQuantity(d, "S", mgf, service, mean, reduced, least_mass=0, support=support, edge=wait.edge)
 
 
 def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:

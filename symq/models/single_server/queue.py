@@ -327,7 +327,7 @@ class Queue(Declared):
             raise HypothesisError(f"{quantity} needs one server, an unlimited room and no batches")
 
     def _renewal_service(self, what: str) -> Law:
-        tails.require_renewal(self._stream, self._service, what)
+        tails.require_tractable(self._stream, self._service, what)
         return self._service
 
     def _rate_of_poisson(self, what: str) -> sp.Expr:

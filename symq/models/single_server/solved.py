@@ -11,13 +11,10 @@ from sympy.core.symbol import Str
 from symq.calculus import power_series as ps
 from symq.calculus.nodes import Shown, as_basic
 from symq.calculus.series import Expander
-from symq.laws.law import Law
-from symq.laws.quantity import Quantity
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, is_defined
 from symq.numerics.program import Body, Op, Program
 from symq.numerics.slopes import Slope
-from symq.results.derivation import Derivation
 
 _MOST_REMEMBERED = 16
 _solvers: OrderedDict[Any, Any] = OrderedDict()
@@ -92,18 +89,6 @@ class SolvedTransform(Answer):
             return -residue / inner[order]
 
         return ps.Series(-order, leading_term)
-
-
-class QueueQuantity(Quantity):
-    """A solved transform hides the service time, at whose frequencies the law may ripple."""
-
-    def __init__(self, d: Derivation, letter: str, mgf: sp.Expr, service: Law, **options: Any) -> None:
-        super().__init__(d, letter, mgf, **options)
-        self._service = service
-
-    @property
-    def _frequencies(self) -> list[sp.Expr]:
-        return self._service._frequencies if self._formal.has(SolvedTransform) else super()._frequencies
 
 
 def _fingerprint(value: Any) -> Any:

@@ -3,10 +3,9 @@
 A factor is a product over roots where one side is rational, and else an integral.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
@@ -22,6 +21,7 @@ from symq.laws.engine.formal import mgf_of, moment_of
 from symq.laws.law import Law
 from symq.models.single_server import decay, lattices
 from symq.models.single_server.half_plane import PlainProduct, RootCoefficient
+from symq.models.single_server.law import Wait
 from symq.models.single_server.pollaczek import by_spitzer
 from symq.models.streams.stream import External, Stream, at_tilt, named
 from symq.results.derivation import Derivation
@@ -61,19 +61,6 @@ class Rational:
         scale = sp.Abs(sp.Poly(self.bottom, THETA).LC()) ** sp.Rational(-1, self.degree)
         function = sp.Lambda(r, substitute(self.characteristic(other), {THETA: r}))
         return node(function, sp.S(self.degree - 1), known, scale, *rest)
-
-
-class Wait(NamedTuple):
-    """E exp(THETA W) and P(W = 0). `roots` are the poles of a rational transform, if they are explicit.
-
-    On a lattice the wait is a multiple of `span`. `edge` gives the decay rate where the engine would not find it.
-    """
-
-    mgf: sp.Expr
-    idle: sp.Expr
-    roots: tuple[sp.Expr, ...] = ()
-    span: sp.Expr | None = None
-    edge: Callable[[Facts], sp.Expr] | None = None
 
 
 def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:

@@ -1,0 +1,129 @@
+"""Waits on lattices and without a rational transform, against Lindley's recursion and Spitzer's sums term by term."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import signal, special, stats
+
+import symq as sq
+
+x, p = sq.parameters("x p")
+COUNTS = np.arange(200)
+
+
+def lindley(masses, least, size=400, rounds=3000):
+    """The masses of the wait, for steps with these masses from the least value on."""
+    wait = np.eye(1, size)[0]
+    for _ in range(rounds):
+        moved = signal.convolve(wait, masses)
+        wait = np.append(moved[: 1 - least].sum(), np.pad(moved[1 - least :], (0, size))[: size - 1])
+    return wait
+
+
+def difference(rises, falls):
+    return np.convolve(rises, falls[::-1]), 1 - len(falls)
+
+
+LATTICES = {
+    "finite": (sq.Discrete({-3: 0.4, -1: 0.2, 1: 0.2, 3: 0.2}), ([0.4, 0, 0.2, 0, 0.2, 0, 0.2], -3)),
+    "one root": (sq.Poisson(1.5) - 2, (stats.poisson.pmf(COUNTS[:40], 1.5), -2)),
+    "several roots": (sq.Poisson(3) - 5, (stats.poisson.pmf(COUNTS[:40], 3), -5)),
+    "many roots": (sq.Poisson(16) - 20, (stats.poisson.pmf(COUNTS[:80], 16), -20)),
+    "geometric rises": (
+        sq.Geometric(0.5) - sq.Poisson(3),
+        difference(stats.geom.pmf(COUNTS[:70], 0.5), stats.poisson.pmf(COUNTS[:40], 3)),
+    ),
+    "nothing rational": (
+        sq.Poisson(1) - sq.Poisson(2),
+        difference(stats.poisson.pmf(COUNTS[:30], 1), stats.poisson.pmf(COUNTS[:30], 2)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_a_maximum_on_a_lattice_against_lindleys_recursion(name):
+    step, masses = LATTICES[name]
+    law, wait = sq.RandomWalk(step).maximum(), lindley(*masses)
+    assert law.moment(2).evaluate() == pytest.approx(wait @ np.arange(len(wait)) ** 2, rel=1e-9)
+    assert law.probability(0).evaluate() == pytest.approx(wait[0], rel=1e-9)
+    assert law.survival(3.5).evaluate() == pytest.approx(wait[4:].sum(), rel=1e-9)
+    assert law.tail_asymptote(x).evaluate(x=40) == pytest.approx(wait[41:].sum(), rel=1e-4)
+
+
+def test_a_queue_on_a_shifted_lattice():
+    queue = sq.Queue(sq.Deterministic(1.25), sq.Discrete({0.25: 0.5, 1.75: 0.5}))
+    wait = lindley([0.5, 0, 0, 0.5], -2)
+    levels = np.arange(len(wait)) / 2
+    assert queue.waiting().mean().evaluate() == pytest.approx(wait @ levels)
+    assert queue.sojourn().survival(2).evaluate() == pytest.approx((wait[4:].sum() + wait[1:].sum()) / 2)
+    above = sum(np.clip(levels + size - 1.1, 0, None) for size in (0.25, 1.75)) / 2 - np.clip(levels - 1.1, 0, None)
+    assert queue.workload().survival(1.1).evaluate() == pytest.approx(wait @ above / 1.25)
+    assert queue.busy_count().mean().evaluate() == pytest.approx(1 / wait[0])
+
+
+def test_the_simple_walk_has_a_geometric_maximum():
+    law = sq.RandomWalk(sq.Discrete({1: p, -1: 1 - p})).maximum()
+    assert sp.simplify(law.mean().unfolded() - p / (1 - 2 * p)) == 0
+
+
+def test_heavy_rises_on_a_lattice():
+    law = sq.RandomWalk(sq.Zipf(5) - 3).maximum()
+    wait = lindley(stats.zipf.pmf(np.arange(1, 1500), 5), -2, 1500, 1000)
+    assert law.probability(1).evaluate() == pytest.approx(wait[1], rel=1e-6)
+
+
+def test_the_gaussian_maximum_against_spitzers_sums():
+    n = np.arange(1, 3000)
+    mean, spread = -n * 0.5, 1.25 * np.sqrt(n)
+    above, height = stats.norm.cdf(mean / spread), stats.norm.pdf(mean / spread)
+    law = sq.RandomWalk(sq.Normal(-p, 1.25)).maximum()
+    assert law.cdf(0).evaluate(p=0.5) == pytest.approx(np.exp(-sum(above / n)), rel=1e-12)
+    assert law.mean().evaluate(p=0.5) == pytest.approx(sum((mean * above + spread * height) / n), rel=1e-12)
+    second = (mean**2 + spread**2) * above + mean * spread * height
+    assert law.variance().evaluate(p=0.5) == pytest.approx(sum(second / n), rel=1e-12)
+    assert law.mean().diff(p).evaluate(p=0.5) == pytest.approx(-sum(above), rel=1e-12)
+    assert law.survival(12).evaluate(p=0.5) == pytest.approx(law.tail_asymptote(x).evaluate(x=12, p=0.5), rel=1e-9)
+
+
+def test_gamma_service_at_constant_gaps_against_spitzers_sums():
+    n = np.arange(1, 3000)
+    above = special.gammaincc(1.5 * n, 2 * n)
+    law = sq.Queue(sq.Deterministic(1), sq.Gamma(1.5, 2)).waiting()
+    assert law.cdf(0).evaluate() == pytest.approx(np.exp(-sum(above / n)), rel=1e-11)
+    assert law.mean().evaluate() == pytest.approx(sum(0.75 * special.gammaincc(1.5 * n + 1, 2 * n) - above), rel=1e-11)
+
+
+def on_a_mesh(law, mesh):
+    """Each value goes to the nearest point."""
+    return np.diff(law.cdf((np.arange(int(law.isf(1e-12) / mesh) + 3) - 0.5) * mesh))
+
+
+SMOOTH = {
+    "gamma": (sq.Gamma(2.5, 2), sq.Gamma(2.5, 4), stats.gamma(2.5, scale=0.5), stats.gamma(2.5, scale=0.25)),
+    "constant service": (
+        sq.Gamma(2.5, 1.5),
+        sq.Deterministic(1),
+        stats.gamma(2.5, scale=2 / 3),
+        stats.uniform(1, 1e-9),
+    ),
+    "uniform": (sq.Uniform(0, 2), sq.Uniform(0, 1), stats.uniform(0, 2), stats.uniform(0, 1)),
+}
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_smooth_laws_against_lindleys_recursion_on_a_mesh(name):
+    gaps, service, *plain = SMOOTH[name]
+    queue, mesh = sq.Queue(gaps, service), 0.01
+    wait = lindley(*difference(on_a_mesh(plain[1], mesh), on_a_mesh(plain[0], mesh)), 1500, 200)
+    tail = lambda k: wait[k + 1 :].sum() + wait[k] / 2  # noqa: E731
+    assert queue.waiting().mean().evaluate() == pytest.approx(wait @ np.arange(1500) * mesh, rel=3e-4)
+    assert queue.waiting_tail(x).evaluate(x=4) == pytest.approx(tail(400), rel=3e-3)
+    if name != "uniform":
+        assert queue.waiting_tail(0.6, "exact").evaluate() == pytest.approx(tail(60), rel=3e-4)
+
+
+def test_refusals_name_the_cause():
+    with pytest.raises(sq.HypothesisError, match="one lattice"):
+        sq.Queue(sq.Deterministic(1), sq.Discrete({0: 0.5, sp.sqrt(2): 0.5})).waiting()
+    with pytest.raises(sq.HypothesisError, match="heavy-tailed service"):
+        sq.Queue(sq.Deterministic(1), sq.Lomax(3, 1)).waiting().survival(1)
