@@ -151,7 +151,8 @@ class OscillatingMaximum:
             return t * t, (weight * kernel(acb(self._centre, t))).real
 
         tolerance = abs(term(0.0)[1]).upper() * arb((1, 26 - ctx.prec))
-        step, width, sums = _FIRST_STEP, self._pace, []
+        step, width = _FIRST_STEP, self._pace
+        sums: list[arb] = []
         best = arb(0, math.inf)
         while len(self._nodes) < _MOST_SAMPLES or len(sums) < 3:
             fine, coarse = _windowed(term, step, width)

@@ -59,6 +59,9 @@ class QueueQuantity(Quantity):
     def _opaque_moment(self, order: int) -> sp.Expr:
         return self._stated_mean if order == 1 and self._stated_mean is not None else super()._opaque_moment(order)
 
-    def _shown_cumulant(self, order: int) -> sp.Expr:
+    def _shown_moment(self, order: int) -> sp.Expr:
         is_stated = order == 1 and self._stated_mean is not None
-        return self._shown_moment(1) if is_stated else super()._shown_cumulant(order)
+        return written_out(self._opaque_moment(1)) if is_stated else super()._shown_moment(order)
+
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        return self._shown_moment(1) if order == 1 else super()._shown_cumulant(order)

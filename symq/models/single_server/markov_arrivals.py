@@ -9,6 +9,7 @@ from symq import limits
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
+from symq.calculus.matrices import top_eigenvalue
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.series import Expander
 from symq.errors import HypothesisError, UndecidedError
@@ -17,8 +18,8 @@ from symq.laws.law import Law
 from symq.laws.markov import MAP
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, MomentsOnly
-from symq.models.single_server import decay
 from symq.models.single_server.law import QueueQuantity, Wait
+from symq.models.single_server.lundberg import crossing
 from symq.models.single_server.phases import PhaseQueue
 from symq.models.single_server.solved import Answer, Problem, SolvedTransform
 from symq.models.single_server.two_phases import written_out_work
@@ -72,7 +73,7 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
     problem = _problem(d, arrivals, service, "length" if seen == "time" else "seen")
-    rate = _pole(d, arrivals, service)
+    rate = _pole(_process(arrivals), service, d.facts)
     pole = sp.oo if rate == sp.oo else service._cumulant.derivative(rate)
     d.step(_EMPTY, u=letter("u"), G=letter("G"), source=ASMUSSEN.at("Chapter XI"))
     front = (
@@ -130,8 +131,7 @@ def busy(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
 
 def _work(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Wait:
     """The transform of the "workload" or the "waiting" time, and the probability that an arrival does not wait."""
-    process = process_of(arrivals)
-    assert process is not None
+    process = _process(arrivals)
     d.define("rho", d.tidy(service._mean / arrivals._mean), "the load")
     d.step(_EMPTY, u=letter("u"), G=letter("G"), source=ASMUSSEN.at("Chapter XI"))
     matrix = Notation(
@@ -143,15 +143,14 @@ def _work(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> Wait:
     )
     if len(process._rates) <= _MOST_PHASES_WRITTEN_OUT:
         work = written_out_work(d, process, service, quantity)
-        return work._replace(edge=partial(decay_rate, arrivals, service))
-    problem, pole = _problem(d, arrivals, service, quantity), _pole(d, arrivals, service)
-    edge = partial(decay_rate, arrivals, service) if pole == sp.oo else lambda _: pole
+        return work._replace(edge=partial(_edge, arrivals, service))
+    problem, pole = _problem(d, arrivals, service, quantity), _pole(_process(arrivals), service, d.facts)
+    edge = partial(_edge, arrivals, service) if pole == sp.oo else lambda _: pole
     return Wait(_transform(problem, pole), Answer(problem, "idle"), edge=edge)
 
 
 def _problem(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> _Phases:
-    process = process_of(arrivals)
-    assert process is not None
+    process = _process(arrivals)
     limits.within(len(process._rates), _MOST_PHASES, "the number of phases")
     reason = "with Markov arrivals, this needs light-tailed service; only the wait and workload for two phases do not"
     edge = service._end_of_transform(d.facts)
@@ -162,10 +161,24 @@ def _problem(d: Derivation, arrivals: Stream, service: Law, quantity: str) -> _P
     return _Phases(function, quantity, process._silent, process._arriving, service._mean)
 
 
-def _pole(d: Derivation, arrivals: Stream, service: Law) -> sp.Expr:
-    """The decay rate if it is known to be a pole, and else oo."""
-    rate = decay.solve_decay(d, arrivals, service)
-    return d.names.unfold(rate.root) if rate.interior == sp.true else sp.oo
+def _pole(process: MAP, service: Law, facts: Facts) -> sp.Expr:
+    """The decay rate, if the service's transform grows without bound, so that it is a pole; else oo."""
+    edge = service._cumulant.upper
+    if edge.point.has(sp.Piecewise) or not (edge.unbounded or edge.value == sp.oo):
+        return sp.oo
+    growth = top_eigenvalue(process._tilted(service._mgf - 1), service._cumulant.within(facts))
+    return crossing(growth - THETA, edge.point, facts)
+
+
+def _edge(arrivals: Stream, service: Law, facts: Facts) -> sp.Expr:
+    pole = _pole(_process(arrivals), service, facts)
+    return decay_rate(arrivals, service, facts) if pole == sp.oo else pole
+
+
+def _process(arrivals: Stream) -> MAP:
+    process = process_of(arrivals)
+    assert process is not None
+    return process
 
 
 def _transform(problem: _Phases, pole: sp.Expr) -> sp.Expr:

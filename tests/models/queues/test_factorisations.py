@@ -67,9 +67,13 @@ def test_the_simple_walk_has_a_geometric_maximum():
 
 
 def test_heavy_rises_on_a_lattice():
-    law = sq.RandomWalk(sq.Zipf(5) - 3).maximum()
-    wait = lindley(stats.zipf.pmf(np.arange(1, 1500), 5), -2, 1500, 1000)
-    assert law.probability(1).evaluate() == pytest.approx(wait[1], rel=1e-6)
+    def pgf(z):
+        return z + 2 * (1 - z) ** sp.Rational(3, 2) / 3
+
+    root = complex(sp.nsolve(x**3 - pgf(x), x, -0.4 + 0.6j))
+    law = sq.RandomWalk(sq.FromPGF(pgf(x), x) - 3).maximum()
+    assert law.probability(0).evaluate() == pytest.approx(3 * abs(root / (1 - root)) ** 2)
+    assert law.mean().expr == sp.oo
 
 
 def test_the_gaussian_maximum_against_spitzers_sums():

@@ -77,7 +77,9 @@ def test_many_phases_differentiate():
 
 def test_a_map_is_simulated():
     law = sq.Queue(sq.MAP(*PROCESSES["three phases"]), sq.Deterministic(0.25)).waiting()
-    assert law.mean().evidence().agrees
+    evidence = law.mean().evidence()
+    assert evidence.comparisons
+    assert not evidence.disagrees
 
 
 @pytest.mark.parametrize(
