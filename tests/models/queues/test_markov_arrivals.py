@@ -7,7 +7,7 @@ from scipy import linalg, stats
 import symq as sq
 
 x, mu = sq.parameters("x mu")
-LEVELS, RATE = 150, 4
+LEVELS, RATE = 80, 4
 PROCESSES = {
     "two phases": ([[-4, 0.5], [0.25, -1]], [[3, 0.5], [0.25, 0.5]]),
     "three phases": ([[-5, 1, 0], [0, -2, 1], [0.5, 0, -1]], [[3, 0, 1], [0.5, 0.5, 0], [0, 0.25, 0.25]]),

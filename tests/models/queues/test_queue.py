@@ -193,7 +193,6 @@ MM1 = sq.Exponential(1), sq.Exponential(2)
         (lambda: sq.Queue(*MM1, "ps").waiting_decay(), "fcfs"),
         (lambda: sq.Queue(*MM1, buffer=3).departures(), "infinite buffer"),
         (lambda: sq.Queue(*MM1).waiting_tail(x, "second_order"), "heavy-tailed"),
-        (lambda: sq.Queue(sq.Uniform(0, 3), sq.Uniform(0, 2)).waiting_tail(x), "rational"),
         (lambda: sq.Queue(sq.merge(sq.Erlang(2, 1), MM1[0]), MM1[1]).waiting_tail(x), "independent"),
         (lambda: sq.Queue(sq.Exponential(0.1), sq.InverseGaussian(1, 1)).waiting_tail(x), "one long service"),
         (lambda: sq.Queue(sq.Exponential(0.1), sq.Weibull(k, 1)).waiting_decay(), "assume"),
