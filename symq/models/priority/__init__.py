@@ -1,0 +1,1 @@
+"""One server with classes of customers in a fixed order of priority."""
