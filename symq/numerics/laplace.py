@@ -137,20 +137,13 @@ def _inverse(run: balls.Run, op: Op) -> Value:
     if is_infinite(time) or not (is_defined(time) and is_defined(abscissa) and time > 0):
         return NAN
     time, body = ball(time), op.data
-    fixed = {part: run(part) for part in body.fixed}
-    integrals = _integrals(body.outputs[0], body.variable)
     function = run.functions(body)[0]
     start = _left_of_saddle(function, time) if is_infinite(abscissa) else ball(abscissa).mid()
     abscissa = _towards_saddle(function, time, start)
     real, spacing = contour(time, abscissa)
 
     def transform(start: int, stop: int) -> list[acb]:
-        shared = {part: on_line(balls.Run(dict(fixed)), part, real, spacing, start, stop) for part in integrals}
-        found = []
-        for k in range(start, stop):
-            known = {part: values[k - start] for part, values in shared.items()}
-            found.append(acb(balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})(body.outputs[0])))
-        return found
+        return samples_on_line(run, body, body.outputs[0], real, spacing, start, stop)
 
     periods = max((float(time * frequency) for frequency in frequencies if is_defined(frequency)), default=0)
     least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * periods))
@@ -158,6 +151,20 @@ def _inverse(run: balls.Run, op: Op) -> Value:
         raise EvaluationError("the law is nearly on a lattice, and this level is too many of its steps away to invert")
     most = _MOST_TERMS_WITH_INTEGRALS if _has_loop(body.outputs[0], body.variable) else _MOST_TERMS
     return fourier_inverse(transform, time, abscissa, range(least, max(most, 2 * least)))
+
+
+def samples_on_line(
+    run: balls.Run, body: Body, output: Op, real: arb, spacing: arb, start: int, stop: int
+) -> list[acb]:
+    """An output of the body at real + i k spacing, for start <= k < stop."""
+    fixed = {part: run(part) for part in body.fixed}
+    integrals = _integrals(output, body.variable)
+    shared = {part: on_line(balls.Run(dict(fixed)), part, real, spacing, start, stop) for part in integrals}
+    found = []
+    for k in range(start, stop):
+        known = {part: values[k - start] for part, values in shared.items()}
+        found.append(acb(balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})(output)))
+    return found
 
 
 def _height(transform: Callable[[Value], Value], point: arb, time: arb) -> arb:

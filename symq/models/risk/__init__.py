@@ -1,0 +1,1 @@
+"""The surplus of an insurer, and its ruin."""
