@@ -20,6 +20,7 @@ from symq.simulation.sums import PLAIN, sum_tail
 _MODULATED = "ModulatedInfiniteServer"
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _LONG_WINDOW = 100
+_DEPTH, _MOST_JOBS = 10, 2000
 
 
 def _work(subject: Any, t: float, start: str) -> Sampler:
@@ -131,6 +132,23 @@ def modulated_mean(q: Question, t: float) -> Simulated:
     scale = math.lcm(*(int(jobs.q) for jobs in initial if jobs.is_Rational))
     jobs = _Modulated(q.subject, t).jobs(scale, t)
     return average(PLAIN, lambda rng, size: jobs.draw(rng, size) / scale, jobs.work, q.settings)
+
+
+@route("exact method", _MODULATED, "tail_constant")
+def modulated_constant(q: Question, a: float, t: float) -> Finding:
+    """The exact tail without its exponential and its root, at two scales, extrapolated in one over the scale."""
+    level, time, initial = q.arguments["a"], q.arguments["t"], q.subject._arguments.get("initial") or []
+    if not all(number.is_Rational for number in (level, *initial)):
+        raise Unsupported("it needs a rational level and a rational initial population")
+    rate = supremum(_Modulated(q.subject, t).cgf, a)[1]
+    unit = math.lcm(*(int(number.q) for number in (level, *initial)))
+    n = unit * math.ceil(_DEPTH / rate / unit)
+    if n * a > _MOST_JOBS:
+        raise Unsupported("the exact tail would be needed at too large a scale")
+    near, far = (
+        q.subject.tail(level, time, k).evaluate(digits=6) * sp.exp(k * rate) * math.sqrt(k) for k in (n, 2 * n)
+    )
+    return Finding(2 * far - near, finite=f"extrapolated from n = {n} and {2 * n}")
 
 
 @route(SIMULATION, _MODULATED, "tail")

@@ -21,6 +21,7 @@ from symq.laws.chains import generator_matrix
 from symq.laws.conjugates import at_maximiser, conjugate_of
 from symq.laws.law import Law
 from symq.models.modulated import perturbation
+from symq.models.modulated.prefactor import Adiabatic
 from symq.results.blocks import Block
 from symq.results.declared import Declared, choice, notation_of
 from symq.results.derivation import Derivation
@@ -31,6 +32,7 @@ from symq.results.steps import Equation, step
 
 _AGE = sp.Dummy("u", real=True)
 _MOST_JOINT_LEVELS = 3
+_METHODS = ("exact", "asymptotic", "exponent")
 
 
 class _Optimum(NamedTuple):
@@ -189,8 +191,8 @@ class ModulatedInfiniteServer(Declared):
         return d.result(label, value)
 
     def tail(self, a: Any, t: Any, n: Any, method: str = "exact") -> Result:
-        """P(M(t) >= n a) at a finite n: "exact", or "exponent" for exp(-n * decay_rate) with no constant."""
-        d = self._derive("tail", a=a, t=t, n=n, method=choice("the method", method, ("exact", "exponent")))
+        """P(M(t) >= n a): "exact", "asymptotic" with its constant, or "exponent" for exp(-n * decay_rate) alone."""
+        d = self._derive("tail", a=a, t=t, n=n, method=choice("the method", method, _METHODS))
         a, t, n = d.argument("a"), self._time(d), d.argument("n")
         d.require(n > 0, "the scale n must be positive")
         if method == "exact":
@@ -198,8 +200,52 @@ class ModulatedInfiniteServer(Declared):
 
             return d.result(exceeds("M", n * a, strictly=False), exact_tail(self, d, a, t, n))
         d.require(a > d.use(self.mean(t)), "the level must lie above the mean")
+        if method == "asymptotic":
+            return self._asymptote(d, a, t, n)
         value = sp.exp(-n * d.define("I", d.use(self.decay_rate(a, t)), "the decay rate"))
         return d.result(exceeds("M", n * a, strictly=False), value, relation="≈")
+
+    def tail_constant(self, a: Any, t: Any) -> Result:
+        """C in P(M(t) >= n a) ~ C exp(-n I)/sqrt(n), along whole n a. The argument for it is formal.
+
+        >>> from symq import Exponential
+        >>> model = ModulatedInfiniteServer([[-1, 1], [2, -2]], [3, 1], [Exponential(1), Exponential(2)])
+        >>> model.tail_constant(3, 1).evaluate(digits=6)
+        0.443871
+        """
+        d = self._derive("tail_constant", a=a, t=t)
+        a, t = d.argument("a"), self._time(d)
+        d.require(a > d.use(self.mean(t)), "the level must lie above the mean")
+        value = self._constant(d, a, t)[0]
+        return d.result(letter("C"), value, expand=partial(perturbation.tail_constant, self))
+
+    def _asymptote(self, d: Derivation, a: sp.Expr, t: sp.Expr, n: sp.Expr) -> Result:
+        for jobs in self._initial:
+            d.require(sp.Contains(n * jobs, sp.S.Integers), "the initial jobs of each type must be a whole number")
+        constant, eta, rate = self._constant(d, a, t)
+        constant, rate = d.define("C", constant, "the constant"), d.define("I", rate, "the decay rate")
+        label = exceeds("M", n * a, strictly=False)
+        value = constant * sp.exp(-n * rate) * sp.exp(-eta * (sp.ceiling(n * a) - n * a)) / sp.sqrt(n)
+        d.step("The number of jobs is whole, so the level is rounded up.", Equation(label, value, "~"))
+        return d.result(label, value, title="Asymptote of the tail", relation="~", limit=n)
+
+    def _constant(self, d: Derivation, a: sp.Expr, t: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        """The constant, the tilt and the decay rate."""
+        cumulant = self._cumulant(d, t)
+        cgf = d.function("Lambda", THETA, cumulant.formula)
+        root = upcrossing(cumulant.derivative(order=1) - a, THETA, -sp.oo, sp.oo, d.facts)
+        root = Root.of(cgf(THETA, 1) - a, THETA, 0, sp.oo) if isinstance(root, Root) else root
+        eta = d.define("eta", root, "the tilt that makes the level the mean")
+        z = d.define("z", sp.exp(eta) - 1, "the optimal exp(θ) − 1")
+        path = Adiabatic(self._generator, self._present(_AGE, self._ages(d, t)), _AGE, t, d.facts)
+        factor = path.stated(d, z)
+        value = factor / ((1 - sp.exp(-eta)) * sp.sqrt(2 * sp.pi * cgf(eta, 2)))
+        d.step(
+            "Invert the transform at its saddle point {eta}, as Bahadur and Rao do for a sum on the whole numbers.",
+            Equation(letter("C"), value),
+            eta=eta,
+        )
+        return value, eta, a * eta - cgf(eta)
 
     def _description(self) -> list[Block]:
         shown = {"Q": self._generator, "rates": self._rates, "B": self._services, "b": self._initial}

@@ -1,4 +1,4 @@
-"""The ε-expansion of the modulated queue's decay rate and optimal path, to any order.
+"""The ε-expansion of the modulated queue's decay rate, optimal path and constant, to any order.
 
 Once the cumulant function is a double series, each order of its Legendre transform is a short recursion in named
 quantities.
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symq.calculus.matrices import communicating_classes
+from symq.calculus.nodes import Notation
 from symq.calculus.piecewise import switches
 from symq.calculus.power_series import Series
 from symq.calculus.rational import is_zero
@@ -16,10 +17,12 @@ from symq.calculus.series import Expander
 from symq.calculus.supremum_series import SupremumSeries
 from symq.errors import HypothesisError
 from symq.models.modulated.alike import Alike
+from symq.models.modulated.prefactor import Adiabatic
 from symq.models.modulated.setting import Setting
 from symq.models.modulated.unlike import Unlike
 from symq.results.derivation import Derivation
 from symq.results.expansion import Expansion, finished, limit_of_conditions
+from symq.results.notation import letter
 from symq.results.result import Result
 from symq.results.sources import DE_TURCK_MANDJES
 
@@ -61,6 +64,36 @@ def optimal_path(model: "ModulatedInfiniteServer", exact: Result, parameter: sp.
         "{age}. Expand it, with the optimiser found order by order from its first-order condition.",
         age=age,
         source=DE_TURCK_MANDJES.at("Section 4.2"),
+    )
+    return finished(_with_conditions(setting), exact, parameter, order, terms)
+
+
+def tail_constant(
+    model: "ModulatedInfiniteServer", exact: Result, parameter: sp.Symbol, order: int
+) -> Expansion | None:
+    """With F(z) = a log(1 + z) - Λ, the constant is H/(z sqrt(-2π F'')) at the optimal z."""
+    if (setting := _setting(model, exact, parameter)) is None:
+        return None
+    system, w, z = _system(setting, order), sp.Dummy("w", real=True), sp.Dummy("z", positive=True)
+    d, optimiser = setting.d, SupremumSeries(system.objective, setting.d.names)
+    d.require(d.names.unfold(system.z) > 0, f"the level must lie above the mean at {parameter} = 0")
+    positive = [system.z > 0, *([system.g > 0] if isinstance(system, Alike) else [])]
+    orders = ((n, r) for n in range(order + 1) for r in range(order - n + 1))
+    bend = sp.Add(*(-(r + 2) * (r + 1) * system.objective(n, r + 2) * parameter**n * w**r for n, r in orders))
+    factor = Adiabatic(setting.generator, setting.present, setting.u, setting.t, exact._facts).factor(z)
+    shift = Series(1, optimiser.shift)
+    moved = {w: shift, z: Series(0, lambda m: shift[m] if m else system.z)}
+    expander = setting.expander.child(setting.expander.facts.given(*positive), moved)
+    series = expander(factor / (z * sp.sqrt(2 * sp.pi) * sp.sqrt(bend)))
+    terms = {n: series[n] for n in range(order + 1)}
+    system.record_steps()
+    d.step(
+        "The constant is {rule}, where {F} is the function of {z} whose maximum is the decay rate, and {H} comes from "
+        "the formal adiabatic limit. Expand it, with the optimiser found order by order.",
+        rule=Notation("H/(z*sqrt(-2*pi*F''(z)))", r"H / (z \sqrt{-2 \pi F''(z)})"),
+        F=letter("F"),
+        z=letter("z"),
+        H=letter("H"),
     )
     return finished(_with_conditions(setting), exact, parameter, order, terms)
 
