@@ -56,10 +56,14 @@ from .laws.traces import Trace as Trace
 from .models.birth_death.chain import BirthDeath as BirthDeath
 from .models.birth_death.quasi import QuasiBirthDeath as QuasiBirthDeath
 from .models.fluid.queue import FluidQueue as FluidQueue
+from .models.many_sources.fractional import FractionalBrownian as FractionalBrownian
+from .models.many_sources.model import ManySources as ManySources
 from .models.mg_infinity.model import MGInfinity as MGInfinity
 from .models.modulated.model import ModulatedInfiniteServer as ModulatedInfiniteServer
 from .models.networks.network import Network as Network
+from .models.priority.queue import PriorityQueue as PriorityQueue
 from .models.random_walk.model import RandomWalk as RandomWalk
+from .models.risk.process import RiskProcess as RiskProcess
 from .models.single_server.classes import MulticlassPS as MulticlassPS
 from .models.single_server.queue import Queue as Queue
 from .models.single_server.two_servers import HeterogeneousMG2 as HeterogeneousMG2

@@ -30,6 +30,14 @@ class MatrixPower(Implicit):
     def __new__(cls, left: Any, matrix: Any, right: Any, n: Any) -> Any:
         return sp.Expr.__new__(cls, sp.Tuple(*left), as_basic(matrix), sp.Tuple(*right), sp.S(n))
 
+    def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr | None:
+        # The derivative of M**n is the corner block of [[M, M'], [0, M]]**n.
+        if self.args[3].diff(parameter) != 0:
+            return None
+        left, matrix, right = (sp.Matrix(part) for part in self.args[:3])
+        block = sp.Matrix(sp.BlockMatrix([[matrix, matrix.diff(parameter)], [0 * matrix, matrix]]))
+        return MatrixPower([*left, *left.diff(parameter)], block, [*right.diff(parameter), *right], self.args[3])
+
     def _latex(self, printer: Any) -> str:
         left, matrix, right = self.args[:3]
         parts = ([left], matrix, [[entry] for entry in right])

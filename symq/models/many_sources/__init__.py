@@ -1,0 +1,1 @@
+"""Many independent sources that share a buffer and a capacity in proportion to their number."""
