@@ -1,10 +1,16 @@
 """Manuscripts without comments: which links pass, which are wrong, and above all which raise no alarm."""
 
+import contextlib
 import json
+import random
+import re
 
 import pytest
 
 import symq as sq
+from symq.checking import manuscript
+from symq.checking.manuscripts.readings import readings
+from symq.parsing.latex.display import typesettable
 
 PATIENT = 3600
 
@@ -69,6 +75,7 @@ def test_links_are_judged_one_by_one(verdicts, text, expected):
         r"$m = \frac{pq}{(1 - q)^2} = \frac{q}{p}$",
         r"As $\phi^2 - \phi = 1$, $K = \phi^3 + \phi = 3\phi + 1$",
         r"$AB = BA$",
+        r"$\sum_{n=0}^\infty \mathbb{1}_{\{X = n\}} = 1$",
         r"$1 = \{0\}$",
         r"$K = (CU + 1 - C)^2 = C^2U^2 + (1 - C)^2$",
         r"$fg(x + h) = f(x + h)g(x + h) = f(x)g(x) + (f + g)(h)$",
@@ -156,3 +163,30 @@ def test_a_notebook_gives_the_lines_of_its_file(verdicts):
     assert "2 + 2 = 5" in text.splitlines()[found[1].line - 1]
     with pytest.raises(sq.InputError, match="not a notebook"):
         verdicts("[]", "notes.ipynb")
+
+
+PIECES = re.findall(
+    r"\\begin\{\w+\}|\\end\{\w+\}|\\[a-zA-Z]+|\\.|.",
+    r"""\mathbb{E}[X_i | Y] = \sum_i P(X > k, A) + 1 + \dots + x_n, \quad \text{ for } x \in (0, 1] \\ &\le f'(x)^2
+    \dv[2]{f}{x} \left. \int_0^1 g^{-1}(t) dt \right|_0^1 \overset{d}{=} \begin{pmatrix} \end{pmatrix} \to 1,5 := \lim
+    \begin{cases} \end{cases} \Rightarrow \frac{a}{b} \cdot \cdots \log \prod_0^n \qty \operatorname{Var} " # = = =""",
+)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scrambled_formulas_are_read_or_refused(tmp_path, monkeypatch, seed):
+    def read_only(question):
+        with contextlib.suppress(sq.InputError):
+            return sq.Verdict("undecided", next(readings(question)).as_text)
+        return sq.Verdict("skipped", "")
+
+    draws = random.Random(seed)
+    starts = [[draws.randrange(len(PIECES)) for _ in range(draws.randint(1, 5))] for _ in range(150)]
+    formulas = [" ".join(" ".join(PIECES[k : k + draws.randint(1, 14)]) for k in each) for each in starts]
+    (path := tmp_path / "paper.tex").write_text("".join(f"Let \\[ {formula} \\]\n\n" for formula in formulas))
+    monkeypatch.setattr(manuscript, "guarded_verdict", read_only)
+    entries = list(manuscript.Manuscript(path, (), PATIENT, True).entries())
+    assert {entry.verdict.verdict for entry in entries} <= {"skipped", "undecided"}
+    assert len(entries) > 50
+    for formula in {entry.formula for entry in entries} - {None}:
+        assert typesettable(formula.spelt_out, formula.item.source, {})

@@ -35,7 +35,7 @@ class Glance:
 
     @cached_property
     def points(self) -> list[Point]:
-        """Whole numbers are all odd or all even in turn, and never as small as 2."""
+        """Whole numbers are all odd or all even in turn, and never as small as 2. At the last point every name is whole."""
         domain, draws = self.domain, random.Random(7)
         names = [s.name for s in domain.symbols]
         counting = [name for name in names if name in domain.whole or name in COUNTING_LETTERS]
@@ -50,7 +50,9 @@ class Glance:
         for turn, region in enumerate(_REGIONS + _MORE_REGIONS * (domain.cost < Cost.LOOPS) if names else _REGIONS[:1]):
             admitted = filter(domain.admits, (drawn(turn, *region) for _ in range(12)))
             found += [point for point in [next(admitted, None)] if point is not None]
-        return found if len(found) > 2 else [*found, *domain.spread(4, wide=False)]
+        found += domain.spread(4, wide=False) if len(found) < 3 else ()
+        whole = {name: fmpq(3 + 4 * k) for k, name in enumerate(names)}
+        return found + [whole] * (len(counting) < len(names) and domain.admits(whole))
 
     def statuses(self, points: Sequence[Point], sides: tuple[sp.Expr, sp.Expr] | None = None) -> Iterator[str]:
         """For a sum or an integral, twelve digits are enough to give a link the benefit of the doubt."""

@@ -109,7 +109,7 @@ class Reading:
         found = [named(unfolded(condition, self.scope.definitions)) for condition in self.question.assumed]
         for passage in reversed(passages):
             display = _display(passage, self.scope)
-            with contextlib.suppress(InputError, TypeError):
+            with contextlib.suppress(TypeError, ValueError):
                 written = Meaning(display.source, display.scope)(display.condition(passage.sides[0], display.scope))
                 for condition in conjuncts(named(unfolded(written, self.scope.definitions))):
                     if condition.free_symbols and Facts(found).decide(condition) is not False:
@@ -193,7 +193,10 @@ def read(question: Question, passage: Passage, used: Sequence[Definition], count
             kept.append(each)
     display = _display(passage, scope)
     meaning = Meaning(display.source, display.scope)
-    left, right = (formula_of(display, side, meaning) for side in passage.sides)
+    try:
+        left, right = (formula_of(display, side, meaning) for side in passage.sides)
+    except (TypeError, ValueError) as error:  # SymPy refuses some nestings of cases.
+        raise error if isinstance(error, InputError) else InputError("its definitions cannot be put in") from None
     return Reading(question, display.scope, left, right, tuple(kept))
 
 
@@ -206,7 +209,7 @@ def _value_of(display: Display, passage: Passage) -> sp.Expr | None:
     """The first side that states a value; one without atoms, if there is one."""
     head, values = replace(passage.sides[0], relation="", is_name=False), []
     for side in itertools.islice(passage.sides, 1, 5):
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(TypeError, ValueError):
             values.append(definition(display, [head, replace(side, relation="=", is_name=False)], display.scope)[1])
             if not values[-1].has(Opaque):
                 return values[-1]
