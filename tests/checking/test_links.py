@@ -75,6 +75,7 @@ def test_links_are_judged_one_by_one(verdicts, text, expected):
         r"$m = \frac{pq}{(1 - q)^2} = \frac{q}{p}$",
         r"As $\phi^2 - \phi = 1$, $K = \phi^3 + \phi = 3\phi + 1$",
         r"$AB = BA$",
+        r"Now $G = \sum_{k=0}^c r^k$, so $K = \sum_{k=0}^{c-1} x^k / G = 1 - x^c/G$",
         r"$\sum_{n=0}^\infty \mathbb{1}_{\{X = n\}} = 1$",
         r"$1 = \{0\}$",
         r"$K = (CU + 1 - C)^2 = C^2U^2 + (1 - C)^2$",

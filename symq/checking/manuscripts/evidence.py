@@ -119,6 +119,7 @@ class Evidence:
             is_one_letter = len(ours ^ theirs) <= 2 and (bool(ours & theirs) or self._leaks_a_variable())
             return _Strength.WITH_AN_EDIT if is_worked and is_one_letter and not reading.limit else _Strength.NOTHING
         is_loose = question.is_hypothesis or not reading.is_firm or self._has_unknowns or self._has_endless_dots()
+        is_loose = is_loose or self._has_an_open_name()
         return _Strength.ENOUGH if (is_worked or reading.limit) and not is_loose else _Strength.WITH_AN_EDIT
 
     def _ends_in_a_name(self) -> bool:
@@ -152,6 +153,12 @@ class Evidence:
         binders = [node for node in left.tree.walk() if node.kind in ("series", "integral", "at") and node.data]
         bound = {self._reading.scope.spelt(node.data[0] if node.kind == "series" else node.data) for node in binders}
         return any(s.name in bound for s in right.value.free_symbols - left.value.free_symbols)
+
+    def _has_an_open_name(self) -> bool:
+        """Whether the text gives one of its names in terms of another, and this reading does not use that."""
+        names = {s.name for s in self._reading.symbols}
+        unused = (each for each in self._question.definitions if each not in self._reading.used)
+        return any(each.name in names and len(names.intersection(each.passage.names)) > 1 for each in unused)
 
     def _has_endless_dots(self) -> bool:
         return any(node.kind == "dots" and node.data[0] == len(node.parts) for node in self._reading.nodes)

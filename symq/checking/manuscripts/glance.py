@@ -35,7 +35,7 @@ class Glance:
 
     @cached_property
     def points(self) -> list[Point]:
-        """Whole numbers are all odd or all even in turn, and never as small as 2. At the last point every name is whole."""
+        """Counts are all odd or all even in turn, and never as small as 2. At the last point every name is whole."""
         domain, draws = self.domain, random.Random(7)
         names = [s.name for s in domain.symbols]
         counting = [name for name in names if name in domain.whole or name in COUNTING_LETTERS]
