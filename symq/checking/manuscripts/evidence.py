@@ -53,6 +53,7 @@ class Evidence:
         self._glance, self._reading, self._question = glance, glance.reading, glance.reading.question
         self._sides = (self._reading.left, self._reading.right)
         self._is_explicit = bool(self._reading.kinds & _EXPLICIT) or any(side.limit for side in self._sides)
+        self._is_explicit |= self._states_a_derivative()
         self._has_unknowns = any(map(_is_unknown, self._reading.symbols))
 
     def verdict(self, refuted: Callable[[], Verdict]) -> Verdict:
@@ -75,6 +76,13 @@ class Evidence:
             late = out_of_time(self._question.seconds)
             return Verdict("undecided", f"it is no identity, but {late} in the search for a slip")
         return verdict if is_alarm else skipped(q.NO_IDENTITY)
+
+    def _states_a_derivative(self) -> bool:
+        """Whether it reads f'(x) = ..., for a defined f, and is neither an equation for f nor one for x."""
+        left, right = self._sides
+        if left.tree.kind != "apply" or not left.tree.data[1] or size(right.written) < _SMALLEST_TO_MEND:
+            return False
+        return all(node.data[0] != left.tree.data[0] for node in right.tree.walk() if node.kind == "apply")
 
     def _reason_for_silence(self) -> str:
         reading = self._reading
@@ -180,7 +188,9 @@ class Evidence:
             mended = named(unfolded(verdict.corrected, reading.scope.definitions))
             loses_a_name = len(mended.free_symbols) < max(len(value.free_symbols) for value in reading.values)
             is_swap = bool(re.fullmatch(r"`[^`]*` \(at [^)]*\) should be [^\W\d]\w*", words))
-            return is_swap and (is_explicit or not loses_a_name)
+            # The slip may be what keeps a name from cancelling.
+            cancels = ours > theirs and mended.free_symbols == reading.left.value.free_symbols and "whole" not in words
+            return cancels or (is_swap and (is_explicit or not loses_a_name))
         is_short = min(size(side.written) for side in self._sides) < _SMALLEST_TO_MEND
         is_broad = "whole formula lacks" in words and len(words.partition(" lacks ")[2]) > 16
         return not is_broad and (has_work or not is_short)

@@ -23,6 +23,8 @@ from symq.parsing.latex.nodes import BigO
 
 _p, _q, _rho, _lambda, _mu = map(symbol, ("p", "q", "rho", "lambda", "mu"))
 _CUSTOMARY = (_p + _q - 1, _rho - _lambda / _mu)
+_UNITS = (24, 60, 100, 3600)
+"""From days to hours, hours to minutes, shares to per cent, and hours to seconds."""
 _MOST_EQUATIONS = 30
 
 
@@ -49,7 +51,7 @@ def excuse_for(glance: Glance) -> str:
 
 
 def _is_nearly_right(glance: Glance) -> bool:
-    """Decimals may be cut off, or come from rounded ones, or be a percentage; and ≈ allows a few per cent."""
+    """Decimals may be cut off, or come from rounded ones, or be in other units; and ≈ allows a few per cent."""
     reading = glance.reading
     before, after = (re.findall(r"\d*\.\d+", side) for side in reading.written)
     found = glance.values.at(tuple(glance.domain.exprs), {}, 80)
@@ -58,14 +60,15 @@ def _is_nearly_right(glance: Glance) -> bool:
     with precision(80):
         left, right = map(bf.ball, found)
         error = float(abs(left - right) / abs(left).max(abs(right)))
-        is_per_cent = any(abs(one - 100 * other) < abs(one) / 50 for one, other in ((left, right), (right, left)))
+        pairs = itertools.product(((left, right), (right, left)), _UNITS)
+        is_in_other_units = any(abs(one - unit * other) < abs(one) / 50 for (one, other), unit in pairs)
         is_within_a_unit = bool(abs(left - right) < 1) and error < 0.02
     mantissas = [int(number.replace(".", "")) or 1 for number in (*before, *after)]
     last_place = max((1.5 / each for each in mantissas if each > 9 or not before), default=0)
     is_approximate = reading.right.relation == "≈"
     allowed = max(last_place, 0.05 if is_approximate or (before and after) else 0)
     is_made_whole = is_within_a_unit and reading.left.value.is_Integer != reading.right.value.is_Integer
-    return is_made_whole or is_per_cent or (is_approximate and not after) or error < allowed
+    return is_made_whole or is_in_other_units or (is_approximate and not after) or error < allowed
 
 
 def _ties(glance: Glance) -> Iterator[sp.Expr]:
