@@ -161,6 +161,13 @@ def _method(name: str, at_infinity: tuple[Value, Value] = (NAN, NAN)) -> Callabl
     return lambda x: at_infinity[x > 0] if is_infinite(x) else getattr(ball(x), name)()
 
 
+def _log_gamma(x: Value) -> Value:
+    """Arb loses every digit where the exponent of x is itself huge. Stirling's remainder is then below 1/x."""
+    if type(x) is arb and x > arb((1, 2**40)):
+        return (x - 0.5) * x.log() - x + (2 * arb.pi()).log() / 2 + arb(0, 1) / x
+    return _method("lgamma", (NAN, INF))(x)
+
+
 def _special(name: str, at_infinity: Value = NAN) -> Callable[..., Value]:
     """A function whose last argument is the point, and the others its parameters."""
 
@@ -305,7 +312,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "binomial": _binomial,
     "beta": lambda a, b: multiply([_gamma(a), _gamma(b), ball(a + b).rgamma()]),
     "RisingFactorial": lambda x, n: ball(x).rising(ball(n)),
-    "loggamma": _method("lgamma", (NAN, INF)),
+    "loggamma": _log_gamma,
     "polygamma": _polygamma,
     "LambertW": _lambert,
     "erf": _method("erf", (-ONE, ONE)),

@@ -23,6 +23,7 @@ def verdict_on(result, claim, assume="", limit=None):
         ("(-1)**n*n/(n + 1)", "O(1)", r"\to 1", "integer(n)", "n -> oo"),
         ("cos(2*pi*n) + 1/n", r"\to 1", r"\to 0", "integer(n)", "n -> oo"),
         ("x*sin(log(x))", "O(x)", "o(x)", "", "x -> oo"),
+        ("log(factorial(n))", r"\sim n\log n", r"\sim n", "integer(n)", "n -> oo"),
         ("-2*x", r"\sim -2x", r"\sim x", "", "x -> oo"),
         ("Integral(log(t)/(1 + t**2), (t, x, oo))", r"\sim \frac{\log x}{x}", r"\sim 1/x", "x > 1", "x -> oo"),
         ("Sum(1/k, (k, 1, n))", r"\sim \log n", r"\sim 2\log n", "", "n -> oo"),
