@@ -62,7 +62,7 @@ def coefficient_by_residues(function: sp.Expr, z: sp.Symbol, n: sp.Expr, facts: 
 
 def _poles(function: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, int]]:
     factors = factor_list(function)[1]
-    if any(power > 0 and not coefficients(factor, variable) for factor, power in factors if factor.has(variable)):
+    if any(power > 0 and not factor.is_polynomial(variable) for factor, power in factors if factor.has(variable)):
         return [(variable**3, 1)]  # Too large to factor, so it counts as a denominator of high degree.
     return [(factor, -power) for factor, power in factors if power < 0 and factor.has(variable)]
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symq.calculus.exact import whole
 from symq.errors import EvaluationError, InputError, SymqError
-from symq.evidence import inputs, laws, many_sources, priorities, quantities, queues, risks, walks  # noqa: F401  (They fill the table of routes.)  # noqa: F401
+from symq.evidence import chains, inputs, laws, many_sources, priorities, quantities, queues, risks, walks  # noqa: F401  (They fill the table of routes.)  # noqa: F401
 from symq.evidence.expansions import against_exact, by_differences
 from symq.evidence.findings import KINDS, Comparison, Evidence, compared
 from symq.evidence.routes import Finding, Question, Route, as_finding, real, routes_to

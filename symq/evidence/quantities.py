@@ -10,11 +10,13 @@ from numpy.random import Generator
 
 from symq.calculus.nodes import is_closed_form
 from symq.evidence.routes import QUADRATURE, SIMULATION, Finding, Question, route
+from symq.evidence.stations import observed
 from symq.simulation.declared import arguments_of, as_floats, sampler_of
 from symq.simulation.fluid import Reservoir
 from symq.simulation.monte_carlo import Simulated, over_paths
 from symq.simulation.queues import Path, Station, reflected, settled
 from symq.simulation.sampler import Array, Unsupported, log_sum
+from symq.simulation.stations import is_plain
 from symq.simulation.sums import PLAIN
 
 Sample = tuple[Array, Array | None]
@@ -42,7 +44,7 @@ def observer(model: str, quantities: str) -> Callable[[Observer], Observer]:
 @route(SIMULATION, "Capped", "mean variance moment survival")
 def from_a_sample(q: Question, **arguments: float) -> Simulated:
     point = next(iter(arguments.values()), 0.0)
-    draw, statistic = _sample_of(q.subject), _STATISTICS[q.quantity]
+    draw, statistic = _sample_of(q.subject), STATISTICS[q.quantity]
 
     def one_path(rng: Generator, length: int) -> float:
         values, weights = draw(rng, length)
@@ -142,7 +144,7 @@ def _shortfall(values: Array, weights: Array, share: float) -> float:
     return level + float(weights @ np.maximum(values - level, 0)) / (1 - share)
 
 
-_STATISTICS: dict[str, Callable[[Array, Array, float], Any]] = {
+STATISTICS: dict[str, Callable[[Array, Array, float], Any]] = {
     "mean": lambda values, weights, _: weights @ values,
     "variance": lambda values, weights, _: weights @ (values - weights @ values) ** 2,
     "moment": lambda values, weights, k: weights @ values**k,
@@ -160,6 +162,8 @@ _STATISTICS: dict[str, Callable[[Array, Array, float], Any]] = {
 
 @observer("Queue", "waiting sojourn workload length busy_period busy_count")
 def _of_queue(queue: Any, arguments: dict[str, Any], rng: Generator, length: int) -> Sample:
+    if not is_plain(queue):
+        return observed(queue, arguments["quantity"], arguments.get("seen", ""), rng, length), None
     station, quantity = Station(queue), arguments["quantity"]
     path = station.run(rng, length if station.discipline == "fcfs" else length // 4)
     if quantity in ("busy_period", "busy_count"):

@@ -11,7 +11,9 @@ from numpy.random import Generator
 
 from symq.evidence.cumulants import cgf_of
 from symq.evidence.routes import DIRECT, OPTIMISATION, SIMULATION, Finding, Question, as_slope, route
+from symq.evidence.stations import simulated_tail
 from symq.evidence.streams import burst_cgf, waiting_rate
+from symq.simulation.chains import sequence_of
 from symq.simulation.combinations import draw_by_state
 from symq.simulation.declared import arguments_of, sampler_of
 from symq.simulation.densities import Gamma, residual
@@ -20,6 +22,7 @@ from symq.simulation.monte_carlo import Simulated, over_paths
 from symq.simulation.queues import Path, Station, mean_excess, renewals, settled, share_above, stream_of
 from symq.simulation.sampler import Sampler, Unsupported, pick
 from symq.simulation.search import last_zero, maximum
+from symq.simulation.stations import is_plain
 from symq.simulation.sums import PLAIN
 from symq.simulation.waiting import conditional_delay, tilted_delay
 
@@ -73,8 +76,9 @@ def build_up_threshold(q: Question) -> Finding:
 
 @route(DIRECT, "Queue", "load")
 def load(q: Question) -> float:
-    station = Station(q.subject)
-    return station.arrivals.rate * station.service.mean
+    own = arguments_of(q.subject)
+    rate = stream_of(own["arrivals"]).rate * (sampler_of(own["batch"]).mean if "batch" in own else 1)
+    return rate * sequence_of(own["service"]).mean / own.get("servers", 1)
 
 
 @route(SIMULATION, "Queue", "waiting_decay queue_length_decay")
@@ -88,6 +92,8 @@ def simulated_decay(q: Question) -> Finding:
 
 @route(SIMULATION, "Queue", "waiting_tail workload_tail sojourn_tail")
 def delay(q: Question, x: float) -> Simulated:
+    if not is_plain(q.subject):
+        return simulated_tail(q, x)
     own, station = q.subject._arguments, Station(q.subject)
     if q.quantity == "sojourn_tail" and station.discipline == "ps":
         return _over_paths(q, lambda path: share_above(path.shared_sojourns(), x), _SHARING_WORK)
@@ -124,6 +130,8 @@ def extra_delay(q: Question, x: float) -> Simulated:
 
 @route(SIMULATION, "Queue", "busy_period_tail cycle_maximum_tail")
 def cycle(q: Question, x: float) -> Simulated:
+    if not is_plain(q.subject):
+        return simulated_tail(q, x)
     of_cycles = Path.busy_periods if q.quantity == "busy_period_tail" else Path.cycle_maxima
     return _over_paths(q, lambda path: share_above(of_cycles(path), x))
 

@@ -33,6 +33,8 @@ class CountingLaw(Law):
         within = sp.And(is_whole(x, facts), low == -sp.oo or x >= low, high == sp.oo or x <= high)
         n = sp.Dummy("n", integer=True)
         formula = with_inert_gammas(self._mass(n)) if x.is_Number else self._mass(n)
+        if isinstance(formula, sp.Piecewise) and not x.is_Number:  # Its cases then join this one.
+            return cases([(0, ~within), (substitute(formula, {n: x}), True)], facts, simplify=False)
         return cases([(lambda _: substitute(formula, {n: x}), within), (0, True)], facts, simplify=False)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:

@@ -58,6 +58,9 @@ class _OfModel(Law):
         method = getattr(self._origin.subject._with_values(values), self._origin.quantity)
         return method(**with_values(self._origin.arguments, values))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _declared_again, (self._origin.subject, self._origin.quantity, dict(self._origin.arguments))
+
 
 class Quantity(_OfModel, Transformed):
     """The quantity with the transform E exp(THETA X) = `mgf`, in which `mgf_of(law, point)` stands for another law's.
@@ -107,9 +110,6 @@ class Quantity(_OfModel, Transformed):
 
     def _singularity(self, facts: Facts) -> sp.Expr:
         return super()._singularity(facts) if self._edge is None else self._edge(facts)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _declared_again, (self._origin.subject, self._origin.quantity, dict(self._origin.arguments))
 
 
 class Known(_OfModel):

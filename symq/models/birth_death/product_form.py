@@ -20,10 +20,11 @@ from symq.models.birth_death.terms import factorial, named, unnamed
 
 
 class ProductForm(CountingLaw):
-    """The stretches follow each other from 0, and their weights sum to 1."""
+    """The stretches follow each other from 0, and their weights sum to 1. `shown` are short forms of the cumulants."""
 
-    def __init__(self, stretches: Sequence[Stretch]) -> None:
+    def __init__(self, stretches: Sequence[Stretch], shown: Sequence[sp.Expr] = ()) -> None:
         super().__init__()
+        self._shown = shown
         self._stretches, self._far = list(stretches), stretches[-1]
 
     @property
@@ -90,6 +91,9 @@ class ProductForm(CountingLaw):
 
     def _moment(self, order: int) -> sp.Expr:
         return tidy(sp.Add(*(stretch.power_sum(order, self._facts) for stretch in self._stretches)), self._facts)
+
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        return self._shown[order - 1] if order <= len(self._shown) else self._kth_cumulant(order)
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
         return self._far.weight(sp.floor(X) + 1) / (1 - self._decay)

@@ -13,14 +13,19 @@ from symq.calculus.facts import Facts
 from symq.calculus.matrices import solve_linear
 from symq.calculus.nodes import Notation, as_basic
 from symq.calculus.rational import is_zero
-from symq.errors import HypothesisError, InputError
+from symq.errors import HypothesisError, InputError, UndecidedError
 from symq.laws.counting import CountingLaw
 from symq.laws.law import Law
 from symq.laws.mixing import require_present_or_zero
 from symq.laws.quantity import WHOLE_NUMBERS, Known, Quantity
 from symq.laws.tails.orders import X
+from symq.laws.tails.rules import rule
+from symq.laws.tails.tail import LIGHT, Tail
 from symq.models.birth_death.blocks import Blocks, closed_classes, common_row, explicit_rate_matrix, geometric_ratio
 from symq.models.birth_death.matrix_geometric import LevelConstant, LevelDecay, LevelSum, RateEntry
+from symq.models.birth_death.product_form import ProductForm
+from symq.models.birth_death.ratios import Ratio
+from symq.models.birth_death.stretch import Stretch
 from symq.models.birth_death.terms import named
 from symq.results.blocks import Block
 from symq.results.declared import Declared
@@ -67,15 +72,17 @@ class QuasiBirthDeath(Declared):
                 return Known(d, "L", _MatrixGeometric(self._rows))
         ones = sp.ones(rate.rows, 1)
         if common_row(blocks.down) is None:
-            totals = ones + z * rate * ones / (1 - geometric_ratio(blocks, d.facts) * z)
-        else:
-            totals = solve_linear(sp.eye(rate.rows) - z * rate, ones, d.facts)
+            ratio = geometric_ratio(blocks, d.facts)
+            lowest = blocks.level_zero(rate, ones + rate * ones / (1 - ratio), d.facts)
+            empty = named("p_0", d.tidy(sum(lowest)), "the probability of the level 0")
+            d.step("The matrix has rank 1, so the levels above 0 are geometric.")
+            above = Stretch(sp.S.One, sp.oo, (1 - empty) * (1 - ratio), Ratio(ratio), 1 - empty)
+            with d.assuming():
+                return Known(d, "L", ProductForm([Stretch(sp.S.Zero, sp.S.Zero, empty, Ratio(ratio)), above]))
+        totals = solve_linear(sp.eye(rate.rows) - z * rate, ones, d.facts)
         lowest = blocks.level_zero(rate, totals.xreplace({z: 1}), d.facts)
         mgf = d.tidy((lowest * totals)[0]).xreplace({z: sp.exp(THETA)})
-        if common_row(blocks.down) is None:
-            edge = -sp.log(geometric_ratio(blocks, d.facts))
-            return Quantity(d, "L", mgf, least_mass=sum(lowest), lattice=WHOLE_NUMBERS, edge=lambda _: edge)
-        return Quantity(d, "L", mgf, least_mass=sum(lowest), lattice=WHOLE_NUMBERS)
+        return _Rational(d, mgf, sum(lowest), _MatrixGeometric(self._rows))
 
     def rate_matrix(self, i: Any, j: Any) -> Result:
         """An entry of R: the time in the phase j one level up, before the return, per unit of time in the phase i.
@@ -161,3 +168,22 @@ class _MatrixGeometric(CountingLaw):
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr:
         return named("K", LevelConstant(self._blocks), "the constant of the tail") * self._decay ** (sp.floor(X) + 1)
+
+
+class _Rational(Quantity):
+    """The level, with an explicit generating function. Where its nearest pole is open, the implicit form serves."""
+
+    def __init__(self, d: Derivation, mgf: sp.Expr, empty: sp.Expr, implicit: _MatrixGeometric) -> None:
+        super().__init__(d, "L", mgf, least_mass=empty, lattice=WHOLE_NUMBERS)
+        self._implicit = implicit
+
+    def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
+        try:
+            return super()._light_asymptote(facts)
+        except UndecidedError:
+            return self._implicit._light_asymptote(facts)
+
+
+@rule.register
+def _tail_of_level(law: _MatrixGeometric | _Rational, facts: Facts) -> Tail:
+    return Tail(LIGHT)

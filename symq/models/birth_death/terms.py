@@ -48,7 +48,8 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 def factorial(k: sp.Expr) -> sp.Expr:
-    return large_gamma(sp.expand(k + 1))
+    k = sp.expand(k)
+    return sp.factorial(k) if k.is_Symbol else large_gamma(k + 1)
 
 
 def poisson_term(y: sp.Expr, k: sp.Expr) -> sp.Expr:

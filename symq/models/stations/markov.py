@@ -10,7 +10,7 @@ from symq.laws.counting import Poisson
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixtures import Compound
-from symq.laws.quantity import Known, Quantity
+from symq.laws.quantity import Known, MomentsOnly, Quantity
 from symq.models.birth_death.passage import passage
 from symq.models.birth_death.product_form import ProductForm
 from symq.models.birth_death.rates import Piece
@@ -36,11 +36,11 @@ class _Erlang(System):
         busy = STATE if self.layout.has_no_line else sp.Min(STATE, self.servers)
         return passage(self.d, Piece(sp.S.Zero, self.room, self.layout.rate, busy * self.mu), sp.S.One, sp.S.Zero, "P")
 
-    def _while_one_is_free(self, all_busy: sp.Expr) -> Stretch:
-        """The states below c, from the probability of c."""
+    def _while_one_is_free(self, all_busy: sp.Expr, mass: sp.Expr) -> Stretch:
+        """The states below c, from the probability of c and their own."""
         a, c = self.a, self.servers
         empty = named("p_0", all_busy / poisson_term(a, c), "the probability of an empty system")
-        return Stretch(sp.S.Zero, c - 1, empty, Ratio(a, ((sp.S.One, -sp.S.One),)), end=all_busy * c / a)
+        return Stretch(sp.S.Zero, c - 1, empty, Ratio(a, ((sp.S.One, -sp.S.One),)), mass, all_busy * c / a)
 
 
 class WithoutWaiting(System):
@@ -51,6 +51,13 @@ class WithoutWaiting(System):
     def sojourn(self) -> Law:
         self.d.step("Whoever is admitted finds a server free, and stays for the service time.")
         return Known(self.d, "S", self.service)
+
+    def length(self, seen: str) -> Law:
+        if seen != "time" or self.servers != sp.oo:
+            return super().length(seen)
+        self.d.step("By Little's law, the mean length is the offered load.")
+        reason = "with these arrivals, only the mean of the length at infinitely many servers is known here"
+        return MomentsOnly(self.d, "L", [self.layout.offered], reason)
 
 
 class Loss(WithoutWaiting, _Erlang):
@@ -108,13 +115,13 @@ class Delay(_Erlang):
         self.d.step("The length is a birth–death chain: Poisson up to the number of servers, and geometric beyond.")
         if seen != "time":
             self.d.step("Poisson arrivals see time averages, and departures leave the same law behind.")
-        all_busy, c = self.delay * (1 - self.rho), self.servers
-        free = self._while_one_is_free(all_busy)
-        head = Stretch(free.first, free.last, free.start, free.ratio, 1 - self.delay, free.end)
+        rho, delay = self.rho, self.delay
+        head = self._while_one_is_free(delay * (1 - rho), 1 - delay)
+        line = Stretch(self.servers, sp.oo, delay * (1 - rho), Ratio(rho), delay)
+        mean = self.a + delay * rho / (1 - rho)
+        variance = self.a * (1 + delay) + delay * rho * (1 + rho - delay * rho) / (1 - rho) ** 2
         with self.d.assuming():
-            law = _LengthWithDelay([head, Stretch(c, sp.oo, all_busy, Ratio(self.rho), self.delay)])
-        law.known_mean = self.a + self.delay * self.rho / (1 - self.rho)
-        return Known(self.d, "L", law)
+            return Known(self.d, "L", ProductForm([head, line], [mean, variance]))
 
     def _in_stages(self, count: Law) -> Law:
         return UnboundedStages(count, self.mu, self.servers, self.rho)
@@ -127,18 +134,6 @@ class Delay(_Erlang):
             rate=spare,
         )
         return 1 - self.delay + self.delay * spare / (spare - THETA)
-
-
-class _LengthWithDelay(ProductForm):
-    """The mean is that of those in service, plus that of those who wait."""
-
-    known_mean: sp.Expr
-
-    def _shown_moment(self, order: int) -> sp.Expr:
-        return self.known_mean if order == 1 else self._moment(order)
-
-    def _shown_cumulant(self, order: int) -> sp.Expr:
-        return self.known_mean if order == 1 else self._kth_cumulant(order)
 
 
 class DelayAndLoss(_Erlang):
@@ -159,10 +154,13 @@ class DelayAndLoss(_Erlang):
         top = self.room - int(seen != "time")
         with self.d.assuming():
             if self.servers == 1:
-                return Known(self.d, "L", ProductForm([Stretch(sp.S.Zero, top, self._idle(top), Ratio(self.rho))]))
+                rho, beyond = self.rho, power(self.rho, top + 1)
+                mean = self._unless_critical(rho / (1 - rho) - (top + 1) * beyond / (1 - beyond), top / 2)
+                spread = rho / (1 - rho) ** 2 - (top + 1) ** 2 * beyond / (1 - beyond) ** 2
+                shown = [mean, self._unless_critical(spread, top * (top + 2) / 12)]
+                return Known(self.d, "L", ProductForm([Stretch(sp.S.Zero, top, self._idle(top), Ratio(rho))], shown))
             all_busy = self._all_busy(top)
-            free = self._while_one_is_free(all_busy)
-            head = Stretch(free.first, free.last, free.start, free.ratio, all_busy * (1 / self.loss - 1), free.end)
+            head = self._while_one_is_free(all_busy, all_busy * (1 / self.loss - 1))
             return Known(self.d, "L", ProductForm([head, Stretch(self.servers, top, all_busy, Ratio(self.rho))]))
 
     def waiting(self) -> Law:

@@ -18,6 +18,8 @@ from symq.laws.counting import CountingLaw
 from symq.laws.law import Law
 from symq.laws.quantity import Known, MomentsOnly, Quantity
 from symq.laws.tails.orders import X
+from symq.laws.tails.rules import rule
+from symq.laws.tails.tail import LIGHT, Tail
 from symq.models.birth_death.ratios import Ratio
 from symq.models.birth_death.stretch import Stretch
 from symq.models.birth_death.terms import is_short, multiplied, named, summed, unnamed
@@ -95,6 +97,11 @@ class ByBinomialMoments(CountingLaw):
         if self._far is None:
             raise UndecidedError("the tail is lighter than geometric, and its asymptote is not known here")
         return self._far.total(facts, sp.floor(X) + 1)
+
+
+@rule.register
+def _tail_by_binomial_moments(law: ByBinomialMoments, facts: Facts) -> Tail:
+    return Tail(LIGHT)
 
 
 class _Renewal(System):

@@ -169,8 +169,6 @@ class System:
                 c=self.servers,
             )
         if self.layout.batch is not None:
-            if self.servers != 1:
-                raise HypothesisError("the decay rate with batches needs one server")
             self.d.step("A batch acts as one customer that brings all its work.")
         with self.d.assuming():
             work = self.layout.work if self.servers == 1 else self.layout.work / self.servers

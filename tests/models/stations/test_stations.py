@@ -85,7 +85,7 @@ STATIONS = {
     "M/M/c/K at load 1": (sq.Queue(M(2 * lam), M(mu), servers=c, room=K), (erlang(1, 6), erlang(1, 2), 3, 6)),
     "M/M/c/c": (sq.Queue(M(lam), M(mu), servers=c, room=c), (erlang(1, 3), erlang(1, 2), 3, 3)),
     "M/M/oo": (sq.Queue(M(lam), M(mu), servers=sp.oo), (erlang(1, 3), erlang(1, 2), 40, 40)),
-    "GI/M/3": (sq.Queue(E(2, 2 * lam), M(mu), servers=3), (erlang(2, 6), erlang(1, 2), 3)),
+    "GI/M/4, where a term reads 0/0": (sq.Queue(E(2, 3), M(1), servers=4), (erlang(2, 3), erlang(1, 1), 4)),
     "GI/M/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c), (erlang(2, 6), erlang(1, 2), 3)),
     "GI/M/c/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c, room=c), (erlang(2, 6), erlang(1, 2), 3, 3)),
     "M/G/1/6": (sq.Queue(M(lam), E(2, 2 * mu), room=6), (erlang(1, 3), erlang(2, 4), 1, 6)),
@@ -138,3 +138,80 @@ def test_blocking_and_busy_period(name):
     assert value(queue.blocking()) == pytest.approx(chain.blocking if chain.room < 10 else 0, rel=1e-8)
     assert value(queue.busy_period().mean()) == pytest.approx(moment(chain.busy_period(), 1), rel=1e-8)
     assert value(queue.busy_count().mean()) == pytest.approx(1 / chain.length("arrival")[0], rel=1e-8)
+
+
+def test_palms_moments_at_infinitely_many_servers():
+    masses = Chain(erlang(2, 6), erlang(1, 2), 30, 30).length("time")
+    law = sq.Queue(E(2, 6), M(2), servers=sp.oo).length()
+    assert value(law.moment(3)) == pytest.approx(masses @ np.arange(31) ** 3, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["M/M/c", "GI/M/c", "MX/G/1"])
+def test_decay_rates(name):
+    queue, parts = STATIONS[name]
+    chain = Chain(*parts)
+    start, rates = chain.waiting()
+    tails, masses = [(start @ expm(level * rates)).sum() for level in (4, 5)], chain.length("time")
+    assert value(queue.waiting_decay()) == pytest.approx(math.log(tails[0] / tails[1]), rel=1e-5)
+    assert value(queue.queue_length_decay()) == pytest.approx(math.log(masses[20] / masses[21]), rel=1e-5)
+    assert value(queue.waiting_tail(x), x=5) == pytest.approx(tails[1], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("ask", "cause"),
+    [
+        (lambda: sq.Queue(M(7), M(2), servers=3).waiting(), "load per server is 7/6"),
+        (lambda: sq.Queue(M(1), E(2, 3), servers=2).waiting(), "not known for this station"),
+        (lambda: sq.Queue(M(1), M(3), room=4, batch=PAIRS).blocking(), "not known for this station"),
+        (lambda: sq.Queue(M(1), M(2), servers=3, room=2), "hold all servers"),
+        (lambda: sq.Queue(M(1), M(2), servers=sp.oo, room=2), "unlimited room"),
+        (lambda: sq.Queue(M(1), M(2), servers=1.5), "whole number"),
+        (lambda: sq.Queue(M(1), M(2), room=0), "positive"),
+        (lambda: sq.Queue(M(1), M(2), batch=2), "Deterministic"),
+        (lambda: sq.Queue(M(1), M(2), batch=M(1)), "whole values"),
+        (lambda: sq.Queue(M(1), M(2), "ps", servers=2), "fcfs"),
+        (lambda: sq.Queue(M(1), M(2), room=3).waiting_decay(), "unlimited room"),
+    ],
+)
+def test_refusals(ask, cause):
+    with pytest.raises(sq.SymqError, match=cause):
+        ask()
+
+
+ONE_SERVER_ONLY = {
+    "build_up_interarrival": (),
+    "build_up_service": (),
+    "build_up_customers": (x,),
+    "departures": (),
+    "waiting_tail": (x, "kingman"),
+    "sojourn_tail": (x, "second_order"),
+    "cycle_maximum_tail": (x,),
+    "loss_fraction": (),
+    "mean_content": (),
+    "conditional_sojourn_transform": (1, 1),
+    "conditional_sojourn_moment": (1, 1),
+    "conditional_sojourn_variance": (1,),
+    "heavy_traffic_limit": (x,),
+}
+
+
+@pytest.mark.parametrize("method", ONE_SERVER_ONLY)
+def test_the_theory_of_one_server_refuses_other_stations(method):
+    for service, options in [(M(4), {"servers": 2}), (sq.Lomax(3, 0.5), {"batch": PAIRS})]:
+        with pytest.raises(sq.HypothesisError, match="needs one server"):
+            getattr(sq.Queue(M(1), service, **options), method)(*ONE_SERVER_ONLY[method])
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: sq.Queue(M(2), sq.Uniform(0, 2), servers=2, room=2).blocking(),
+        lambda: sq.Queue(M(1), sq.Deterministic(1), servers=2).workload().mean(),
+        lambda: sq.Queue(M(0.25), sq.Deterministic(1), batch=PAIRS).waiting_tail(1.5, "exact"),
+    ],
+)
+def test_the_simulation_tells_right_from_wrong(ask):
+    result = ask()
+    right = result.evidence(effort=0.1)
+    assert right.comparisons and not right.disagrees
+    assert result._with(expr=result.expr * R(6, 5)).evidence(effort=0.1).disagrees

@@ -1,0 +1,74 @@
+"""Constant service times against the chain of the lengths one service apart, and against integrals of the tail."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.stats import poisson
+
+import symq as sq
+
+lam, c, x, n = sq.parameters("lambda c x n")
+M, D = sq.Exponential, sq.Deterministic
+STATES = np.arange(150)
+
+
+def one_service_apart(offered, servers):
+    steps = poisson.pmf(STATES - np.maximum(STATES - servers, 0)[:, None], offered)
+    return np.linalg.matrix_power(steps / steps.sum(1, keepdims=True), 2**12)[0]
+
+
+def integral(function, ends):
+    points, weights = np.polynomial.legendre.leggauss(6)
+    return sum(weights @ [function(end + (point + 1) / 2) for point in points] / 2 for end in ends)
+
+
+@pytest.mark.parametrize("servers", [2, c])
+def test_crommelin(servers):
+    at = {"lambda": 1.5, "c": 2 if servers == 2 else 5}
+    queue, masses = sq.Queue(M(lam), D(1), servers=servers), one_service_apart(1.5, at["c"])
+    line = np.maximum(STATES - at["c"], 0)
+    for result, expected in [
+        (queue.length().probability(4), masses[4]),
+        (queue.length().mean(), masses @ STATES),
+        (queue.waiting().moment(2), masses @ (line * (line - 1)) / 1.5**2),
+        (queue.waiting().probability(0), masses[: at["c"]].sum()),
+        (queue.waiting().survival(2), masses[3 * at["c"] :].sum()),
+        (queue.waiting().stop_loss(2), masses @ np.maximum(line - 2 * at["c"], 0) / 1.5),
+    ]:
+        assert float(result.evaluate(at, 10)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_asymptote_is_that_of_the_tail():
+    wait = sq.Queue(M(2), D(1), servers=3).waiting()
+    assert float(wait.tail_asymptote(x).evaluate(x=12.5)) == pytest.approx(float(wait.survival(12.5)), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "queue", [sq.Queue(M(2), D(1), servers=3), sq.Queue(M(1.5), D(1), room=4), sq.Queue(M(0.2), D(1), batch=D(2))]
+)
+def test_tail_density_and_atoms_agree(queue):
+    wait = queue.waiting()
+    density, fall = wait.density(x), float(wait.survival(1) - wait.survival(2) - wait.probability(2))
+    assert integral(lambda y: float(density.evaluate(x=y, digits=8)), [1]) == pytest.approx(fall, rel=1e-6)
+
+
+def test_the_tail_in_a_finite_room_gives_littles_law():
+    queue = sq.Queue(M(1.5), D(1), room=4)
+    stay = 1 + integral(queue.waiting().survival(x).lambdify(x), range(3))
+    assert float(queue.sojourn().mean()) == pytest.approx(stay, rel=1e-8)
+    assert float(queue.length().mean()) == pytest.approx(1.5 * (1 - float(queue.blocking())) * stay, rel=1e-8)
+
+
+def test_erlangs_loss_formula_at_ten_thousand_servers():
+    loss = 1.0
+    for k in range(1, 10_001):
+        loss = 9_700 * loss / (k + 9_700 * loss)
+    blocking = sq.Queue(M(lam), D(1), servers=c, room=c).blocking()
+    assert blocking.closed_form
+    assert blocking.lambdify(lam, c)(9_700, 10_000) == pytest.approx(loss, rel=1e-10)
+    assert float(sq.Queue(M(9_700), D(1), servers=10_000, room=10_000).blocking()) == pytest.approx(loss, rel=1e-10)
+
+
+def test_light_traffic():
+    series = sq.Queue(M(lam), M(1), servers=2).waiting().mean().series(lam, 4)
+    assert sp.expand(series.unfolded()) == lam**2 / 4 + lam**4 / 16
