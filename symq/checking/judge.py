@@ -245,7 +245,7 @@ def _explained(verdict: Verdict, link: Link, finding: Finding, setting: Setting)
         hint, verdict = None, replace(verdict, search_was_cut_short=True)
     if hint:
         hints.append(hint.words)
-        verdict = replace(verdict, place=hint.place, corrected=hint.corrected, edit=(hint.words, hint.typeset))
+        verdict = replace(verdict, place=hint.place, corrected=hint.corrected, _edit=(hint.words, hint.typeset))
     known = link.left.free_symbols.union(*(condition.free_symbols for condition in link.conditions))
     if free := sorted(s.name for s in link.right.value.free_symbols - known):
         hints.append(f"only {theirs} has {', '.join(free)}, taken as a free parameter")

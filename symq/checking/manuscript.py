@@ -92,7 +92,7 @@ def check_manuscript(
     path: str | os.PathLike[str],
     *,
     assume: Any = (),
-    seconds: float | None = None,
+    seconds: float = SECONDS,
     all_links: bool = False,
     preamble: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
 ) -> Verdicts:

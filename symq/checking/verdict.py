@@ -46,19 +46,19 @@ class Verdict:
     """The first link of a chain that does not hold, counted from 1."""
     file: str | None = None
     line: int | None = None
+    _notes: tuple[str, ...] = ()
+    _sides: tuple[tuple[str, sp.Basic], ...] = ()
+    """Each side as it was read, after the relation that leads to it."""
+    _where: tuple[Equation, ...] = ()
+    """The definitions that a reader needs to follow the counterexample."""
+    _edit: tuple[str, tuple[str | sp.Basic, ...]] = ("", ())
+    """The words of the hint that describe an edit, and the same with formulas."""
     definitions: tuple[str, ...] = ()
     """Those of the manuscript's prose that the verdict rests on."""
     source_line: str | None = None
     """The line of the manuscript, for a link that is wrong."""
     search_was_cut_short: bool = False
     """Whether the time limit ended the search for a hint."""
-    _notes: tuple[str, ...] = ()
-    _sides: tuple[tuple[str, sp.Basic], ...] = ()
-    """Each side as it was read, after the relation that leads to it."""
-    _where: tuple[Equation, ...] = ()
-    """The definitions that a reader needs to follow the counterexample."""
-    edit: tuple[str, tuple[str | sp.Basic, ...]] = ("", ())
-    """The words of the hint that describe an edit, and the same with formulas."""
 
     def __bool__(self) -> bool:
         return self.verdict in ("proved", "agrees")
@@ -137,7 +137,7 @@ class Verdict:
         blocks.append(Step(tuple(parts)))
         if self.hint:
             mended = () if self.corrected is None else (Equation(_CORRECTED, self.corrected),)
-            words, typeset = self.edit
+            words, typeset = self._edit
             before, _, after = self.hint.partition(words) if typeset else (self.hint.replace("`", '"'), "", "")
             blocks.append(Step((f"Hint: {before}", *typeset, f"{after}."), mended))
         return blocks

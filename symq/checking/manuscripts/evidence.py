@@ -173,7 +173,7 @@ class Evidence:
 
     def _is_a_slip(self, verdict: Verdict) -> bool:
         """An edit that only makes the two sides the same text shows nothing: any two short formulas have one."""
-        reading, words = self._reading, verdict.edit[0]
+        reading, words = self._reading, (verdict.hint or "").partition("; only ")[0]
         if verdict.corrected is None or verdict.place is None or "then it holds if" in words:
             return False
         is_explicit = bool(reading.kinds & {*_EXPLICIT, "apply"})
