@@ -20,7 +20,7 @@ from symq.simulation.sessions import offered_load
 Windows = Callable[[float], Convex]
 """For each length of a window, the cumulant function of its input."""
 
-_CONTINUOUS = ["FractionalBrownian", "Brownian", "CompoundPoisson", "MarkovFluid", "MMPP", "MGInfinity", "OnOff"]
+_CONTINUOUS = ["FractionalBrownian", "Brownian", "CompoundPoisson", "MarkovFluid", "MAP", "MMPP", "MGInfinity", "OnOff"]
 _MOST_SLOTS = 300
 _MOST_PHASES = 40
 
@@ -81,7 +81,9 @@ def _windows(source: Any) -> Windows:
         loads = {"rate": own["rate"], "duration": sampler_of(own["duration"])}
         return lambda t: _scaled(offered_load(time=t, **loads).log_mgf, own["peak"])
     if kind in ("MarkovFluid", "MMPP"):
-        return _modulated(np.array(own["generator"]), np.array(own["rates"]), kind == "MMPP")
+        return _modulated(np.array(own["generator"]), np.diag(own["rates"]), kind == "MMPP")
+    if kind == "MAP":
+        return _modulated(np.add(own["D0"], own["D1"]), np.array(own["D1"]), True)
     if kind == "OnOff":
         return _modulated(*_phases(own), False)
     if kind == "MarkovChain":
@@ -104,7 +106,7 @@ def _modulated(generator: Array, rates: Array, is_counted: bool) -> Windows:
     start = stationary(generator)
 
     def cgf(x: float, t: float) -> float:
-        matrix = generator + np.diag((np.expm1(min(x, 30)) if is_counted else x) * rates)
+        matrix = generator + (np.expm1(min(x, 30)) if is_counted else x) * rates
         top = top_eigenvalue(matrix)
         return top * t + float(np.log(start @ expm(t * (matrix - top * np.eye(len(rates)))).sum(axis=1)))
 
@@ -118,7 +120,7 @@ def _phases(own: dict[str, Any]) -> tuple[Array, Array]:
         raise Unsupported("it needs on and off periods that are exponential or Erlang")
     counts = [int(law.shape) for law in laws]
     speeds = np.diag(np.repeat([law.shape / law.mean for law in laws], counts))
-    return np.roll(speeds, 1, axis=1) - speeds, np.repeat([own["peak"], 0.0], counts)
+    return np.roll(speeds, 1, axis=1) - speeds, np.diag(np.repeat([own["peak"], 0.0], counts))
 
 
 def _in_slots(chain: Any) -> Windows:

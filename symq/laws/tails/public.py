@@ -109,8 +109,9 @@ def tail_asymptote(law: Law, x: Any, terms: int = 1) -> Result:
     try:
         steps = (tail := tail_of(law, d.facts)).steps
         record(d, tail, x)
+        is_light = tail.is_light
     except UndecidedError:
-        steps = ()
+        steps, is_light = (), False
     if count > 1:
         reason = "Expand the tail in up to {count} terms. If there are fewer, the rest is smaller than any further one."
         d.step(reason, Equation(label, value, "~"), count=count)
@@ -120,6 +121,8 @@ def tail_asymptote(law: Law, x: Any, terms: int = 1) -> Result:
             reason = (
                 "Keep the leading term of the tail, which the transform's nearest singularity or saddle point gives."
             )
+        elif is_light:
+            reason = "The transform's nearest singularity gives the tail, and the parameters decide which one that is."
         d.step(reason, Equation(label, value, "~"))
     return d.result(label, value, relation="~", limit=x)
 

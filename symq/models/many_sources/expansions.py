@@ -10,7 +10,7 @@ from symq.calculus.nodes import Notation, is_closed_form, substitute
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
-from symq.laws.markov import MMPP, MarkovChain
+from symq.laws.markov import MAP, MarkovChain
 from symq.laws.mixtures import Mixture
 from symq.laws.process import Process
 from symq.laws.saddlepoint import require_light_tail, saddle_above_mean
@@ -44,8 +44,8 @@ def for_large_buffer(d: Derivation, source: Process, c: sp.Expr, b: sp.Expr) -> 
 
 def for_small_buffer(d: Derivation, source: Process, c: sp.Expr, b: sp.Expr) -> sp.Expr:
     """α + β sqrt(b) for a fluid, α + θ b in slots, and θ b for arrivals one by one."""
-    if isinstance(source, MMPP):
-        d.step("A small buffer fills before the chain moves, so the arrivals are Poisson with the mean rate.")
+    if isinstance(source, MAP):
+        d.step("A small buffer fills in a short window, where a source brings at most one arrival, at its mean rate.")
         with d.assuming():
             return b * long_run_tilt(d, CompoundPoisson(source._mean, Deterministic(1)), c)
     with d.assuming():

@@ -4,7 +4,9 @@ from typing import Any
 
 import sympy as sp
 
-from symq.calculus.nodes import Notation
+from symq.calculus.convex import THETA
+from symq.calculus.factoring import size
+from symq.calculus.nodes import Abbreviation, Notation, is_closed_form
 from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.laws.levy import LevyProcess
@@ -16,13 +18,15 @@ from symq.laws.traces import Trace
 from symq.models.many_sources.expansions import for_large_buffer, for_small_buffer
 from symq.models.many_sources.fractional import FractionalBrownian
 from symq.models.many_sources.optima import optimum
+from symq.models.many_sources.windows import T
 from symq.results.blocks import Block
 from symq.results.declared import Declared, choice
 from symq.results.derivation import Derivation
-from symq.results.notation import exceeds, letter
+from symq.results.notation import applied, exceeds, letter
 from symq.results.result import Result
 from symq.results.steps import Equation, step
 
+_LONGEST_VARIANCE = 60
 _METHODS = ("exact", "small_buffer", "large_buffer")
 
 
@@ -80,7 +84,11 @@ class ManySources(Declared):
         tilt = d.name_if_long("theta_star", best.tilt(), "the tilt of the critical window")
         time = d.name_if_long("t_star", best.time(), "the critical time")
         rate = d.name_if_long("I", best.rate(), "the decay rate")
-        variance = d.name_if_long("v", d.tidy(best.variance(tilt, time)), "the variance of a tilted source there")
+        variance = best.variance(tilt, time)
+        shown = Notation("K''(#1, #2)", r"\partial_\theta^2 K(#1, #2)", tilt, time)
+        is_short = is_closed_form(variance) and size(variance) <= _LONGEST_VARIANCE
+        variance = d.tidy(variance) if is_short else Abbreviation(shown, variance)
+        variance = d.name_if_long("v", variance, "the variance of a tilted source in that window")
         weight = 1 / tilt
         if (lattice := self._lattice(d)) is not None:
             level = n * (self._buffer + (self._capacity - lattice.offset) * time)
@@ -90,7 +98,7 @@ class ManySources(Declared):
         meaning = (
             "In slots, the other windows are exponentially less likely, unless two have the same rate."
             if isinstance(self._source, Law | MarkovChain | Trace)
-            else "In continuous time the windows nearby count too, so the true probability is larger by a power of n."
+            else "In continuous time the windows nearby count too, so the true probability is larger."
         )
         d.step(
             "Apply the theorem of Bahadur and Rao to the input of all sources in the critical window. {meaning}",
@@ -100,22 +108,15 @@ class ManySources(Declared):
         return d.result(label, value, title="Overflow probability", relation="≈")
 
     def _start(self, quantity: str, **arguments: Any) -> Derivation:
-        d = self._derive(quantity, **arguments)
+        d, cgf = self._derive(quantity, **arguments), applied("K", THETA, T)
+        objective = THETA * (self._buffer + self._capacity * T) - cgf
         d.step(
             "The backlog exceeds its level if the input of some window exceeds that level and the capacity. By "
             "Cramér's theorem each window has a rate, and the least one counts. With {K} the cumulant function of one "
             "source in a window of length {t},",
-            Equation(
-                letter("I"),
-                Notation(
-                    "inf(t) sup(theta) (theta*(#1 + (#2)*t) - K(theta, t))",
-                    r"\inf_t \sup_\theta \left(\theta \left(#1 + #2 \cdot t\right) - K(\theta, t)\right)",
-                    self._buffer,
-                    self._capacity,
-                ),
-            ),
-            K=Notation("K(theta, t)", r"K(\theta, t)"),
-            t=letter("t"),
+            Equation(letter("I"), Notation("inf(t) sup(theta) (#1)", r"\inf_t \sup_\theta \left(#1\right)", objective)),
+            K=cgf,
+            t=T,
         )
         return d
 
@@ -128,10 +129,10 @@ class ManySources(Declared):
     def _description(self) -> list[Block]:
         return [
             step(
-                "A queue serves {n} independent stationary sources, each {source}, at {n} times the rate {capacity}. "
+                "A queue serves {n} independent stationary sources, each {input}, at {n} times the rate {capacity}. "
                 "It overflows when its backlog {Q} exceeds {n} times {buffer}.",
                 n=letter("n"),
-                source=self._source._notation(),
+                input=self._source._notation(),
                 capacity=self._capacity,
                 buffer=self._buffer,
                 Q=letter("Q"),

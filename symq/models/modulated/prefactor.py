@@ -6,11 +6,11 @@ from itertools import combinations, pairwise
 import sympy as sp
 
 from symq.calculus.facts import Facts
+from symq.calculus.limit import limit
 from symq.calculus.matrices import stationary
-from symq.calculus.nodes import Abbreviation, Notation, Perron
+from symq.calculus.nodes import Abbreviation, Notation, Perron, substitute
 from symq.calculus.piecewise import Piece, pieces, switches
 from symq.calculus.rational import is_zero
-from symq.calculus.series import leading_value
 from symq.calculus.special import Integral
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
@@ -110,7 +110,15 @@ class Adiabatic:
     def _at(self, piece: Piece, age: sp.Expr) -> list[sp.Expr]:
         if age == sp.oo:
             return [sp.S.Zero] * self._generator.rows
-        return [tidy(leading_value(rate, self._u, age, self._facts), self._facts) for rate in piece.formula.args]
+        return [self._limit(rate, age, 1 if age == piece.low else -1) for rate in piece.formula.args]
+
+    def _limit(self, rate: sp.Expr, age: sp.Expr, side: int) -> sp.Expr:
+        value = substitute(rate, {self._u: age})
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            value = limit(rate, self._u, age, side, self._facts)
+        if value is None:
+            raise UndecidedError(f"the limit of a survival function at the age {age} could not be established")
+        return tidy(value, self._facts)
 
     def _matrix(self, rates: list[sp.Expr], z: sp.Expr) -> sp.Matrix:
         return self._generator + z * sp.diag(*rates)

@@ -100,8 +100,8 @@ def _by_inversion(d: Derivation, claims: Law, u: sp.Expr, income: sp.Expr, count
     mgfs = (with_laplace_integrals(derivative(claims._complex_mgf, THETA, order), d.facts) for order in (0, 1))
     transform, slope = (substitute(mgf, {THETA: -s}) for mgf in mgfs)
     d.step(
-        "Let {kappa} be the Laplace exponent of premiums less claims, and {Phi} its inverse function. The Laplace "
-        "transform of the ruin probability, in the surplus and in the horizon, is inverted numerically:",
+        "With the horizon as the unit of time, let {kappa} be the Laplace exponent of premiums less claims, and {Phi} "
+        "its inverse function. The transform of the ruin probability, in surplus and time, is inverted numerically:",
         Equation(
             applied("Psi", letter("s"), delta),
             (kappa / (letter("s") * delta) - 1 / applied("Phi", delta)) / (kappa - delta),

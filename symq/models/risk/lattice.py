@@ -23,7 +23,9 @@ class RuinOnLattice(FiniteRuin):
     def _shown(self) -> Notation:
         plain = "SealSum(P(B = #2) = #1, surplus #3, premiums #4, claims #5)"
         return Notation(
-            plain, r"\operatorname{Seal}\left(p_{#2} = #1;\ u = #3,\ cT = #4,\ \lambda T = #5\right)", *self.args
+            plain,
+            r"\operatorname{Seal}\left(p_{#2} = #1; \text{surplus } #3, \text{premiums } #4, \text{claims } #5\right)",
+            *self.args,
         )
 
 

@@ -12,6 +12,7 @@ FLUID = sq.MarkovFluid([[-1, 1, 0], [0, -2, 2], [3, 1, -4]], [0, 1, 3])
 CHAIN = sq.MarkovChain([[0.9, 0.1], [0.2, 0.8]], [0, 1])
 ERLANG = sq.OnOff(1, sq.Erlang(2, 2), sq.Exponential(0.5))
 SESSIONS = sq.MGInfinity(2, sq.Exponential(1), 0.5)
+BURSTS = sq.MAP([[-4, 1], [0, -1]], [[3, 0], [0.5, 0.5]])
 COUNTS = sq.MMPP([[-1, 1], [2, -2]], [1, 4])
 
 
@@ -22,6 +23,7 @@ COUNTS = sq.MMPP([[-1, 1], [2, -2]], [1, 4])
         (sq.CompoundPoisson(1, sq.Deterministic(0.5)), 0.8, 3),
         (FLUID, 1.5, 0.5),
         (COUNTS, 3, 2),
+        (BURSTS, 2, 1),
         (sq.MGInfinity(2, sq.Deterministic(1)), 3, 1),
         (CHAIN, 0.75, 0.8),
         (sq.Bernoulli(0.2), 0.5, 1),
@@ -77,7 +79,7 @@ def test_a_long_trace_of_independent_slots_resembles_their_law():
     assert rates[0] == pytest.approx(rates[1], rel=0.05)
 
 
-@pytest.mark.parametrize(("source", "capacity"), [(FLUID, 1.5), (SESSIONS, 1.5), (COUNTS, 3), (CHAIN, 0.5)], ids=repr)
+@pytest.mark.parametrize(("source", "capacity"), [(FLUID, 1.5), (SESSIONS, 1.5), (BURSTS, 2), (CHAIN, 0.5)], ids=repr)
 def test_the_expansions_are_the_limits_of_the_decay_rate(source, capacity):
     model = sq.ManySources(source, capacity, b)
     exact, small, large = (model.decay_rate(method) for method in ("exact", "small_buffer", "large_buffer"))
@@ -95,6 +97,13 @@ def test_the_overflow_in_slots_is_the_binomial_tail_of_the_critical_window():
 def test_the_overflow_of_gaussian_input_is_the_normal_tail_of_the_critical_window():
     model = sq.ManySources(sq.FractionalBrownian(1, 0.5, 0.75), 1.5, 2)
     assert float(model.overflow(100)) == pytest.approx(stats.norm.sf(10 * 8 / (0.5 * 12**0.75)), rel=0.002)
+
+
+def test_a_report_states_the_model_and_names_the_variance():
+    report = sq.Report("Overflow")
+    report.add(sq.ManySources(COUNTS, 3, b).overflow(100))
+    assert "independent stationary sources" in report.latex()
+    assert r"\partial_\theta^2 K" in report.latex()
 
 
 def test_derivatives_follow_the_saddle_point():

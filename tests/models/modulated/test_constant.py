@@ -9,7 +9,7 @@ import symq as sq
 
 TWO, CYCLE = [[-1, 1], [2, -2]], [[-2, 2, 0], [0, -1, 1], [3, 0, -3]]
 LADDER = [[-2, 2, 0], [1, -2, 1], [0, 3, -3]]
-level = sq.parameters("a")
+theta = sq.parameters("theta")
 SMOOTH, JUMPS = sq.Exponential(1), sq.Deterministic(0.5)
 SURVIVALS = {SMOOTH: lambda u: np.exp(-u), JUMPS: lambda u: float(u < 0.5)}
 
@@ -47,9 +47,17 @@ def factor_from_the_equation(generator, rates, services, theta):
 )
 def test_the_constant_with_a_jump(generator, rates, services):
     model = sq.ModulatedInfiniteServer(generator, rates, services)
-    eta, bend = (float(model.decay_rate(level, 1).diff(level, k).evaluate(a=3, digits=6)) for k in (1, 2))
-    expected = factor_from_the_equation(generator, rates, services, eta) * np.sqrt(bend / 2 / np.pi) / -np.expm1(-eta)
-    assert model.tail_constant(3, 1).evaluate(digits=6) == pytest.approx(expected, rel=2e-5)
+    cgf = model.cgf(theta, 1)
+    level, bend = (float(cgf.diff(theta, k).evaluate(theta=0.75, digits=8)) for k in (1, 2))
+    expected = factor_from_the_equation(generator, rates, services, 0.75) / np.sqrt(2 * np.pi * bend) / -np.expm1(-0.75)
+    assert model.tail_constant(level, 1).evaluate(digits=6) == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_survival_function_whose_formula_has_no_value_at_0():
+    """With alike states the jobs are a Poisson variable."""
+    model = sq.ModulatedInfiniteServer(TWO, [2, 2], [sq.Lognormal(0, 1)] * 2)
+    expected = 1 / (1 - float(model.mean(1)) / 3) / np.sqrt(6 * np.pi)
+    assert model.tail_constant(3, 1).evaluate(digits=7) == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_asymptote_approaches_the_exact_tail_with_initial_jobs_and_between_whole_levels():
@@ -68,8 +76,9 @@ def test_the_expansion_has_an_error_of_the_next_order(rates, order):
     model = sq.ModulatedInfiniteServer(TWO, [rates[0] + eps, rates[1]], [sq.Exponential(1 + eps / 2), SMOOTH])
     constant = model.tail_constant(3, 1)
     expansion = constant.series(eps, order)
+    digits = 6 + 3 * order
     errors = [
-        constant.evaluate(epsilon=size, digits=13) - expansion.evaluate(epsilon=size, digits=13)
+        constant.evaluate(epsilon=size, digits=digits) - expansion.evaluate(epsilon=size, digits=digits)
         for size in (0.002, 0.001)
     ]
     assert errors[0] / errors[1] == pytest.approx(2 ** (order + 1), rel=0.02)

@@ -39,7 +39,7 @@ def test_a_finite_horizon_solves_seals_equation(premium, shape, surplus):
 
 def test_uniform_claims_at_their_kinks_lie_between_lattices():
     """Rounded to the middles of ever finer cells, the claims give an error of the second order."""
-    ruin = sq.RiskProcess(1, 1, sq.Uniform(0, 2)).ruin(2, horizon=2).evaluate(digits=6)
+    ruin = sq.RiskProcess(1, 1, sq.Uniform(0, 2)).ruin(2, horizon=2).evaluate(digits=5)
     cells = [
         sq.Discrete({sp.Rational(k, n): sp.Rational(1 + (0 < k < 2 * n), 4 * n) for k in range(2 * n + 1)})
         for n in (10, 20)
