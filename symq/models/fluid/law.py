@@ -14,6 +14,7 @@ from symq.laws.engine.formal import mgf_of
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
+from symq.laws.markov import MAP
 from symq.laws.on_off import OnOff
 from symq.laws.quantity import Known, MomentsOnly, Quantity
 from symq.laws.tails.light import asymptote_of
@@ -28,12 +29,13 @@ from symq.models.fluid.light import Light
 from symq.models.fluid.silence import Silence, silence_of
 from symq.models.fluid.system import System
 from symq.models.fluid.workload import stays_empty
+from symq.models.single_server.queue import Queue
 from symq.results.derivation import Derivation
 from symq.results.result import Result
 
 _UNKNOWN = (
-    "the law of the workload is known for Markov fluid input, for input with independent increments, and for one "
-    "on-off source, alone or heavy-tailed among a few exponential ones"
+    "the law of the workload is known for Markov fluid input, for input with independent increments, for one MAP, and "
+    "for one on-off source, alone or heavy-tailed among a few exponential ones"
 )
 
 
@@ -44,6 +46,13 @@ def workload(system: System) -> Law:
         return Known(d, "V", Deterministic(0))
     if not parts.modulated:
         return _with_independent_increments(system, parts)
+    if parts.only and parts.only.count == 1 and isinstance(parts.only.source, MAP):
+        d.step(
+            "Each arrival brings one unit, so in units of time this is the workload of a queue with constant service."
+        )
+        with d.assuming():
+            server = Queue(parts.only.source, Deterministic(1 / parts.capacity))
+            return _Magnified(d, server.workload(), sp.S.One, parts.capacity)
     source = single_on_off(parts)
     if source and _is_best_as_single_server(source):
         queue, factor, scale = single_server_of(system, source, parts.capacity)

@@ -17,7 +17,7 @@ from symq.numerics.ball_functions import NAN, Value, ball, sign_of, widened
 Function = Callable[[Value], Value]
 
 _I = acb(0, 1)
-_FIRST_STEP = 0.25
+FIRST_STEP = 0.25
 _MOST_HALVINGS = 9
 _MOST_STEPS = 4000
 _MOST_SAMPLES = 50_000
@@ -45,14 +45,14 @@ class SmoothMaximum:
         self._origin = self._centre - self._centre * (_I * self._bend.sinh()).real
         first = [self._node(0)]
         for j in count(1):
-            first.append(self._node(j * _FIRST_STEP))
+            first.append(self._node(j * FIRST_STEP))
             sizes = [abs(weight) for _, weight in first[-2:]]
             if all(size.contains(0) or size < abs(first[0][1]) * arb((1, -ctx.prec)) for size in sizes):
                 break
             if j > _MOST_STEPS or not sizes[-1].is_finite():
                 raise EvaluationError(_SLOW)
-        self._steps, self._cut = len(first) - 1, 64 * (sum(sizes) / abs(first[0][1])).upper()
-        self._levels = [[first[0], *self._with_mirrors(first[1:])]]
+        self._cut, self._scale_node = 64 * (sum(sizes) / abs(first[0][1])).upper(), first[0]
+        self._start(first)
 
     def spitzer_sum(self, order: Value) -> arb:
         k = int(order)
@@ -62,7 +62,7 @@ class SmoothMaximum:
         return self._cauchy(self._decay, None).real.exp() / _slope(self._mgf, self._decay)
 
     def transform(self, theta: Value) -> Value:
-        place = (acb(theta - self._origin) / (_I * self._centre)).mid().asinh() - self._bend
+        place = self._place(theta)
 
         def correction(step: arb) -> Value:
             """What the rule takes too much from the pole at theta. It also continues the integral across the line."""
@@ -72,7 +72,7 @@ class SmoothMaximum:
             value = acb(self._mgf(theta))
             if place.imag > 0 and not abs(value) < 1:
                 return arb(0, 8 * abs(turn).upper())
-            return -(-value).log1p() * turn / (1 - turn)
+            return self._logarithm(value) * turn / (1 - turn)
 
         if ball(theta).real >= self._decay:
             return NAN
@@ -85,9 +85,9 @@ class SmoothMaximum:
     def _integral(self, total: Callable[..., acb], correction: Callable[[arb], Value] | None = None) -> acb:
         """Halving the step squares the error."""
         running, before = acb(0), None
-        scale = abs(total(self._levels[0][:1])).upper()
+        scale = abs(total([self._scale_node])).upper()
         for level in range(_MOST_HALVINGS):
-            step = arb(_FIRST_STEP) / 2**level
+            step = arb(FIRST_STEP) / 2**level
             if level == len(self._levels):
                 nodes = [self._node((2 * j + 1) * step) for j in range(self._steps << (level - 1))]
                 self._levels.append(self._with_mirrors(nodes))
@@ -104,15 +104,46 @@ class SmoothMaximum:
 
     def _node(self, place: Value) -> tuple[acb, acb]:
         """A point u, and -log(1 - mgf(u)) du/(2πi u) there."""
-        u = self._origin + _I * self._centre * (place + self._bend).sinh()
+        u, slope = self._point(place)
         value = acb(self._mgf(u))
         if abs(value) >= 1:
             raise EvaluationError(_SLOW)
-        return u, -(-value).log1p() * self._centre * (place + self._bend).cosh() / (2 * arb.pi() * u)
+        return u, self._logarithm(value) * slope / (2 * arb.pi() * u)
+
+    def _start(self, first: list[tuple[acb, acb]]) -> None:
+        self._steps, self._levels = len(first) - 1, [[first[0], *self._with_mirrors(first[1:])]]
+
+    def _point(self, place: Value) -> tuple[acb, Value]:
+        """On the contour, with its derivative over i."""
+        turned = place + self._bend
+        return self._origin + _I * self._centre * turned.sinh(), self._centre * turned.cosh()
+
+    def _place(self, theta: Value) -> acb:
+        return (acb(theta - self._origin) / (_I * self._centre)).mid().asinh() - self._bend
+
+    def _logarithm(self, value: acb) -> acb:
+        return -(-value).log1p()
 
     @staticmethod
     def _with_mirrors(nodes: list[tuple[acb, acb]]) -> list[tuple[acb, acb]]:
         return [*nodes, *((u.conjugate(), weight.conjugate()) for u, weight in nodes)]
+
+
+class VerticalLine:
+    """Between 0 and the decay rate. Equal steps of `place` start on that scale, and level off on the mgf's."""
+
+    def __init__(self, mgf: Function, decay: arb) -> None:
+        self.centre = self.pace = (decay * 0.4871).mid()
+        while abs(acb(mgf(acb(self.centre, 2 * self.pace)))) > 0.5:
+            self.pace *= 2
+
+    def height(self, place: Value) -> tuple[arb, arb]:
+        """With its derivative."""
+        inner = self.centre / self.pace * arb(place).sinh()
+        return self.pace * inner.asinh(), self.centre * arb(place).cosh() / (1 + inner**2).sqrt()
+
+    def place(self, height: Value) -> Value:
+        return ((height / self.pace).sinh() * self.pace / self.centre).asinh()
 
 
 class OscillatingMaximum:
@@ -123,9 +154,8 @@ class OscillatingMaximum:
 
     def __init__(self, mgf: Function, decay: Value) -> None:
         self._mgf, self._decay = mgf, ball(decay)
-        self._centre = self._pace = (self._decay / 2).mid()
-        while abs(acb(mgf(acb(self._centre, 2 * self._pace)))) > 0.5:
-            self._pace *= 2
+        self._line = VerticalLine(mgf, self._decay)
+        self._centre = self._line.centre
         self._nodes: dict[float, tuple[arb, acb]] = {}
 
     def spitzer_sum(self, order: Value) -> arb:
@@ -136,7 +166,10 @@ class OscillatingMaximum:
 
     def transform(self, theta: Value) -> Value:
         if isinstance(theta, acb):
-            raise EvaluationError("the transform of this wait is known at real points only, so it cannot be inverted")
+            raise EvaluationError(
+                "this wait has moments and an asymptote here, but no exact tail: the transform of a step oscillates, "
+                "and its density is not piecewise polynomial"
+            )
         if not theta < self._decay:
             return NAN
         return self._cauchy(theta).exp() / (1 - self._mgf(theta) if theta > self._centre else 1)
@@ -151,12 +184,12 @@ class OscillatingMaximum:
             return t * t, (weight * kernel(acb(self._centre, t))).real
 
         tolerance = abs(term(0.0)[1]).upper() * arb((1, 26 - ctx.prec))
-        step, width = _FIRST_STEP, self._pace
+        step, width = FIRST_STEP, self._line.pace
         sums: list[arb] = []
         best = arb(0, math.inf)
         while len(self._nodes) < _MOST_SAMPLES or len(sums) < 3:
             fine, coarse = _windowed(term, step, width)
-            if not fine.is_finite() or step < _FIRST_STEP / 2**_MOST_HALVINGS:
+            if not fine.is_finite() or step < FIRST_STEP / 2**_MOST_HALVINGS:
                 raise ZeroDivisionError
             if 64 * (fine.mid() - coarse.mid()) ** 2 > tolerance * abs(term(0.0)[1]):
                 step /= 2
@@ -174,11 +207,8 @@ class OscillatingMaximum:
         return best
 
     def _node(self, place: float) -> tuple[arb, acb]:
-        """The steps along the line start on the scale of the decay rate, and level off on that of the mgf."""
         if place not in self._nodes:
-            ratio = self._centre / self._pace
-            inner = ratio * arb(place).sinh()
-            t, slope = self._pace * inner.asinh(), self._centre * arb(place).cosh() / (1 + inner**2).sqrt()
+            t, slope = self._line.height(place)
             self._nodes[place] = t, -(-acb(self._mgf(acb(self._centre, t)))).log1p() * slope / arb.pi()
         return self._nodes[place]
 

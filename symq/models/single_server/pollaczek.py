@@ -12,6 +12,7 @@ from symq.calculus.series import Expander
 from symq.errors import HypothesisError
 from symq.models.single_server.circle import LatticeMaximum
 from symq.models.single_server.contour import OscillatingMaximum, SmoothMaximum
+from symq.models.single_server.polynomial_steps import PolynomialMaximum
 from symq.models.single_server.solved import Answer, Problem, SolvedTransform
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
@@ -54,6 +55,10 @@ class _Oscillating(_Walk):
     solver = OscillatingMaximum
 
 
+class _Polynomial(_Walk):
+    solver = PolynomialMaximum
+
+
 def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | None) -> tuple[sp.Expr, sp.Expr]:
     """E exp(THETA W) and P(W = 0), from the mgf of a step. Off a lattice the step has no atoms."""
     step, decay = sp.powsimp(step, combine="exp"), d.names.unfold(decay)
@@ -66,8 +71,7 @@ def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | Non
             'the decay rate, and waiting_tail(x, method="kingman") a bound'
         )
     else:
-        delay = _delay(step)
-        problem = _Oscillating(function, decay) if delay is None else _Smooth(function, decay, delay)
+        problem = _on_line(function, step, decay)
     mgf = SolvedTransform(problem, "transform", THETA, decay, Answer(problem, "residue"))
     d.step(
         "Let {walk} be the walk whose steps have the moment generating function {phi}. Spitzer's identity gives the "
@@ -80,6 +84,27 @@ def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | Non
         source=ASMUSSEN.at("Chapter VIII"),
     )
     return mgf, sp.exp(-Answer(problem, "spitzer_sum", 0))
+
+
+def _on_line(function: sp.Lambda, step: sp.Expr, decay: sp.Expr) -> _Walk:
+    delay = _delay(step)
+    if delay is not None:
+        return _Smooth(function, decay, delay)
+    terms = _polynomial_terms(step)
+    return _Oscillating(function, decay) if terms is None else _Polynomial(function, decay, terms)
+
+
+def _polynomial_terms(step: sp.Expr) -> list[tuple[sp.Expr, ...]] | None:
+    """A row (c, b, k) for each term c exp(b THETA)/THETA**k, if there are no others."""
+    rows: list[tuple[sp.Expr, ...]] = []
+    for term in terms_in(sp.expand_multinomial(step), THETA):
+        growth = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.exp)))
+        rate = sp.Add(*(factor.exp.diff(THETA) for factor in sp.Mul.make_args(growth) if factor != 1))
+        weight, power = (term / growth).as_coeff_exponent(THETA)
+        if rate.has(THETA) or weight.has(THETA) or not (power.is_Integer and power < 0):
+            return None
+        rows.append((weight * growth.xreplace({THETA: 0}), rate, -power))
+    return rows
 
 
 def _delay(step: sp.Expr) -> sp.Expr | None:

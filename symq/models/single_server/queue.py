@@ -12,7 +12,7 @@ from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain
-from symq.models.single_server import busy_period, decay, heavy_tails, heavy_traffic, quantities, tails
+from symq.models.single_server import busy_period, decay, heavy_tails, heavy_traffic, markov_arrivals, quantities, tails
 from symq.models.single_server.departures import Departures
 from symq.models.stations import layouts
 from symq.models.stations.system import System
@@ -310,6 +310,8 @@ class Queue(Declared):
 
     def _exact_busy_tail(self, name: str, x: Any, letter: str) -> Result:
         """It exists at a load of 1 too, where the busy period has no mean."""
+        if letter == "P" and markov_arrivals.process_of(self._stream):
+            return self._exact_tail(name, x, self.busy_period())
         d, service = self._derive("busy_period"), self._renewal_service("the exact tail")
         for condition, reason in self._stability(name)[:-1]:
             d.require(condition, reason)

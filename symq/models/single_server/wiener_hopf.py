@@ -12,7 +12,7 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Notation, Root, is_closed_form, substitute
-from symq.calculus.rational import TooLarge, expanded, is_zero
+from symq.calculus.rational import TooLarge, expanded, factor_list, is_zero
 from symq.calculus.residues import is_rational
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
@@ -103,7 +103,27 @@ def _without_rational_transform(d: Derivation, arrivals: Stream, service: Law) -
         )
     root = d.names.unfold(decay.named_root(d, decay.waiting_decay(d, arrivals, service)))
     step = service._complex_mgf * at_tilt(arrivals._mgf if gaps is None else gaps._complex_mgf, THETA)
+    rising = _rising_poles(sp.powsimp(step, combine="exp"), d.facts) if service._support[0] == -sp.oo else None
+    if rising is not None:
+        return _over_poles(d, rising, at_tilt(d.tidy(step * rising.bottom), THETA), named(d, "s_W", root))
     return Wait(*by_spitzer(d, step, root, span), span=span, edge=lambda _: root)
+
+
+def _rising_poles(step: sp.Expr, facts: Facts) -> Rational | None:
+    """The poles in the right half-plane of a two-sided step with a rational transform, if all its poles are real."""
+    if not is_rational(step, THETA):
+        return None
+    bottom, degree = sp.S.One, 0
+    for factor, power in factor_list(step)[1]:
+        if power > 0 or not factor.has(THETA):
+            continue
+        slope = factor.diff(THETA)
+        side = None if slope.has(THETA) else facts.sign(-factor.xreplace({THETA: 0}) / slope)
+        if side is None:
+            return None
+        if side > 0:
+            bottom, degree = bottom * (factor / factor.xreplace({THETA: 0})) ** -power, degree - power
+    return Rational(sp.S.One, bottom, degree)
 
 
 def pollaczek_khinchine(d: Derivation, rate: sp.Expr, service: Law) -> Wait:
@@ -119,12 +139,24 @@ def pollaczek_khinchine(d: Derivation, rate: sp.Expr, service: Law) -> Wait:
 
 
 def _with_rational_service(d: Derivation, arrivals: Stream, service: Law, served: Rational) -> Wait:
-    first = decay.named_root(d, decay.waiting_decay(d, arrivals, service))
+    return _over_poles(d, served, arrivals._mgf, _first_root(d, arrivals, service, served))
+
+
+def _over_poles(d: Derivation, served: Rational, other: sp.Expr, first: sp.Expr) -> Wait:
     state_factorisation(d, "service")
-    others, product, roots = _other_roots(d, served, arrivals._mgf, first)
+    others, product, roots = _other_roots(d, served, other, first)
     leading = sp.Poly(served.bottom, THETA).LC() * (-1) ** served.degree
     explicit = (first, *roots) if served.degree <= 2 else ()
     return Wait(served.bottom / ((1 - THETA / first) * others), leading * first * product, explicit)
+
+
+def _first_root(d: Derivation, arrivals: Stream, service: Law, served: Rational) -> sp.Expr:
+    """The decay rate. A pole of the service's transform makes it a root, whatever the interarrival times are."""
+    if not (isinstance(arrivals, External) and arrivals._is_generic):
+        return decay.named_root(d, decay.waiting_decay(d, arrivals, service))
+    root = Root.of(-served.characteristic(arrivals._mgf), THETA, 0, service._end_of_transform(d.facts))
+    d.know(root > 0)
+    return d.define("s_W", root, decay.MEANING)
 
 
 def _with_rational_arrivals(d: Derivation, arrivals: Stream, service: Law, spaced: Rational) -> Wait:

@@ -16,6 +16,7 @@ from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, tidy
 from symq.laws.conjugates import conjugate_of
+from symq.laws.generic import Generic
 from symq.laws.law import Law
 from symq.laws.markov import MAP, MarkovChain
 from symq.models.streams import (
@@ -209,8 +210,13 @@ class External(Stream):
     _is_renewal = property(lambda self: isinstance(self._times, Law))
     _edge = property(lambda self: self._cumulant.upper.point)
     _formula = property(lambda self: None if self._has_many_phases else self._cumulant.formula)
-    _least = property(lambda self: sp.S.Zero if self._has_many_phases else self._cumulant.slopes[0])
+    _is_generic = property(lambda self: isinstance(self._times, Generic))
+    _least = property(lambda self: sp.S.Zero if self._has_many_phases or self._is_generic else self._cumulant.slopes[0])
     _least_cost = property(lambda self: sp.oo if self._has_many_phases else -self._cumulant.lower.value)
+
+    @cached_property
+    def _mgf(self) -> sp.Expr:
+        return self._times._mgf if self._is_generic else super()._mgf
 
     @property
     def _has_many_phases(self) -> bool:

@@ -122,8 +122,7 @@ def test_smooth_laws_against_lindleys_recursion_on_a_mesh(name):
     tail = lambda k: wait[k + 1 :].sum() + wait[k] / 2  # noqa: E731
     assert queue.waiting().mean().evaluate() == pytest.approx(wait @ np.arange(1500) * mesh, rel=3e-4)
     assert queue.waiting_tail(x).evaluate(x=4) == pytest.approx(tail(400), rel=3e-3)
-    if name != "uniform":
-        assert queue.waiting_tail(0.6, "exact").evaluate() == pytest.approx(tail(60), rel=3e-4)
+    assert queue.waiting_tail(0.6, "exact").evaluate() == pytest.approx(tail(60), rel=3e-4)
 
 
 def test_refusals_name_the_cause():
