@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from flint import acb, acb_mat, arb, arb_poly, ctx
 
 from symq.numerics.ball_functions import Value, ball, magnitude, widened
@@ -16,6 +17,7 @@ from symq.numerics.ball_functions import Value, ball, magnitude, widened
 _SPARE_POINTS = 5
 _MOST_NEWTON_STEPS = 60
 _ROUGH_BITS = 40
+_WORTH_REFINING = 6
 
 
 class PhaseQueue:
@@ -147,7 +149,8 @@ class PhaseQueue:
     def _spectrum(self, matrix: acb_mat, bits: int) -> tuple[list[acb], acb_mat]:
         """Of a matrix very near to this one, whose eigenvalues differ and lie a little further left."""
         near = matrix + self._noise * (arb((1, -bits - 12)) / self._mean)
-        values, vectors = near.mid().eig(right=True, algorithm="approx")
+        refined = _refined(near.mid(), bits) if self._size >= _WORTH_REFINING else None
+        values, vectors = refined or near.mid().eig(right=True, algorithm="approx")
         return [value.mid() for value in values], vectors.mid()
 
     def _service(self, theta: acb) -> acb:
@@ -165,6 +168,32 @@ class PhaseQueue:
             if value.rel_accuracy_bits() >= wanted - 8:
                 break
         return value.mid() if value.is_finite() else value
+
+
+def _refined(matrix: acb_mat, bits: int) -> tuple[list[acb], acb_mat] | None:
+    """Eigenvalues and eigenvectors by Newton's method from those in doubles; None if they lie too close for that."""
+    doubles = np.array([[complex(entry) for entry in row] for row in matrix.tolist()])
+    if not np.isfinite(doubles).all():
+        return None
+    vectors, before = acb_mat(np.linalg.eig(doubles)[1].astype(complex).tolist()), arb(1)
+    while True:
+        try:
+            rows = vectors.solve(matrix * vectors, algorithm="approx").mid().tolist()
+        except ZeroDivisionError:
+            return None
+        values = [row[i] for i, row in enumerate(rows)]
+        turn = acb_mat(
+            [
+                [0 if i == j else entry / (values[j] - values[i]) for j, entry in enumerate(row)]
+                for i, row in enumerate(rows)
+            ]
+        ).mid()
+        change = _largest(turn)
+        if not (all(entry.is_finite() for entry in turn.entries()) and change < before / 64):
+            return None
+        vectors, before = (vectors + vectors * turn).mid(), change
+        if change**2 < arb((1, -bits - 64)):
+            return values, vectors
 
 
 def _diagonal(entries: list[Any]) -> acb_mat:
