@@ -28,7 +28,7 @@ from symq.calculus.signs import (
     Signs,
     negated,
 )
-from symq.errors import UndecidedError
+from symq.errors import InputError, UndecidedError
 
 _RELATIONS = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE, "==": ZERO, "!=": NONZERO}
 
@@ -102,12 +102,14 @@ class Facts:
         draws, nothing = random.Random(seed), Facts()
         for _ in range(tries * count):
             drawn = {symbol: _draw(symbol, draws) for symbol in free}
-            point = {symbol: image.xreplace(drawn) for symbol, image in images.items()}
-            point.update({symbol: sp.ceiling(point[symbol]) for symbol in whole & set(point)})
             try:
+                point = {symbol: image.xreplace(drawn) for symbol, image in images.items()}
+                point.update({symbol: sp.ceiling(point[symbol]) for symbol in whole & set(point)})
                 admissible = all(nothing.decide(substitute(condition, point)) for condition in self.conditions)
             except TypeError:  # SymPy refuses to compare a value that is not real.
                 continue
+            except InputError:  # A symbol stands for a generic law, which no number can replace.
+                return
             if admissible:
                 yield point
                 if (count := count - 1) == 0:

@@ -14,7 +14,7 @@ from flint import acb, acb_mat, arb, arb_poly, ctx
 
 from symq.numerics.ball_functions import Value, ball, magnitude, widened
 
-_SPARE_POINTS = 5
+_SPARE_POINTS = 6
 _MOST_NEWTON_STEPS = 60
 _ROUGH_BITS = 40
 _WORTH_REFINING = 6
@@ -117,7 +117,7 @@ class PhaseQueue:
 
     def _newton(self, descent: acb_mat, shift: acb, z: acb, bits: int) -> acb_mat | None:
         """In the basis of the eigenvectors, Newton's linear equation falls apart into one for each column."""
-        known = 0
+        known = _ROUGH_BITS // 2 if descent is self._last else 0
         for _ in range(_MOST_NEWTON_STEPS):
             aim = min(bits, _ROUGH_BITS + 4 * known)
             with ctx.workprec(2 * aim + 32):

@@ -76,3 +76,14 @@ def test_refusals_name_the_cause():
         sq.FluidQueue(1, [sq.Brownian(2, 1)]).workload()
     with pytest.raises(sq.HypothesisError, match="is known for"):
         sq.FluidQueue(1, 3 * [sq.OnOff(0.7, sq.Lomax(3, 1), sq.Exponential(1))]).workload()
+
+
+def test_modulated_arrivals_meet_the_asymptote_of_the_fluid_theory():
+    queue = sq.FluidQueue(2, [sq.MMPP([[-1, 1], [1, -1]], [0.5, 2])])
+    assert queue.workload().tail_asymptote(6).evaluate() == pytest.approx(queue.workload_tail(6).evaluate())
+
+
+def test_the_workload_is_simulated():
+    evidence = sq.FluidQueue(1, [sq.OnOff(3, sq.Uniform(0, 1), sq.Exponential(0.5))]).workload().mean().evidence()
+    assert evidence.comparisons
+    assert not evidence.disagrees

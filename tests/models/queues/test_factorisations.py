@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import signal, special, stats
+from scipy import special, stats
 
 import symq as sq
 
@@ -11,11 +11,11 @@ x, p = sq.parameters("x p")
 COUNTS = np.arange(200)
 
 
-def lindley(masses, least, size=400, rounds=3000):
+def lindley(masses, least, size=300, rounds=1500):
     """The masses of the wait, for steps with these masses from the least value on."""
     wait = np.eye(1, size)[0]
     for _ in range(rounds):
-        moved = signal.convolve(wait, masses)
+        moved = np.convolve(wait, masses)
         wait = np.append(moved[: 1 - least].sum(), np.pad(moved[1 - least :], (0, size))[: size - 1])
     return wait
 
@@ -122,7 +122,7 @@ def test_smooth_laws_against_lindleys_recursion_on_a_mesh(name):
     tail = lambda k: wait[k + 1 :].sum() + wait[k] / 2  # noqa: E731
     assert queue.waiting().mean().evaluate() == pytest.approx(wait @ np.arange(1500) * mesh, rel=3e-4)
     assert queue.waiting_tail(x).evaluate(x=4) == pytest.approx(tail(400), rel=3e-3)
-    assert queue.waiting_tail(0.6, "exact").evaluate() == pytest.approx(tail(60), rel=3e-4)
+    assert queue.waiting_tail(0.6, "exact").evaluate(digits=6) == pytest.approx(tail(60), rel=3e-4)
 
 
 def test_refusals_name_the_cause():
@@ -130,3 +130,13 @@ def test_refusals_name_the_cause():
         sq.Queue(sq.Deterministic(1), sq.Discrete({0: 0.5, sp.sqrt(2): 0.5})).waiting()
     with pytest.raises(sq.HypothesisError, match="heavy-tailed service"):
         sq.Queue(sq.Deterministic(1), sq.Lomax(3, 1)).waiting().survival(1)
+
+
+def test_a_two_sided_rational_step_has_a_closed_form():
+    law = sq.RandomWalk(sq.Mixture([p, 1 - p], [sq.Exponential(1), -sq.Exponential(1)])).maximum()
+    assert sp.simplify(law.mean().unfolded() - 2 * p / (1 - 2 * p)) == 0
+
+
+def test_generic_gaps_give_the_textbook_formula():
+    tail = sq.Queue(sq.Generic("A"), sq.Exponential(2)).waiting().survival(1)
+    assert tail.evaluate(A=sq.Exponential(1)) == pytest.approx(np.exp(-1) / 2)

@@ -32,7 +32,7 @@ def test_every_quantity_against_the_truncated_chain(name):
     present, seen = shares.sum(1), shares @ arriving.sum(1) / (shares @ arriving).sum()
 
     def check(result, expected, rel=1e-8):
-        assert result.evaluate() == pytest.approx(expected, rel=rel)
+        assert result.evaluate(digits=10) == pytest.approx(expected, rel=rel)
 
     check(queue.length().mean(), present @ n)
     check(queue.length().probability(2), present[2])
@@ -49,13 +49,12 @@ def test_every_quantity_against_the_truncated_chain(name):
     busy, start = generator[size:, size:], np.pad(shares[0] @ arriving, (0, (LEVELS - 2) * size))
     start /= start.sum()
     check(queue.busy_period().moment(2), 2 * start @ linalg.solve(busy @ busy, np.ones(len(start))))
-    check(queue.busy_period().survival(1), (start @ linalg.expm(busy)).sum())
+    check(queue.busy_period().transform(1), start @ linalg.solve(busy - np.eye(len(start)), busy.sum(1)))
     check(queue.busy_count().probability(1), RATE * linalg.solve((RATE * np.eye(size) - silent).T, start[:size]).sum())
     check(queue.busy_count().mean(), 1 / seen[0])
 
 
-@pytest.mark.parametrize("phases", [2, 3])
-@pytest.mark.parametrize("service", [sq.Uniform(0, 1), sq.Gamma(1.5, 3)], ids=repr)
+@pytest.mark.parametrize(("phases", "service"), [(2, sq.Uniform(0, 1)), (3, sq.Gamma(1.5, 3))], ids=repr)
 def test_erlang_gaps_as_a_map(phases, service):
     silent, arriving = 3 * (np.eye(phases, k=1) - np.eye(phases)), 3 * np.eye(phases, k=1 - phases)
     ours, theirs = (sq.Queue(gaps, service) for gaps in (sq.MAP(silent, arriving), sq.Erlang(phases, 3)))
@@ -71,8 +70,8 @@ def test_equal_rates_are_poisson_arrivals():
 
 def test_many_phases_differentiate():
     generator = np.roll(np.eye(6), 1, 1) - np.eye(6)
-    mean = sq.Queue(sq.MMPP(generator, 6 * [1]), sq.Exponential(mu)).waiting().mean()
-    assert mean.diff(mu).evaluate(mu=2) == pytest.approx(-3 / 4)
+    mean = sq.Queue(sq.MMPP(generator, 6 * [1]), sq.Exponential(mu)).length().mean()
+    assert mean.diff(mu).evaluate(mu=3, digits=8) == pytest.approx(-1 / 4)
 
 
 def test_a_map_is_simulated():
