@@ -282,6 +282,27 @@ def of_transforms(draw):
 
 
 @st.composite
+def stations(draw):
+    """Queues with several servers, a finite room or batches."""
+    service, size = draw(laws.PHASES), draw(st.integers(2, 4))
+    gaps = f"({service})/({service.mean})/({draw(ANY_LOAD)})"
+    return _one(
+        draw,
+        f"Queue(Exponential({draw(ANY_LOAD)}), {_one(draw, 'Exponential', 'Deterministic')}(1), servers={size})",
+        f"Queue(Exponential({draw(ANY_LOAD)}), Exponential(1), servers=2, room={size + 1})",
+        f"Queue({gaps}, Exponential(1), {_one(draw, 'servers', 'room')}={size})",
+        f"Queue({draw(poisson_gaps(service, ANY_LOAD))}, {service}, room={size})",
+        f"Queue({draw(poisson_gaps(service, numbers('1/5 1/3')))}, {service}, batch=Geometric(1/2))",
+    )
+
+
+@st.composite
+def chains(draw):
+    birth, death = draw(ANY_LOAD), _one(draw, "2", "n", "Min(n, 2)", "1 + n/2")
+    return f"BirthDeath({birth}, {death}, n, top={_one(draw, 'oo', '6', '20')})"
+
+
+@st.composite
 def times_in_systems(draw):
     """The quantities of the models that take real values, as laws."""
     (gaps, service), steps = draw(single_servers()), draw(increments())
@@ -292,6 +313,8 @@ def times_in_systems(draw):
         *2 * [f"{poisson}.{_one(draw, 'waiting', 'sojourn', 'busy_period')}()"],
         f"FluidQueue({', '.join(draw(fluid_inputs()))}).workload()",
         f"RandomWalk({steps}).maximum()",
+        f"{draw(stations())}.{_one(draw, 'waiting', 'sojourn')}()",
+        f"{draw(chains())}.passage({_one(draw, '0, 3', '2, 0', '5, 4')})",
     )
     return laws.Drawn(text, sp.nan, kinks=(service.low, service.high))
 
@@ -303,6 +326,8 @@ def counts_in_systems(draw):
     text = _one(
         draw,
         f"Queue({gaps}, {service}).length('{seen}')",
+        f"{draw(stations())}.length('{seen}')",
+        f"{draw(chains())}.stationary()",
         f"Queue({draw(poisson_gaps(service))}, {service}).{_one(draw, 'length', 'busy_count')}()",
     )
     return laws.Drawn(text, sp.nan)

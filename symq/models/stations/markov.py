@@ -17,6 +17,7 @@ from symq.models.birth_death.rates import Piece
 from symq.models.birth_death.ratios import STATE, Ratio
 from symq.models.birth_death.stretch import Stretch
 from symq.models.birth_death.terms import named, poisson_below, poisson_term, power
+from symq.models.stations.coverage import Coverage
 from symq.models.stations.stages import Stages, UnboundedStages
 from symq.models.stations.system import System
 
@@ -89,6 +90,17 @@ class Loss(WithoutWaiting, _Erlang):
         self.d.step("Given their number, the customers present have independent residual service times.")
         with self.d.assuming():
             return Known(self.d, "V", Compound(count, self.service.residual()))
+
+    def busy_period(self) -> Law:
+        if self.servers != sp.oo or self.layout.is_exponential:
+            return super().busy_period()
+        self.d.require(sp.Eq(self.service._mass_at(sp.S.Zero, self.d.facts), 0), "service times must be positive")
+        self.d.step(
+            "Idle and busy periods alternate. The length is Poisson at each time after an empty start, which gives "
+            "the renewal density of the cycles, and so their transform (Takács)."
+        )
+        with self.d.assuming():
+            return Known(self.d, "P", Coverage(self.layout.rate, self.service))
 
     def _state_insensitivity(self) -> None:
         cut = ", cut off at the number of servers" * (self.servers != sp.oo)

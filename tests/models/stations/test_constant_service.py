@@ -72,3 +72,11 @@ def test_erlangs_loss_formula_at_ten_thousand_servers():
 def test_light_traffic():
     series = sq.Queue(M(lam), M(1), servers=2).waiting().mean().series(lam, 4)
     assert sp.expand(series.unfolded()) == lam**2 / 4 + lam**4 / 16
+
+
+def test_the_busy_period_of_infinitely_many_servers():
+    """With constant service it is one service and a geometric number of gaps shorter than that."""
+    busy = sq.Queue(M(1), D(1), servers=sp.oo).busy_period()
+    short_gap = (1 - np.exp(-3)) / 3  # E[exp(-2 A); A < 1]
+    assert float(busy.transform(2)) == pytest.approx(np.exp(-3) / (1 - short_gap))
+    assert float(busy.variance()) == pytest.approx(np.e**2 - 2 * np.e - 1)
