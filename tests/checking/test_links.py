@@ -77,6 +77,8 @@ def test_links_are_judged_one_by_one(verdicts, text, expected):
         r"$m = \frac{pq}{(1 - q)^2} = \frac{q}{p}$",
         r"As $\phi^2 - \phi = 1$, $K = \phi^3 + \phi = 3\phi + 1$",
         r"$AB = BA$",
+        r"$1 - 2^{-10} = 0.\underbrace{999}_{3}0$",
+        r"$K = \mbox{arg min}_y \frac12 (y - a)^2 = \mbox{arg min}_y \frac11 (y - a)^2$",
         r"Now $G = \sum_{k=0}^c r^k$, so $K = \sum_{k=0}^{c-1} x^k / G = 1 - x^c/G$",
         r"$\sum_{n=0}^\infty \mathbb{1}_{\{X = n\}} = 1$",
         r"$1 = \{0\}$",

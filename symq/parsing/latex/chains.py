@@ -90,6 +90,10 @@ def _pieces(tokens: Sequence[Token], source: Source) -> list[tuple[list[str], li
 def _separates(tokens: Sequence[Token], k: int, source: Source) -> bool:
     token = tokens[k]
     before, after = tokens[k - 1] if k else None, tokens[k + 1] if k + 1 < len(tokens) else None
+    follows_a_digit = before is not None and before.text.isdigit() and before.end == token.start
+    is_close = after is not None and not source.text[token.end : token.end + 1].isspace() and not after.spaced
+    if token.text == "." and follows_a_digit and is_close and after and after.text.isdigit():
+        return False
     if token.text in (".", ",") and after and after.text.isdigit() and after.start <= token.end:
         return token.text == "," and not (before and before.text.isdigit())
     if not token.text.startswith(c.WORD) or token.text in c.OF_CHANCE:

@@ -335,7 +335,7 @@ class Grammar(Cursor):
             and not name.marks
         ):
             standard = "LambertW"
-        if spelt.isalpha() and len(spelt) > 1 and self.tokens[first].text[0] == c.WORD and self.scope.is_lenient:
+        if len(name.stem) > 1 and self.tokens[first].text[0] == c.WORD and self.scope.is_lenient:
             if self.ahead not in c.OPENERS and self.starts_factor() and self.ahead != r"\cdot":
                 raise self.error(f"{spelt} is no known function", self.tokens[first])
             if self.ahead in c.OPENERS and function is None:
