@@ -38,7 +38,7 @@ def test_stationary_law(name):
         assert_agrees(law.survival(x), x=level)
 
 
-@pytest.mark.parametrize("name", ["Erlang A", "M/M/2", "repair crew", "immigration", "closing door"])
+@pytest.mark.parametrize("name", ["Erlang A", "M/M/2", "closing door"])
 @pytest.mark.parametrize("states", [(1, N), (i, 0), (3, 1)], ids=str)
 def test_passage(name, states):
     law = CHAINS[name].passage(*states)

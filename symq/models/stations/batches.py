@@ -17,6 +17,7 @@ from symq.laws.law import Law
 from symq.laws.mixtures import Compound
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
 from symq.laws.transformed import Transformed
+from symq.models.birth_death.terms import named
 from symq.models.single_server import busy_period, decay, quantities
 from symq.models.single_server.wiener_hopf import stationary_wait
 from symq.models.stations.constant import Line, WaitAtConstantService, Z
@@ -149,7 +150,8 @@ class Batches(System):
             mgf *= mgf_of(ahead, size * THETA)
         arrivals = rate * (generating_function(self.batch._complex_mgf, Z) - 1)
         waiting = idle * (Z - 1) / (Z - sp.exp(size * arrivals)) * generating_function(ahead._complex_mgf, Z)
-        gamma = self.d.names.unfold(decay.solve_decay(self.d, self.layout.arrivals, self.layout.work).value)
+        root = decay.solve_decay(self.d, self.layout.arrivals, self.layout.work).value
+        gamma = named("gamma", self.d.names.unfold(root), "the decay rate of the wait")
         with self.d.assuming():
             atoms = [(idle, size * ahead)]
         return WaitAtConstantService(self.d, name, mgf, Line(waiting, arrivals, sp.S.One, size, gamma), atoms)

@@ -1,10 +1,12 @@
 """The stations whose length is a birth–death chain: M/M/c, M/M/c/K, and M/G/c/c and M/G/∞ by insensitivity."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.facts import Facts
 from symq.calculus.tidy import cases
 from symq.laws.counting import Poisson
 from symq.laws.finite import Deterministic
@@ -16,10 +18,11 @@ from symq.models.birth_death.product_form import ProductForm
 from symq.models.birth_death.rates import Piece
 from symq.models.birth_death.ratios import STATE, Ratio
 from symq.models.birth_death.stretch import Stretch
-from symq.models.birth_death.terms import named, poisson_below, poisson_term, power
+from symq.models.birth_death.terms import named, poisson_below, poisson_from, poisson_term, power, summed
 from symq.models.stations.coverage import Coverage
 from symq.models.stations.stages import Stages, UnboundedStages
 from symq.models.stations.system import System
+from symq.results.derivation import Derivation
 
 _SEEN = "Poisson arrivals see time averages. Those admitted see that law short of a full room, as departures leave it."
 
@@ -148,6 +151,25 @@ class Delay(_Erlang):
         return 1 - self.delay + self.delay * spare / (spare - THETA)
 
 
+class _Stay(Known):
+    """A wait and an exponential service. Without memory, the service ends at a constant rate while it lasts."""
+
+    def __init__(self, d: Derivation, wait: Law, service: Law, in_service: Callable[[sp.Expr], sp.Expr] | None) -> None:
+        super().__init__(d, "S", wait + service)
+        self._wait, self._size, self._in_service = wait, service._mean, in_service
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if self._in_service is None:
+            return super()._survival(x, facts)
+        return self._wait._survival(x, facts) + self._in_service(x)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return (self._survival(x, facts) - self._wait._survival(x, facts)) / self._size
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        return self._wait._stop_loss(x, facts) + self._size * self._survival(x, facts)
+
+
 class DelayAndLoss(_Erlang):
     """M/M/c/K."""
 
@@ -177,15 +199,31 @@ class DelayAndLoss(_Erlang):
 
     def waiting(self) -> Law:
         self._require_line()
-        top = self.room - 1
-        first = self._idle(top) * self.rho if self.servers == 1 else self._all_busy(top)
-        free = self._idle(top) if self.servers == 1 else first * (1 / self.loss - 1)
-        return self._stages("W", free, first, self.room - self.servers)
+        return self._stages("W", *self._found, self.room - self.servers)
 
     def sojourn(self) -> Law:
         if self.servers != 1:
-            return super().sojourn()
+            self.d.step("The sojourn time is the wait plus an independent service time.")
+            tail = self._in_service if self.d.facts.decide(self.servers > 1) else None
+            return _Stay(self.d, self.queue.waiting(), self.service, tail)
         return self._stages("S", sp.S.Zero, self._idle(self.room - 1), self.room)
+
+    @cached_property
+    def _found(self) -> tuple[sp.Expr, sp.Expr]:
+        """The probabilities that an admitted customer finds a server free, and all busy with nobody waiting."""
+        top = self.room - 1
+        if self.servers == 1:
+            return self._idle(top), self._idle(top) * self.rho
+        return self._all_busy(top) * (1 / self.loss - 1), self._all_busy(top)
+
+    def _in_service(self, x: sp.Expr) -> sp.Expr:
+        """The probability of being in service at the time x after one's arrival, for two servers or more."""
+        (free, first), c, y = self._found, self.servers, (self.servers - 1) * self.mu * x
+
+        def after(n: sp.Expr) -> sp.Expr:
+            return power(self.rho, n - 1) * (c / (c - 1)) ** n * poisson_from(y, n) * sp.exp(-y)
+
+        return sp.exp(-self.mu * x) * (free + first * summed(after, sp.S.One, self.room - c))
 
     def _stages(self, name: str, none: sp.Expr, first: sp.Expr, most: sp.Expr) -> Law:
         """The count is 0 with one probability, 1 with the other, and geometric from there."""

@@ -8,6 +8,7 @@ import sympy as sp
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.laws.continuous import Exponential
+from symq.laws.engine.inversion import stop_loss_anywhere
 from symq.laws.law import Law
 from symq.laws.mixtures import Compound
 from symq.laws.tails.orders import X
@@ -47,6 +48,16 @@ class Stages(Compound):
 
     def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         return substitute(-self._tail.diff(self._level), {self._level: x})
+
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        """The stages that are left at x, each with its mean."""
+        if self._counter._support[1] == sp.oo:
+            return super()._stop_loss(x, facts)
+
+        def term(j: sp.Expr) -> sp.Expr:
+            return poisson_term(self._rate * x, j) * stop_loss_anywhere(self._counter, j, facts.given(j >= 0))
+
+        return sp.exp(-self._rate * x) * summed(term, sp.S.Zero, self._counter._support[1] - 1) / self._rate
 
     def _end_of_transform(self, facts: Facts) -> sp.Expr:
         return self._rate

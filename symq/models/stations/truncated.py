@@ -70,6 +70,12 @@ class Truncated(CountingLaw):
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         return self._up_to(self._top - sp.floor(x) - 1) if self._reflected else 1 - self._up_to(sp.floor(x))
 
+    def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        level = self._top - x if self._reflected else x
+        m = self._top - sp.floor(x) - 1 if self._reflected else sp.floor(level)
+        shortfall = self._scale * self._series.coefficient(m, 2) - (m + 1 - level) * self._up_to(m)
+        return shortfall if self._reflected else self._mean - x + shortfall
+
     def _up_to(self, m: sp.Expr) -> sp.Expr:
         return self._scale * self._series.coefficient(m, 1)
 

@@ -82,11 +82,11 @@ STATIONS = {
     "M/M/c": (sq.Queue(M(lam), M(mu), servers=c), (erlang(1, 3), erlang(1, 2), 3)),
     "M/M/1/K": (sq.Queue(M(lam), M(mu), room=K), (erlang(1, 3), erlang(1, 2), 1, 6)),
     "M/M/3/6": (sq.Queue(M(3), M(2), servers=3, room=6), (erlang(1, 3), erlang(1, 2), 3, 6)),
-    "M/M/c/K at load 1": (sq.Queue(M(2 * lam), M(mu), servers=c, room=K), (erlang(1, 6), erlang(1, 2), 3, 6)),
+    "M/M/3/6 at load 1": (sq.Queue(M(6), M(2), servers=3, room=6), (erlang(1, 6), erlang(1, 2), 3, 6)),
     "M/M/c/c": (sq.Queue(M(lam), M(mu), servers=c, room=c), (erlang(1, 3), erlang(1, 2), 3, 3)),
     "M/M/oo": (sq.Queue(M(lam), M(mu), servers=sp.oo), (erlang(1, 3), erlang(1, 2), 40, 40)),
     "GI/M/4, where a term reads 0/0": (sq.Queue(E(2, 3), M(1), servers=4), (erlang(2, 3), erlang(1, 1), 4)),
-    "GI/M/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c), (erlang(2, 6), erlang(1, 2), 3)),
+    "GI/M/3": (sq.Queue(E(2, 6), M(2), servers=3), (erlang(2, 6), erlang(1, 2), 3)),
     "GI/M/c/c": (sq.Queue(E(2, 2 * lam), M(mu), servers=c, room=c), (erlang(2, 6), erlang(1, 2), 3, 3)),
     "M/G/1/6": (sq.Queue(M(lam), E(2, 2 * mu), room=6), (erlang(1, 3), erlang(2, 4), 1, 6)),
     "M/G/1/3": (sq.Queue(M(1), E(2, 4), room=3), (erlang(1, 1), erlang(2, 4), 1, 3)),
@@ -111,6 +111,7 @@ def test_length(name, seen):
         assert value(survival, x=k) == pytest.approx(masses[k + 1 :].sum(), rel=1e-8)
     assert value(law.mean()) == pytest.approx(masses @ states, rel=1e-8)
     assert value(law.variance()) == pytest.approx(masses @ states**2 - (masses @ states) ** 2, rel=1e-8)
+    assert value(law.stop_loss(1.25)) == pytest.approx(masses @ np.maximum(states - 1.25, 0), rel=1e-8)
     assert value(law.pgf(R(1, 2))) == pytest.approx(masses @ 0.5**states, rel=1e-8)
 
 
@@ -140,13 +141,37 @@ def test_blocking_and_busy_period(name):
     assert value(queue.busy_count().mean()) == pytest.approx(1 / chain.length("arrival")[0], rel=1e-8)
 
 
+@pytest.mark.parametrize(("name", "quantity"), [("M/M/3/6", "sojourn"), ("GI/M/1/K", "sojourn")])
+def test_density_and_stop_loss_in_a_finite_room(name, quantity):
+    queue, parts = STATIONS[name]
+    law, (start, rates) = getattr(queue, quantity)(), getattr(Chain(*parts), quantity)()
+    later = start @ expm(0.7 * rates)
+    assert value(law.density(x), x=0.7) == pytest.approx(-later @ rates.sum(1), rel=1e-8)
+    assert value(law.stop_loss(x), x=0.7) == pytest.approx(moment((later, rates), 1), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("queue", "name"),
+    [
+        (sq.Queue(E(2, 2 * lam), M(mu), servers=c), "GI/M/3"),
+        (sq.Queue(M(lam), M(mu), servers=c, room=K), "M/M/3/6"),
+        (sq.Queue(M(2 * lam), M(mu), servers=c, room=K), "M/M/3/6 at load 1"),
+    ],
+)
+def test_symbolic_numbers_of_servers(queue, name):
+    chain = Chain(*STATIONS[name][1])
+    start, rates = chain.waiting()
+    assert value(queue.waiting().survival(x), x=1) == pytest.approx((start @ expm(rates)).sum(), rel=1e-8)
+    assert value(queue.length().probability(2)) == pytest.approx(chain.length("time")[2], rel=1e-8)
+
+
 def test_palms_moments_at_infinitely_many_servers():
     masses = Chain(erlang(2, 6), erlang(1, 2), 30, 30).length("time")
     law = sq.Queue(E(2, 6), M(2), servers=sp.oo).length()
     assert value(law.moment(3)) == pytest.approx(masses @ np.arange(31) ** 3, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", ["M/M/c", "GI/M/c", "MX/G/1"])
+@pytest.mark.parametrize("name", ["M/M/c", "GI/M/3", "MX/G/1"])
 def test_decay_rates(name):
     queue, parts = STATIONS[name]
     chain = Chain(*parts)
