@@ -19,6 +19,7 @@ from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
 from symq.laws.transformed import Transformed
 from symq.models.birth_death.terms import named
 from symq.models.single_server import busy_period, decay, quantities
+from symq.models.single_server.tails import nobody_waits
 from symq.models.single_server.wiener_hopf import stationary_wait
 from symq.models.stations.constant import Line, WaitAtConstantService, Z
 from symq.models.stations.system import System
@@ -75,10 +76,15 @@ class Batches(System):
             return Discrete({n: batch._survival_anywhere(sp.S(n), facts) / batch._mean for n in range(most)})
         return _Ahead(batch)
 
+    @property
+    def _is_by_parts(self) -> bool:
+        """Whether the wait may have atoms beyond 0, or no batch ever waits."""
+        return bool(self.service._atomic_parts) or nobody_waits(self.d, self.layout.arrivals, self.layout.work)
+
     def waiting(self) -> Law:
         if self.layout.is_poisson and self.layout.is_constant:
             return self._at_constant_service("W", self.ahead)
-        if self.service._atomic_parts:
+        if self._is_by_parts:
             first = quantities.waiting(self.d, self.layout.arrivals, self.layout.work)
             self.d.step(_OWN_BATCH)
             return Known(self.d, "W", first + Compound(self.ahead, self.service))
@@ -86,7 +92,7 @@ class Batches(System):
         return Quantity(self.d, "W", mgf, least_mass=idle)
 
     def sojourn(self) -> Law:
-        if self.service._atomic_parts:
+        if self._is_by_parts:
             return super().sojourn()
         mgf = self._wait()[0] * mgf_of(self.service)
         self.d.step("The sojourn time is the wait plus an independent service time.")

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from symq import limits
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
@@ -26,7 +27,10 @@ from symq.models.birth_death.terms import is_short, multiplied, named, summed, u
 from symq.models.single_server import decay
 from symq.models.stations.markov import WithoutWaiting
 from symq.models.stations.stages import UnboundedStages
-from symq.models.stations.system import System
+from symq.models.stations.system import Layout, System
+from symq.results.derivation import Derivation
+
+_MOST_SERVERS = 500
 
 Moments = Callable[[sp.Expr], sp.Expr]
 
@@ -105,6 +109,11 @@ def _tail_by_binomial_moments(law: ByBinomialMoments, facts: Facts) -> Tail:
 
 
 class _Renewal(System):
+    def __init__(self, d: Derivation, layout: Layout) -> None:
+        super().__init__(d, layout)
+        if layout.servers.is_Integer:
+            limits.within(layout.servers, _MOST_SERVERS, "without Poisson arrivals, the number of servers")
+
     def _survives(self, j: sp.Expr) -> sp.Expr:
         value = substitute(self.layout.arrivals._mgf, {THETA: -j * self.mu})
         if not j.is_Integer:

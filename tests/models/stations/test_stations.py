@@ -165,6 +165,12 @@ def test_symbolic_numbers_of_servers(queue, name):
     assert value(queue.length().probability(2)) == pytest.approx(chain.length("time")[2], rel=1e-8)
 
 
+def test_batches_that_never_meet_wait_for_their_own_members_only():
+    queue = sq.Queue(sq.Deterministic(4), sq.Uniform(0, 1), batch=sq.Deterministic(2))
+    assert value(queue.waiting().survival(0.5)) == pytest.approx(1 / 4)
+    assert queue.sojourn().mean().expr == R(3, 4)
+
+
 def test_palms_moments_at_infinitely_many_servers():
     masses = Chain(erlang(2, 6), erlang(1, 2), 30, 30).length("time")
     law = sq.Queue(E(2, 6), M(2), servers=sp.oo).length()
