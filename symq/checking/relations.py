@@ -100,7 +100,8 @@ def _search(comparison: Comparison, survey: Survey) -> Finding | None:
     landmarks, lines = Landmarks(domain), Lines(survey, comparison)
     marks = marks_of(domain.exprs, domain.symbols)
     own = [] if is_equality else turning_points(comparison.left - comparison.right)
-    on_marks = itertools.islice(landmarks.on([*own, *marks], 1 + (not domain.cost)), _LANDMARKS[domain.cost])
+    bases = 1 if domain.cost or (is_equality and len(domain.free) > 2) else 2
+    on_marks = itertools.islice(landmarks.on([*own, *marks], bases), _LANDMARKS[domain.cost])
     crossing = [comparison.left - comparison.right] if not is_equality and not domain.cost else []
     return (
         survey.failure(domain.spread(_SPREAD_POINTS[domain.cost]))

@@ -28,7 +28,7 @@ def write_page(path: Path, template: str, **data: Any) -> None:
     with Renderer() as renderer:
 
         def mathml(spellings: Sequence[str]) -> Markup:
-            return as_markup(next(filter(None, map(renderer.mathml, spellings)), ""))
+            return as_markup(next(filter(None, map(renderer.mathml, filter(None, spellings))), ""))
 
         environment.filters["mathml"] = mathml
         page = environment.get_template(template).render(**data)

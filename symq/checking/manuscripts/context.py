@@ -53,7 +53,10 @@ class Context:
         definitions = statements.definitions_for(own, formula, chain)
         if any(token.text in (*commands.OF_CHANCE, "E", "P") for token in (*left.tokens, *right.tokens)):
             # X = 0 is then an event or a case, and no definition.
-            definitions = [(n, s) for n, s in definitions if len(s.names) > 1 or n in formula.usage.constants]
+            definitions = [(n, s) for n, s in definitions if not s.is_a_value or n in formula.usage.constants]
+        # A value that was only mentioned, as in "at t = 0", excuses no link that keeps the name on both sides.
+        kept = formula.names_in(left) & formula.names_in(right)
+        definitions = [(n, s) for n, s in definitions if s.is_declared or len(s.names) > 1 or n not in kept]
         names = own.union(*(stated.names for _, stated in definitions))
         firm, others = statements.conditions_on(names, formula, chain)
         nearby = self._outline.around(formula, 15, 3)

@@ -124,7 +124,9 @@ class Evidence:
             return _Strength.ENOUGH if self._is_claimed_throughout() else _Strength.NOTHING
         is_worked = question.is_in_a_calculation or self._is_explicit
         if ours != theirs:
-            is_one_letter = len(ours ^ theirs) <= 2 and (bool(ours & theirs) or self._leaks_a_variable())
+            is_one_letter = len(ours ^ theirs) <= 2 and (
+                bool(ours & theirs) or (self._is_explicit and bool(ours and theirs))
+            )
             return _Strength.WITH_AN_EDIT if is_worked and is_one_letter and not reading.limit else _Strength.NOTHING
         is_loose = question.is_hypothesis or not reading.is_firm or self._has_unknowns or self._has_endless_dots()
         is_loose = is_loose or self._has_an_open_name()

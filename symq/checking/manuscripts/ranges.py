@@ -78,11 +78,8 @@ def _judged(reading: Reading, conditions: Sequence[Boolean], seeks_slip: bool) -
     source = Source(reading.question.link.text)
     try:
         verdict = judge(Claim([[left, right]], source), setting, "")
-        if (
-            verdict.verdict == "wrong"
-            and right.relation == "="
-            and re.search(r"\d\.\d", reading.written[not is_reversed])
-        ):
+        is_rounded = len(re.findall(r"\d\.\d", reading.written[not is_reversed])) == 1
+        if verdict.verdict == "wrong" and right.relation == "=" and is_rounded:
             rounded = judge(
                 Claim([[left, replace(right, relation="≈")]], source), replace(setting, seeks_slip=False), ""
             )

@@ -34,6 +34,11 @@ class Stated:
     def is_function(self) -> bool:
         return self.formula.lone_name(self.sides[0]) is None
 
+    @cached_property
+    def is_a_value(self) -> bool:
+        """Whether it reads X = 0 or X = k."""
+        return len(self.names) == 1 or all(map(self.formula.is_simple, self.sides))
+
     def reaches(self, formula: Written) -> bool:
         """What an example or a proof states ends with it, but lasts into a proof or a solution that follows at once."""
         blocks = self.formula.blocks

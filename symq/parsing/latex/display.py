@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from symq.errors import InputError
 from symq.parsing.latex import commands as c
 from symq.parsing.latex import packages
 from symq.parsing.latex.tokens import Source, Stream, Token
@@ -16,7 +17,14 @@ _SIGNS = {*c.RELATIONS, *c.ARROWS, ":", c.NOT_OF_NUMBERS}
 
 
 def typesettable(tokens: Sequence[Token], source: Source, marks: Mapping[int, tuple[int, str]]) -> str:
-    """`marks` gives a number and a colour for the sign at each of some places."""
+    """`marks` gives a number and a colour for the sign at each of some places. Empty if an argument is missing."""
+    try:
+        return _typesettable(tokens, source, marks)
+    except InputError:
+        return ""
+
+
+def _typesettable(tokens: Sequence[Token], source: Source, marks: Mapping[int, tuple[int, str]]) -> str:
     stream, waiting, depth = Stream(tokens, source), dict(marks), 0
     parts: list[str] = []
     in_this_row, is_aligned = 0, any(token.text == "&" for token in tokens)
