@@ -21,6 +21,7 @@ from symq.calculus.nodes import Abbreviation, Implicit, Perron, Root, derivative
 from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.rational import is_zero
 from symq.calculus.root_series import RootSeries
+from symq.calculus.signs import is_zero_at
 from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import HypothesisError, SymqError
 
@@ -97,8 +98,8 @@ class Expander:
         if 0 not in self.facts.signs(expr):
             return False
         try:
-            values = (Implicit.evaluator(expr, 5, point) for point in self.facts.samples(expr.free_symbols, 3))
-            return next(values, 1) == 0 and all(value == 0 for value in values)
+            answers = (is_zero_at(expr, point) for point in self.facts.samples(expr.free_symbols, 3))
+            return next(answers, False) and all(answers)
         except SymqError:
             return False
 

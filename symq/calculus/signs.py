@@ -7,7 +7,7 @@ from itertools import product
 import sympy as sp
 
 from symq.calculus.budget import check_deadline
-from symq.calculus.nodes import Implicit, LargePower, Root, substitute
+from symq.calculus.nodes import Implicit, LargePower, Root, subexpressions, substitute
 from symq.calculus.probing import seems_to_change_sign
 from symq.calculus.rational import factor_list
 from symq.calculus.samples import Entry
@@ -21,6 +21,7 @@ NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE |
 ANY = NONZERO | ZERO
 
 _DEEPEST = 6
+_CANCELLING_DIGITS = 18
 _EFFORT = 700
 """How many terms one question may factor before the prover gives up."""
 _ODD_AND_INCREASING = (sp.sign, sp.sinh, sp.tanh, sp.atan, sp.erf, sp.asinh)
@@ -278,8 +279,23 @@ def _assumed(atom: sp.Expr) -> Signs:
     return frozenset(sign for sign, holds in possible.items() if holds is not False) or ANY
 
 
+def is_zero_at(expr: sp.Expr, point: Mapping[sp.Basic, sp.Expr]) -> bool:
+    """To show an exact 0 takes hundreds of bits. With a quadrature inside a root, terms that cancel must do."""
+    sums = [factor for factor in sp.Mul.make_args(expr) if factor.is_Add] if _is_costly(expr) else []
+    if not sums:
+        return bool(Implicit.evaluator(expr, 5, point) == 0)
+    shares = (Implicit.evaluator(1 + total / total.args[0], _CANCELLING_DIGITS + 2, point) - 1 for total in sums)
+    return any(abs(share) < 10**-_CANCELLING_DIGITS for share in shares)
+
+
+def _is_costly(expr: sp.Expr) -> bool:
+    return any(isinstance(node, Root) and node.has(sp.Integral) for node in subexpressions(expr))
+
+
 def _of_constant(expr: sp.Expr) -> Signs:
     try:
+        if expr.is_Add and _is_costly(expr) and is_zero_at(expr, {}):
+            return ZERO
         value = Implicit.evaluator(expr, 3)
     except SymqError:
         return ANY

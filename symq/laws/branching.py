@@ -117,19 +117,30 @@ class BusyPeriod(_Branching):
         return super()._own_atoms()
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        """Where the service's transform is an integral, integrate over its argument, which removes the equation."""
-        mgf = self._service._complex_mgf
-        if (
-            self._lattice
-            or self._atomic_parts
-            or not any(THETA in node.free_symbols for node in mgf.atoms(sp.Integral))
-        ):
+        if not self._needs_quadrature:
             return super()._survival(x, facts)
+        inside = self._by_argument(x, facts)
+        return cases([(inside, x > self._support[0]), (1 - self._least_mass, True)], facts, simplify=False)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if not self._needs_quadrature:
+            return super()._continuous_density(x, facts)
+        y = sp.Dummy("y", positive=True)
+        return -substitute(self._by_argument(y, facts).diff(y), {y: x})
+
+    @property
+    def _needs_quadrature(self) -> bool:
+        """Whether the service's transform is an integral, and the only possible atom lies at 0."""
+        integrals = self._service._complex_mgf.atoms(sp.Integral)
+        is_smooth = not self._lattice and all(part._support == (0, 0) for _, part in self._atomic_parts)
+        return is_smooth and any(THETA in node.free_symbols for node in integrals)
+
+    def _by_argument(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        """The survival function, integrated over the argument of the service's transform. That removes the equation."""
         s = sp.Dummy("s")
-        own = (1 - substitute(with_laplace_integrals(mgf, facts), {THETA: -s})) / s
+        own = (1 - substitute(with_laplace_integrals(self._service._complex_mgf, facts), {THETA: -s})) / s
         share = self._rate * own
-        transform = sp.exp(-x * s * share) * own * (1 - share - s * share.diff(s)) / (1 - share)
-        return cases([(InverseLaplace(transform, s, x), x > self._support[0]), (1, True)], facts, simplify=False)
+        return InverseLaplace(sp.exp(-x * s * share) * own * (1 - share - s * share.diff(s)) / (1 - share), s, x)
 
 
 class BusyCount(_Branching):

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from symq.calculus.budget import check_deadline
 from symq.numerics import ball_functions as bf
@@ -132,6 +133,25 @@ def _root(run: Run, op: Op) -> Value:
     return root(function, low, high)
 
 
+def _remembered(operation: Callable[[Run, Op], Value]) -> Callable[[Run, Op], Value]:
+    """A derivation asks for the signs of many formulas in one constant, which may take a second to find."""
+
+    def cached(run: Run, op: Op) -> Value:
+        if op.data.constant is None:
+            return operation(run, op)
+        cell = _cell(op.data.constant, ctx.prec)
+        if not cell:
+            cell.append(operation(run, op))
+        return cell[0]
+
+    return cached
+
+
+@lru_cache(maxsize=1024)
+def _cell(constant: sp.Basic, bits: int) -> list[Value]:
+    return []
+
+
 def _over_interval(method: Callable[..., Value]) -> Callable[[Run, Op], Value]:
     return lambda run, op: method(run.functions(op.data)[0], run(op.args[0]), run(op.args[1]))
 
@@ -149,10 +169,10 @@ OPERATIONS: dict[str, Callable[[Run, Op], Any]] = {
     "Not": lambda run, op: NAN if (value := run(op.args[0])) is NAN else not value,
     "ITE": _if_then_else,
     "piecewise": _piecewise,
-    "root": _root,
+    "root": _remembered(_root),
     "infimum": _over_interval(infimum),
     "sum": lambda run, op: series_sum(run.integrand(op.data), run(op.args[0]), run(op.args[1])),
-    "integral": _integral,
+    "integral": _remembered(_integral),
     "eigenvectors": lambda run, op: Eigenvectors(run(op.args[0])),
     "perron": lambda run, op: run(op.args[0]).derivative([(arg, run(arg)) for arg in op.args[1:]]),
     "matrix_exponential": lambda run, op: matrix_exponential(*[run(arg) for arg in op.args]),

@@ -46,6 +46,8 @@ class Body:
     fixed: tuple[Op, ...]
     kinks: int = 0
     """So many outputs, after the first, change sign where that one has a kink."""
+    constant: sp.Basic | None = None
+    """The root or the integral that this is the body of, if it depends on nothing."""
 
     @property
     def moving(self) -> list[Op]:
@@ -154,7 +156,9 @@ def _without_complement(total: sp.Expr) -> list[sp.Expr] | None:
 
 def _on_interval(program: Program, node: OnInterval) -> Op:
     kind = "root" if isinstance(node, Root) else "infimum"
-    return program.op(kind, (node.low, node.high), program.body(node.variable, [node.function]))
+    body = program.body(node.variable, [node.function])
+    body.constant = None if node.free_symbols else node.as_dummy()
+    return program.op(kind, (node.low, node.high), body)
 
 
 def _over_limits(program: Program, node: sp.Integral | sp.Sum) -> Op:
@@ -168,7 +172,7 @@ def _over_limits(program: Program, node: sp.Integral | sp.Sum) -> Op:
     # A peak of one term shows only where that term stands alone.
     terms = terms_in(function, variable) if function.has(sp.exp, sp.gamma, sp.factorial, sp.binomial) else []
     body = program.body(variable, [function, *kinks, *terms])
-    body.kinks = len(kinks)
+    body.kinks, body.constant = len(kinks), None if node.free_symbols else node
     return program.op("sum" if is_sum else "integral", ends, body)
 
 

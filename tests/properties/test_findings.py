@@ -153,3 +153,17 @@ def test_a_quantile_at_an_atom_inside_the_range():
     # Half of the customers need no service, and a quarter neither wait nor need any; a quarter stay exactly 1.
     sojourn = sq.Queue(sq.Exponential(1), sq.Bernoulli(0.5)).sojourn()
     assert float(sojourn.quantile(0.5)) == 1
+
+
+def test_a_busy_period_in_which_some_customers_need_no_service():
+    size = sq.Lognormal(0, 1)
+    thinned = sq.Queue(sq.Exponential(0.5), sq.Compound(sq.Bernoulli(R(2, 3)), size)).busy_period()
+    survival = sq.Queue(sq.Exponential(R(1, 3)), size).busy_period().survival(x)
+    step = R(1, 1000)
+    below, above = (survival.evaluate(x=3 + side * step, digits=9) for side in (-1, 1))
+    assert float(thinned.density(3).evaluate(digits=6)) == pytest.approx(float((below - above) / step / 3), rel=1e-4)
+
+
+def test_the_busy_period_asymptote_where_the_transform_is_an_integral():
+    queue = sq.Queue(sq.Exponential(0.5), sq.Weibull(1.5, 1))
+    assert float(queue.busy_period().tail_asymptote(100)) == pytest.approx(float(queue.busy_period_tail(100)))
