@@ -262,6 +262,27 @@ def law_and_its_transform(draw):
     return _same(draw, question, f"{copy}.{method}")
 
 
+@relation(1)
+def markov_arrivals(draw):
+    service, load = draw(laws.TIMES), draw(questions.LOAD)
+    rate, mean = f"({load}/({service.mean}))", f"({service.mean})"
+    two = f"MMPP([[-1, 1], [1, -1]], [0, 2*{rate}])"
+    split = f"MMPP([[-1, 1/2, 1/2], [1, -2, 1], [1, 3, -4]], [0, 2*{rate}, 2*{rate}])"  # Two phases act as one.
+    erlang = f"MAP([[-2*{rate}, 2*{rate}], [0, -2*{rate}]], [[0, 0], [2*{rate}, 0]])"
+    queue, asked = (
+        f"Queue({split}, {service})",
+        _one(draw, "waiting().mean()", "workload().variance()", "sojourn().cdf(2)"),
+    )
+    first, second = _one(
+        draw,
+        (f"{queue}.{asked}", f"Queue({two}, {service}).{asked}"),
+        (f"Queue({erlang}, {service}).{asked}", f"Queue(Erlang(2, 2*{rate}), {service}).{asked}"),
+        (f"{queue}.length().mean()", f"{rate}*{queue}.sojourn().mean()"),  # Little
+        (f"{queue}.busy_period().mean()", f"{mean}/{queue}.waiting().cdf(0)"),  # Wald
+    )
+    return case(checks.equal, first, second, ["0"])
+
+
 @relation(2)
 def conservation_laws(draw):
     gaps, service = draw(questions.single_servers())

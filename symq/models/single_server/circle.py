@@ -3,15 +3,14 @@
 The error of the series is estimated from its last terms, not proved.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 from flint import acb, arb, arb_poly, ctx, fmpq
 
 from symq.errors import EvaluationError
+from symq.models.single_server.strips import Function
 from symq.numerics.ball_functions import Value, ball
-
-Function = Callable[[Value], Value]
 
 _FEWEST_POINTS, _MOST_POINTS = 64, 2**16
 _NEAREST = 14

@@ -1,4 +1,4 @@
-"""Pollaczek's integrals: Cauchy's formula for the Wiener–Hopf factor of 1 - mgf, on a line between its real zeros.
+"""Pollaczek's integrals: Cauchy's formula for the Wiener–Hopf factor of 1 - mgf, on a line that misses its zeros.
 
 Their errors are estimated by comparing rules, not proved.
 """
@@ -8,16 +8,17 @@ from collections.abc import Callable
 from functools import cache
 from itertools import count
 
-from flint import acb, arb, arb_poly, ctx, fmpq
+from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq
 
 from symq.errors import EvaluationError
+from symq.models.single_server.strips import Strip
 from symq.numerics import extrapolation
-from symq.numerics.ball_functions import NAN, Value, ball, sign_of, widened
-
-Function = Callable[[Value], Value]
+from symq.numerics.ball_functions import NAN, Value, ball, magnitude, sign_of, widened
 
 _I = acb(0, 1)
 FIRST_STEP = 0.25
+_BEND = 0.39
+_BITS_PER_TERM = 3
 _MOST_HALVINGS = 9
 _MOST_STEPS = 4000
 _MOST_SAMPLES = 50_000
@@ -27,22 +28,44 @@ _WIDER = 1.25
 _SLOW = "Pollaczek's integral converges too slowly for these laws"
 
 
-def _slope(mgf: Function, point: arb) -> arb:
-    """By a complex step, in which nothing cancels."""
-    step = (point * arb((1, -(ctx.prec // 2)))).mid()
-    with ctx.workprec(2 * ctx.prec):
-        slope = acb(mgf(acb(point.mid(), step))).imag / step
-    return slope * (1 + arb(0, 16 * point.rad() / point.mid() + arb((1, 8 - ctx.prec))))
+class Nodes:
+    """Points u with their weights."""
+
+    def __init__(self, pairs: list[tuple[acb, acb]]) -> None:
+        self.pairs = pairs
+        self._split: dict[int, tuple[list[tuple[acb, acb]], acb_poly]] = {}
+
+    def power_sum(self, order: int) -> acb:
+        return sum(weight / u**order for u, weight in self.pairs)
+
+    def cauchy_sum(self, theta: Value) -> acb:
+        """Of theta weight/(u - theta). The points far beyond theta enter by their power series, which is shared."""
+        size = (magnitude(theta) // 2 + 1) * 2
+        if size not in self._split:
+            self._split[size] = self._near_and_far(arb((1, size)))
+        near, far = self._split[size]
+        return theta * (sum(weight / (u - theta) for u, weight in near) + far(theta))
+
+    def _near_and_far(self, bound: arb) -> tuple[list[tuple[acb, acb]], acb_poly]:
+        near, coefficients = [], [acb(0)] * (ctx.prec // _BITS_PER_TERM + 3)
+        for u, weight in self.pairs:
+            gain = magnitude(u / bound) - 1
+            if gain < _BITS_PER_TERM:
+                near.append((u, weight))
+                continue
+            for k in range(ctx.prec // gain + 2):
+                weight = weight / u
+                coefficients[k] += weight
+        return near, acb_poly(coefficients)
 
 
 class SmoothMaximum:
     """The trapezoidal rule on a hyperbola. It bends to the side on which the factor exp(delay u) of the mgf falls."""
 
-    def __init__(self, mgf: Function, decay: Value, delay: Value) -> None:
-        self._mgf, self._decay = mgf, ball(decay)
-        self._centre = (self._decay * 0.4871).mid()
-        self._bend = acb(0, 0.39 * sign_of(delay))
-        self._origin = self._centre - self._centre * (_I * self._bend.sinh()).real
+    def __init__(self, strip: Strip, delay: Value) -> None:
+        self._strip, self._size = strip, abs(strip.centre)
+        self._bend = acb(0, _BEND * sign_of(delay))
+        self._origin = strip.centre - self._size * (_I * self._bend.sinh()).real
         first = [self._node(0)]
         for j in count(1):
             first.append(self._node(j * FIRST_STEP))
@@ -56,10 +79,11 @@ class SmoothMaximum:
 
     def spitzer_sum(self, order: Value) -> arb:
         k = int(order)
-        return math.factorial(k) * self._integral(lambda nodes: sum(weight / u**k for u, weight in nodes)).real
+        total = self._integral(lambda nodes: nodes.power_sum(k)).real
+        return math.factorial(k) * total + self._strip.cumulant_shift(k)
 
     def residue(self) -> arb:
-        return self._cauchy(self._decay, None).real.exp() / _slope(self._mgf, self._decay)
+        return self._cauchy(self._strip.end, None).real.exp() / self._strip.slope_at_end()
 
     def transform(self, theta: Value) -> Value:
         place = self._place(theta)
@@ -69,28 +93,30 @@ class SmoothMaximum:
             turn = (2 * _I * arb.pi() * place / step).exp()
             if place.imag > 0 and (place.imag > 0.9 or abs(turn) < arb((1, -ctx.prec))):
                 return arb(0, 8 * abs(turn).upper())
-            value = acb(self._mgf(theta))
-            if place.imag > 0 and not abs(value) < 1:
-                return arb(0, 8 * abs(turn).upper())
-            return self._logarithm(value) * turn / (1 - turn)
+            logarithm = self._logarithm(theta)
+            if logarithm is None:
+                return arb(0, 8 * abs(turn).upper()) if place.imag > 0 else arb("nan")
+            return logarithm * turn / (1 - turn)
 
-        if ball(theta).real >= self._decay:
+        if theta == 0:
+            return arb(1)
+        if ball(theta).real >= self._strip.end:
             return NAN
-        value = self._cauchy(theta, correction).exp()
+        value = (self._cauchy(theta, correction) + self._strip.at_zero).exp()
         return value if isinstance(theta, acb) else value.real
 
     def _cauchy(self, theta: Value, correction: Callable[[arb], Value] | None) -> acb:
-        return self._integral(lambda nodes: theta * sum(weight / (u - theta) for u, weight in nodes), correction)
+        return self._integral(lambda nodes: nodes.cauchy_sum(theta), correction)
 
     def _integral(self, total: Callable[..., acb], correction: Callable[[arb], Value] | None = None) -> acb:
         """Halving the step squares the error."""
         running, before = acb(0), None
-        scale = abs(total([self._scale_node])).upper()
+        scale = abs(total(Nodes([self._scale_node]))).upper()
         for level in range(_MOST_HALVINGS):
             step = arb(FIRST_STEP) / 2**level
             if level == len(self._levels):
                 nodes = [self._node((2 * j + 1) * step) for j in range(self._steps << (level - 1))]
-                self._levels.append(self._with_mirrors(nodes))
+                self._levels.append(Nodes(self._with_mirrors(nodes)))
             running += total(self._levels[level])
             value = running * step - (correction(step) if correction else 0)
             if not value.is_finite():
@@ -105,24 +131,24 @@ class SmoothMaximum:
     def _node(self, place: Value) -> tuple[acb, acb]:
         """A point u, and -log(1 - mgf(u)) du/(2πi u) there."""
         u, slope = self._point(place)
-        value = acb(self._mgf(u))
-        if abs(value) >= 1:
+        logarithm = self._logarithm(u)
+        if logarithm is None:
             raise EvaluationError(_SLOW)
-        return u, self._logarithm(value) * slope / (2 * arb.pi() * u)
+        return u, logarithm * slope / (2 * arb.pi() * u)
 
     def _start(self, first: list[tuple[acb, acb]]) -> None:
-        self._steps, self._levels = len(first) - 1, [[first[0], *self._with_mirrors(first[1:])]]
+        self._steps, self._levels = len(first) - 1, [Nodes([first[0], *self._with_mirrors(first[1:])])]
 
     def _point(self, place: Value) -> tuple[acb, Value]:
         """On the contour, with its derivative over i."""
         turned = place + self._bend
-        return self._origin + _I * self._centre * turned.sinh(), self._centre * turned.cosh()
+        return self._origin + _I * self._size * turned.sinh(), self._size * turned.cosh()
 
     def _place(self, theta: Value) -> acb:
-        return (acb(theta - self._origin) / (_I * self._centre)).mid().asinh() - self._bend
+        return (acb(theta - self._origin) / (_I * self._size)).mid().asinh() - self._bend
 
-    def _logarithm(self, value: acb) -> acb:
-        return -(-value).log1p()
+    def _logarithm(self, u: Value) -> acb | None:
+        return self._strip.logarithm(u)
 
     @staticmethod
     def _with_mirrors(nodes: list[tuple[acb, acb]]) -> list[tuple[acb, acb]]:
@@ -130,20 +156,21 @@ class SmoothMaximum:
 
 
 class VerticalLine:
-    """Between 0 and the decay rate. Equal steps of `place` start on that scale, and level off on the mgf's."""
+    """Equal steps of `place` start on the scale of the strip, and level off on that of the mgf."""
 
-    def __init__(self, mgf: Function, decay: arb) -> None:
-        self.centre = self.pace = (decay * 0.4871).mid()
-        while abs(acb(mgf(acb(self.centre, 2 * self.pace)))) > 0.5:
+    def __init__(self, strip: Strip) -> None:
+        self.centre = strip.centre
+        self._size = self.pace = abs(strip.centre)
+        while abs(acb(strip.mgf(acb(self.centre, 2 * self.pace)))) > 0.5:
             self.pace *= 2
 
     def height(self, place: Value) -> tuple[arb, arb]:
         """With its derivative."""
-        inner = self.centre / self.pace * arb(place).sinh()
-        return self.pace * inner.asinh(), self.centre * arb(place).cosh() / (1 + inner**2).sqrt()
+        inner = self._size / self.pace * arb(place).sinh()
+        return self.pace * inner.asinh(), self._size * arb(place).cosh() / (1 + inner**2).sqrt()
 
     def place(self, height: Value) -> Value:
-        return ((height / self.pace).sinh() * self.pace / self.centre).asinh()
+        return ((height / self.pace).sinh() * self.pace / self._size).asinh()
 
 
 class OscillatingMaximum:
@@ -152,17 +179,16 @@ class OscillatingMaximum:
     A smooth window cuts the line off. That removes what oscillates, and leaves powers of its width to extrapolate.
     """
 
-    def __init__(self, mgf: Function, decay: Value) -> None:
-        self._mgf, self._decay = mgf, ball(decay)
-        self._line = VerticalLine(mgf, self._decay)
-        self._centre = self._line.centre
+    def __init__(self, strip: Strip) -> None:
+        self._strip, self._centre, self._line = strip, strip.centre, VerticalLine(strip)
         self._nodes: dict[float, tuple[arb, acb]] = {}
 
     def spitzer_sum(self, order: Value) -> arb:
-        return math.factorial(int(order)) * self._integral(lambda u: u ** -int(order + 1))
+        k = int(order)
+        return math.factorial(k) * self._integral(lambda u: u ** -(k + 1)) + self._strip.cumulant_shift(k)
 
     def residue(self) -> arb:
-        return self._cauchy(self._decay).exp() / _slope(self._mgf, self._decay)
+        return self._cauchy(self._strip.end).exp() / self._strip.slope_at_end()
 
     def transform(self, theta: Value) -> Value:
         if isinstance(theta, acb):
@@ -170,9 +196,12 @@ class OscillatingMaximum:
                 "this wait has moments and an asymptote here, but no exact tail: the transform of a step oscillates, "
                 "and its density is not piecewise polynomial"
             )
-        if not theta < self._decay:
+        if theta == 0:
+            return arb(1)
+        crossed = self._strip.logarithm(theta) if theta > self._centre else acb(0)
+        if crossed is None or not theta < self._strip.end:
             return NAN
-        return self._cauchy(theta).exp() / (1 - self._mgf(theta) if theta > self._centre else 1)
+        return (self._cauchy(theta) + crossed.real + self._strip.at_zero).exp()
 
     def _cauchy(self, theta: Value) -> arb:
         return self._integral(lambda u: theta / (u * (u - theta)))
@@ -209,7 +238,10 @@ class OscillatingMaximum:
     def _node(self, place: float) -> tuple[arb, acb]:
         if place not in self._nodes:
             t, slope = self._line.height(place)
-            self._nodes[place] = t, -(-acb(self._mgf(acb(self._centre, t)))).log1p() * slope / arb.pi()
+            logarithm = self._strip.logarithm(acb(self._centre, t))
+            if logarithm is None:
+                raise EvaluationError(_SLOW)
+            self._nodes[place] = t, logarithm * slope / arb.pi()
         return self._nodes[place]
 
 

@@ -31,7 +31,7 @@ class Wait(NamedTuple):
 
 
 class QueueQuantity(Quantity):
-    """`mean` is shorter than the transform's derivative. `reduced` is the transform with a common factor cancelled."""
+    """`mean` is shorter than the transform's derivative. `reduced` is the transform with common factors cancelled."""
 
     def __init__(
         self,

@@ -52,7 +52,7 @@ class _Phases(Problem):
         latex = rf"\operatorname{{{name}}}\left(#1, #2 \text{{ phases}}{rest}\right)"
         return Notation(f"{name}(#1, #2 phases{rest})", latex, *parts)
 
-    def series(self, expander: Expander) -> ps.Series:
+    def series(self, question: str, expander: Expander) -> ps.Series:
         return ps.Series(0, lambda k: Answer(self, "moment", k) / math.factorial(k) if k else sp.S.One)
 
 

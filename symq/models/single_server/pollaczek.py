@@ -7,19 +7,24 @@ import sympy as sp
 
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA
-from symq.calculus.nodes import Notation, is_closed_form, subexpressions, substitute, terms_in
+from symq.calculus.nodes import Notation, subexpressions, substitute, terms_in
 from symq.calculus.series import Expander
-from symq.errors import HypothesisError
+from symq.laws.engine.formal import mgf_of, moment_of
+from symq.laws.law import Law
 from symq.models.single_server.circle import LatticeMaximum
 from symq.models.single_server.contour import OscillatingMaximum, SmoothMaximum
+from symq.models.single_server.law import Wait
 from symq.models.single_server.polynomial_steps import PolynomialMaximum
 from symq.models.single_server.solved import Answer, Problem, SolvedTransform
+from symq.models.single_server.strips import Function, LeftStrip, Strip
+from symq.numerics.ball_functions import Value
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.sources import ASMUSSEN
 from symq.results.steps import Equation
 
 _U = sp.Dummy("u", dummy_index=2)
+_OSCILLATING = (sp.sinh, sp.cosh, sp.hyper, sp.besseli, sp.expint)
 _KERNEL = r"\sum_{n \ge 1} \frac{1}{n}\,"
 
 
@@ -38,7 +43,7 @@ class _Walk(Problem):
         term = terms.get(int(arguments[0]), r"\mathbb{E}\left[(S_n^+)^{#2}\right]")
         return Notation("SpitzerSum(#1, #2)", rf"\left({_KERNEL}{term}\right)", step, *arguments)
 
-    def series(self, expander: Expander) -> ps.Series:
+    def series(self, question: str, expander: Expander) -> ps.Series:
         cumulants = ps.Series(0, lambda k: Answer(self, "spitzer_sum", k) / math.factorial(k) if k else sp.S.Zero)
         return ps.exponential(cumulants, expander.shorten)
 
@@ -47,85 +52,113 @@ class _OnLattice(_Walk):
     solver = LatticeMaximum
 
 
-class _Smooth(_Walk):
-    solver = SmoothMaximum
+class _OnLine(_Walk):
+    """(mgf of a step, decay rate, delay, polynomial terms). The last two are empty where there are none."""
+
+    @staticmethod
+    def solver(mgf: Function, decay: Value, delay: list[Value], terms: list[list[Value]]) -> Any:
+        strip = Strip(mgf, decay)
+        return PolynomialMaximum(strip, terms) if terms else _on_contour(strip, delay)
 
 
-class _Oscillating(_Walk):
-    solver = OscillatingMaximum
+class _WithHeavyRises(_Walk):
+    """(mgf of a step, drift, mean fall, end of the fall's mgf, delay). Its "factor" is H of LeftStrip."""
+
+    @staticmethod
+    def solver(mgf: Function, drift: Value, mean_fall: Value, reach: Value, delay: list[Value]) -> Any:
+        return _on_contour(LeftStrip(mgf, drift, mean_fall, reach), delay)
+
+    def shown(self, question: str, *arguments: sp.Basic) -> sp.Basic:
+        if question == "spitzer_sum" and arguments[0] != 0:
+            return Notation("LadderCumulant(#1, #2)", r"(\log H)^{(#2)}(0)", self.function.expr, *arguments)
+        return super().shown(question, *arguments)
+
+    def series(self, question: str, expander: Expander) -> ps.Series:
+        if question != "factor":
+            raise expander.not_analytic("the transform of a heavy-tailed wait")
+        return super().series(question, expander)
 
 
-class _Polynomial(_Walk):
-    solver = PolynomialMaximum
+def _on_contour(strip: Strip, delay: list[Value]) -> Any:
+    return SmoothMaximum(strip, *delay) if delay else OscillatingMaximum(strip)
 
 
-def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | None) -> tuple[sp.Expr, sp.Expr]:
-    """E exp(THETA W) and P(W = 0), from the mgf of a step. Off a lattice the step has no atoms."""
-    step, decay = sp.powsimp(step, combine="exp"), d.names.unfold(decay)
-    function = sp.Lambda(_U, substitute(step, {THETA: _U}))
-    if span is not None:
-        problem: Any = _OnLattice(function, decay, span)
-    elif not is_closed_form(step):
-        raise HypothesisError(
-            "where neither transform is rational, the law of the wait needs both in closed form; waiting_decay gives "
-            'the decay rate, and waiting_tail(x, method="kingman") a bound'
-        )
+def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | None) -> Wait:
+    """From the mgf of a step and the root of its logarithm. Off a lattice the step has no atoms."""
+    function = _stated(d, step, "between 0 and the decay rate")
+    if span is None:
+        delay = _delay(step)
+        problem: _Walk = _OnLine(function, decay, delay, [] if delay else _polynomial_terms(step))
     else:
-        problem = _on_line(function, step, decay)
+        problem = _OnLattice(function, decay, span)
     mgf = SolvedTransform(problem, "transform", THETA, decay, Answer(problem, "residue"))
+    return Wait(mgf, sp.exp(-Answer(problem, "spitzer_sum", 0)), span=span, edge=lambda _: decay)
+
+
+def with_heavy_rises(d: Derivation, step: sp.Expr, rises: Law, falls: Law) -> Wait:
+    """The moments come from the other factor, which is analytic at 0 since the falls are light."""
+    function, drift = _stated(d, step, "just left of 0"), falls._mean - rises._mean
+    problem = _WithHeavyRises(function, drift, falls._mean, falls._end_of_transform(d.facts), _delay(step))
+    u, factor = letter("u"), SolvedTransform(problem, "factor", THETA, sp.oo, 0)
+    d.step(
+        "The rises are heavy, but the other factor {H} is analytic at 0. With the drift {m}, the transform is",
+        Equation(applied("w", u), letter("m") * u * applied("H", u) / (1 - applied("varphi", u))),
+        H=letter("H"),
+        m=-letter("m"),
+    )
+    mgf = (moment_of(falls) - moment_of(rises)) * THETA * factor / (1 - mgf_of(rises) * mgf_of(falls, -THETA))
+    whole = SolvedTransform(problem, "transform", THETA, sp.oo, 0)
+    return Wait(mgf, sp.exp(-Answer(problem, "spitzer_sum", 0)), edge=lambda _: sp.S.Zero, reduced=whole)
+
+
+def _stated(d: Derivation, step: sp.Expr, line: str) -> sp.Lambda:
     d.step(
         "Let {walk} be the walk whose steps have the moment generating function {phi}. Spitzer's identity gives the "
-        "transform of its maximum, and each cumulant as a sum over n. Cauchy's formula turns these into Pollaczek's "
-        "integrals of {logarithm}, on a line between 0 and the decay rate.",
+        "transform of its maximum as a sum over n. Cauchy's formula turns that into Pollaczek's integral of "
+        "{logarithm}, on a line {line}.",
         Equation(applied("varphi", letter("u")), substitute(step, {THETA: letter("u")})),
         walk=letter("S_n"),
         phi=applied("varphi", letter("u")),
         logarithm=sp.log(1 - applied("varphi", letter("u"))),
+        line=line,
         source=ASMUSSEN.at("Chapter VIII"),
     )
-    return mgf, sp.exp(-Answer(problem, "spitzer_sum", 0))
+    return sp.Lambda(_U, substitute(step, {THETA: _U}))
 
 
-def _on_line(function: sp.Lambda, step: sp.Expr, decay: sp.Expr) -> _Walk:
-    delay = _delay(step)
-    if delay is not None:
-        return _Smooth(function, decay, delay)
-    terms = _polynomial_terms(step)
-    return _Oscillating(function, decay) if terms is None else _Polynomial(function, decay, terms)
-
-
-def _polynomial_terms(step: sp.Expr) -> list[tuple[sp.Expr, ...]] | None:
-    """A row (c, b, k) for each term c exp(b THETA)/THETA**k, if there are no others."""
+def _polynomial_terms(step: sp.Expr) -> list[tuple[sp.Expr, ...]]:
+    """A row (c, b, k) for each term c exp(b THETA)/THETA**k; none if there are others."""
     rows: list[tuple[sp.Expr, ...]] = []
     for term in terms_in(sp.expand_multinomial(step), THETA):
         growth = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.exp)))
         rate = sp.Add(*(factor.exp.diff(THETA) for factor in sp.Mul.make_args(growth) if factor != 1))
         weight, power = (term / growth).as_coeff_exponent(THETA)
         if rate.has(THETA) or weight.has(THETA) or not (power.is_Integer and power < 0):
-            return None
+            return []
         rows.append((weight * growth.xreplace({THETA: 0}), rate, -power))
     return rows
 
 
-def _delay(step: sp.Expr) -> sp.Expr | None:
-    """The a for which step * exp(-a THETA) does not oscillate; None if there is none, or no contour may bend by it."""
+def _delay(step: sp.Expr) -> list[sp.Expr]:
+    """The a for which step * exp(-a THETA) does not oscillate, if there is one and a contour may bend by it."""
     factors = sp.Mul.make_args(step)
     growths = [term for factor in factors if isinstance(factor, sp.exp) for term in terms_in(factor.exp, THETA)]
     if any(term.is_polynomial(THETA) and sp.degree(term, THETA) == 2 for term in growths):
-        return sp.S.Zero  # A normal part damps every oscillation.
+        return [sp.S.Zero]  # A normal part damps every oscillation.
+    integrals = [factor for factor in factors if isinstance(factor, sp.expint) and _is_linear(factor.args[1])]
     delays = [term for term in growths if _is_linear(term)]
-    rest = [*(factor for factor in factors if not isinstance(factor, sp.exp)), *(set(growths) - set(delays))]
-    moving = [node for node in subexpressions(*rest) if THETA in node.free_symbols]
+    rest = [factor for factor in factors if not isinstance(factor, sp.exp) and factor not in integrals]
+    moving = [node for node in subexpressions(*rest, *(set(growths) - set(delays))) if THETA in node.free_symbols]
     if any(isinstance(node, sp.exp) and any(map(_is_linear, terms_in(node.exp, THETA))) for node in moving):
-        return None
-    if any(isinstance(node, sp.sinh | sp.cosh | sp.hyper | sp.besseli) for node in moving):
-        return None
-    delay = sp.Add(*delays).diff(THETA)
+        return []
+    if any(isinstance(node, _OSCILLATING) for node in moving):
+        return []
+    delay = sp.Add(*delays, *(-integral.args[1] for integral in integrals)).diff(THETA)
     is_singular_on_axis_only = all(
         node.is_Atom or node.is_Add or node.is_Mul or isinstance(node, sp.exp) or _is_plain_power(node)
         for node in moving
     )
-    return delay if delay == 0 or is_singular_on_axis_only else None
+    return [delay] if delay == 0 or is_singular_on_axis_only else []
 
 
 def _is_linear(term: sp.Expr) -> bool:

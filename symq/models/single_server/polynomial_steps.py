@@ -10,7 +10,8 @@ from typing import Any
 
 from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq
 
-from symq.models.single_server.contour import FIRST_STEP, Function, OscillatingMaximum, SmoothMaximum, VerticalLine
+from symq.models.single_server.contour import FIRST_STEP, OscillatingMaximum, SmoothMaximum, VerticalLine
+from symq.models.single_server.strips import Strip
 from symq.numerics.ball_functions import Value, ball, magnitude, widened
 
 Terms = dict[Any, tuple[Value, arb_poly]]
@@ -23,8 +24,8 @@ _BITS_PER_POWER = 4
 class PolynomialMaximum(OscillatingMaximum):
     """`terms` has a row (c, b, k) for each term c exp(b u)/u**k of the mgf."""
 
-    def __init__(self, mgf: Function, decay: Value, terms: list[list[Value]]) -> None:
-        super().__init__(mgf, decay)
+    def __init__(self, strip: Strip, terms: list[list[Value]]) -> None:
+        super().__init__(strip)
         self._terms = terms
 
     def transform(self, theta: Value) -> Value:
@@ -35,22 +36,22 @@ class PolynomialMaximum(OscillatingMaximum):
 
     @cached_property
     def _split(self) -> "_SplitSeries":
-        return _SplitSeries(self._mgf, self._decay, self._terms)
+        return _SplitSeries(self._strip, self._terms)
 
 
 class _SplitSeries(SmoothMaximum):
-    def __init__(self, mgf: Function, decay: arb, terms: list[list[Value]]) -> None:
-        self._line, self._terms = VerticalLine(mgf, decay), terms
+    def __init__(self, strip: Strip, terms: list[list[Value]]) -> None:
+        self._line, self._terms = VerticalLine(strip), terms
         centre, gain = self._line.centre, _BITS_PER_POWER * min(int(k) for *_, k in terms)
-        self._count = (ctx.prec - min(0, magnitude(mgf(centre)))) // gain + 1
+        self._count = (ctx.prec - min(0, magnitude(strip.mgf(centre)))) // gain + 1
         self._reach = self._line.pace
         self._explicit: dict[int, tuple[list[tuple[Value, arb_poly]], arb_poly]] = {}
         while not sum(abs(c) * (b * centre).exp() / self._reach ** int(k) for c, b, k in terms) < 2.0**-gain:
             self._reach *= 1.125
-        self._mgf, self._decay, self._cut = mgf, decay, arb((1, 4 - ctx.prec))
+        self._strip, self._decay, self._cut = strip, strip.end, arb((1, 4 - ctx.prec))
         steps = int(float(self._line.place(self._reach)) / FIRST_STEP) + 1
         self._start([self._node(j * FIRST_STEP) for j in range(steps + 1)])
-        self._scale_node = acb(centre), acb(mgf(centre))
+        self._scale_node = acb(centre), acb(strip.mgf(centre))
 
     def _point(self, place: Value) -> tuple[acb, Value]:
         height, slope = self._line.height(place)
@@ -60,8 +61,9 @@ class _SplitSeries(SmoothMaximum):
         height = (acb(theta - self._line.centre) * acb(0, -1)).mid()
         return self._line.place(height) if height.imag < 1.5 * self._line.pace else acb(0, 1.5)
 
-    def _logarithm(self, value: acb) -> acb:
-        return super()._logarithm(value) - sum(value**n / n for n in range(1, self._count + 1))
+    def _logarithm(self, u: Value) -> acb | None:
+        value = acb(self._strip.mgf(u))
+        return None if abs(value) >= 1 else -(-value).log1p() - sum(value**n / n for n in range(1, self._count + 1))
 
     def _cauchy(self, theta: Value, correction: Any) -> acb:
         is_far = abs(theta) > _FAR * (self._reach + self._decay + self._line.pace)
@@ -82,7 +84,7 @@ class _SplitSeries(SmoothMaximum):
     def _far_series(self) -> acb_poly:
         """The integral in powers of 1/theta, on the nodes that a point near the line needs."""
         super()._cauchy(acb(self._line.centre, _FAR * self._reach), None)
-        points, weights = zip(*(node for level in self._levels for node in level), strict=True)
+        points, weights = zip(*(node for level in self._levels for node in level.pairs), strict=True)
         step, moments = FIRST_STEP / 2 ** (len(self._levels) - 1), []
         for _ in range(ctx.prec // 2):
             moments.append(-sum(weights).real * step)

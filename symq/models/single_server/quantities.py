@@ -133,9 +133,10 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
             return Known(d, "V", Mixture([1 - load, load], [Deterministic(0), service.residual()]))
     wait = stationary_wait(d, arrivals, service)
     d.step(reason, source=ZWART.at("Theorem 2.2.2"))
-    mgf = 1 - load + wait.mgf * (mgf_of(service) - 1) / (THETA * arrivals._mean)
+    residual = (mgf_of(service) - 1) / (THETA * arrivals._mean)
+    mgf, reduced = 1 - load + wait.mgf * residual, None if wait.reduced is None else 1 - load + wait.reduced * residual
     kind = QueueQuantity if wait.span is None else _WorkloadOnLattice
-    return kind(d, "V", mgf, service, least_mass=1 - load, edge=wait.edge)
+    return kind(d, "V", mgf, service, reduced=reduced, least_mass=1 - load, edge=wait.edge)
 
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:

@@ -34,7 +34,7 @@ class Problem(sp.Basic):
     def shown(self, question: str, *arguments: sp.Basic) -> sp.Basic:
         raise NotImplementedError
 
-    def series(self, expander: Expander) -> ps.Series:
+    def series(self, question: str, expander: Expander) -> ps.Series:
         """The Taylor series of its transform at 0."""
         raise NotImplementedError
 
@@ -76,7 +76,7 @@ class SolvedTransform(Answer):
         pole, residue = self.args[3:]
         inner = expander.regular(self.point, self)
         if expander.vanishes(inner[0]):
-            return ps.composition(self.problem.series(expander), inner, expander.shorten)
+            return ps.composition(self.problem.series(self.question, expander), inner, expander.shorten)
         if pole == sp.oo:  # The point may be a singularity of another kind.
             raise expander.not_analytic("a numerically solved transform")
         if not expander.vanishes(inner[0] - pole):

@@ -22,13 +22,14 @@ from symq.laws.law import Law
 from symq.models.single_server import decay, lattices
 from symq.models.single_server.half_plane import PlainProduct, RootCoefficient
 from symq.models.single_server.law import Wait
-from symq.models.single_server.pollaczek import by_spitzer
+from symq.models.single_server.pollaczek import by_spitzer, with_heavy_rises
 from symq.models.streams.stream import External, Stream, at_tilt, named
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
 from symq.results.sources import ASMUSSEN
 from symq.results.steps import Equation
 
+_ELSE = '; waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
 _ROOT = sp.Dummy("r", dummy_index=1)
 """One variable for all nodes over the same roots, so that those are found once."""
 
@@ -89,24 +90,36 @@ def _without_rational_transform(d: Derivation, arrivals: Stream, service: Law) -
         if gaps is None or span is None:
             raise HypothesisError(
                 "where both the interarrival and the service times have atoms, the law of the wait needs them on one "
-                'lattice; waiting_decay gives the decay rate, and waiting_tail(x, method="kingman") a bound'
+                f"lattice{_ELSE}"
             )
         found = lattices.by_roots(d, gaps, service, span)
         if found is not None:
             mgf, idle, rate = found
             edge = partial(decay_rate, arrivals, service) if rate is None else lambda _: rate
             return Wait(mgf, idle, span=span, edge=edge)
-    if service._end_of_transform(d.facts) == 0:
+    spacing = arrivals._mgf if gaps is None else gaps._complex_mgf
+    step = sp.powsimp(service._complex_mgf * at_tilt(spacing, THETA), combine="exp")
+    if span is None and not is_closed_form(step):
         raise HypothesisError(
-            "under heavy-tailed service, the law of the wait needs a rational transform of the interarrival times; "
-            "waiting_tail(x) gives the asymptote"
+            f"where neither transform is rational, the law of the wait needs both in closed form{_ELSE}"
         )
+    if service._end_of_transform(d.facts) == 0:
+        if gaps is None or span is not None or service._support[0] == -sp.oo or not _is_light(gaps, d.facts):
+            raise HypothesisError(
+                "under heavy-tailed service, the law of the wait needs interarrival times with a rational transform, "
+                "or light-tailed ones and no common lattice; waiting_tail(x) gives the asymptote"
+            )
+        return with_heavy_rises(d, step, service, gaps)
     root = d.names.unfold(decay.named_root(d, decay.waiting_decay(d, arrivals, service)))
-    step = service._complex_mgf * at_tilt(arrivals._mgf if gaps is None else gaps._complex_mgf, THETA)
-    rising = _rising_poles(sp.powsimp(step, combine="exp"), d.facts) if service._support[0] == -sp.oo else None
+    rising = _rising_poles(step, d.facts) if service._support[0] == -sp.oo else None
     if rising is not None:
         return _over_poles(d, rising, at_tilt(d.tidy(step * rising.bottom), THETA), named(d, "s_W", root))
-    return Wait(*by_spitzer(d, step, root, span), span=span, edge=lambda _: root)
+    return by_spitzer(d, step, root, span)
+
+
+def _is_light(law: Law, facts: Facts) -> bool:
+    edge = law._end_of_transform(facts)
+    return edge == sp.oo or facts.positive(edge)
 
 
 def _rising_poles(step: sp.Expr, facts: Facts) -> Rational | None:

@@ -18,7 +18,7 @@ REFUSED = [
     (lambda: Q(M(1), sq.Lomax(2, 1)).busy_period_tail(x), "index 2"),
     (lambda: Q(M(1), sq.Lomax(2, 1), buffer=K).loss_fraction(), "index 2"),
     (lambda: Q(sq.Erlang(2, 2), G).busy_period_tail(x), "Poisson"),
-    (lambda: Q(sq.Uniform(1, 3), G).waiting_tail(x, "exact"), "rational"),
+    (lambda: Q(sq.Lomax(3, 9), G).waiting_tail(x, "exact"), "rational"),
     (lambda: Q(sq.Erlang(2, 1), G, "ps").sojourn_tail(x), "Poisson"),
     (lambda: Q(sq.Erlang(2, 0.1), sq.Lognormal(0, 1), buffer=K).loss_fraction(), "Poisson"),
     (lambda: Q(sq.MarkovChain([[0.9, 0.1], [0.1, 0.9]], [2, 3]), G).waiting_tail(x), "renewal"),

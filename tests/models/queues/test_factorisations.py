@@ -125,11 +125,18 @@ def test_smooth_laws_against_lindleys_recursion_on_a_mesh(name):
     assert queue.waiting_tail(0.6, "exact").evaluate(digits=6) == pytest.approx(tail(60), rel=3e-4)
 
 
+def test_heavy_service_meets_the_rational_case_nearby():
+    ours, theirs = (sq.Queue(sq.Gamma(shape, 2), sq.Lomax(3.5, 1.5)).waiting() for shape in (2 + 1e-10, 2))
+    for question in (lambda law: law.variance(), lambda law: law.cdf(0), lambda law: law.transform(1)):
+        assert question(ours).evaluate(digits=9) == pytest.approx(question(theirs).evaluate(), rel=1e-8)
+    assert ours.moment(3).expr == sp.oo
+
+
 def test_refusals_name_the_cause():
     with pytest.raises(sq.HypothesisError, match="one lattice"):
         sq.Queue(sq.Deterministic(1), sq.Discrete({0: 0.5, sp.sqrt(2): 0.5})).waiting()
     with pytest.raises(sq.HypothesisError, match="heavy-tailed service"):
-        sq.Queue(sq.Deterministic(1), sq.Lomax(3, 1)).waiting().survival(1)
+        sq.Queue(sq.Lomax(3, 4), sq.Lomax(3, 1)).waiting()
 
 
 def test_a_two_sided_rational_step_has_a_closed_form():
