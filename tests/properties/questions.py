@@ -333,7 +333,50 @@ def counts_in_systems(draw):
     return laws.Drawn(text, sp.nan)
 
 
-QUANTITIES = evenly(times_in_systems(), times_in_systems(), counts_in_systems())
+@st.composite
+def larger_queues(draw):
+    """A queue with several servers, a finite room or batches; its rate of customers; and its service time."""
+    servers, spare, size = draw(WHOLE), draw(numbers("0 1 2")), draw(evenly(laws.geometric(), laws.binomial()))
+    service, load, any_load = draw(evenly(laws.exponential(), laws.TIMES)), draw(LOAD), draw(ANY_LOAD)
+    rate, options = _one(
+        draw,
+        (f"{servers}*{load}", f"servers={servers}"),
+        (f"{servers}*{any_load}", f"servers={servers}, room={servers} + {spare}"),
+        (f"{any_load}", f"room=1 + {spare}"),
+        (f"{any_load}", "servers=oo"),
+        (f"{load}", f"batch={size}"),
+    )
+    rate = f"{rate}/({service.mean})"
+    gap, gaps = f"{size.mean if 'batch' in options else 1}/({rate})", draw(evenly(laws.exponential(), laws.LIGHT))
+    return f"Queue({gap}/({gaps.mean})*{gaps}, {service}, {options})", rate, service
+
+
+@st.composite
+def priority_classes(draw):
+    """The rates and the service times of two classes that leave the server some rest."""
+    services = [draw(laws.TIMES), draw(laws.TIMES)]
+    return [f"{draw(SHARE)}/(2*({service.mean}))" for service in services], services
+
+
+@st.composite
+def everyday_quantities(draw):
+    (queue, _, _), (rates, services) = draw(larger_queues()), draw(priority_classes())
+    classes = f"PriorityQueue({listed(rates)}, {listed(services)}, {_one(draw, False, True)})"
+    birth, death, top = draw(POSITIVE), draw(POSITIVE), _one(draw, "oo", "3")
+    chain = f"BirthDeath({birth}, {death}*{_one(draw, 'n', 'Min(n, 2)', '(n + 1)', 'n**2')}, n, {top})"
+    bursts, service = draw(laws.mmpp()), draw(laws.LIGHT)
+    modulated = f"Queue({bursts}, {draw(LOAD)}/({bursts.mean * service.mean})*{service})"
+    text = _one(
+        draw,
+        f"{modulated}.{_one(draw, 'length', 'waiting', 'workload')}()",
+        *3 * [f"{queue}.{_one(draw, 'length', 'waiting', 'sojourn')}()"],
+        *2 * [f"{classes}.{_one(draw, 'waiting', 'sojourn')}({_one(draw, 1, 0)})"],
+        f"{chain}.{_one(draw, 'stationary()', 'passage(0, 2)', 'passage(2, 0)')}",
+    )
+    return laws.Drawn(text, sp.nan)
+
+
+QUANTITIES = evenly(times_in_systems(), times_in_systems(), counts_in_systems(), everyday_quantities())
 SHARES = rationals("1/2 9/10 1/4 99/100 2/3")
 
 
@@ -351,6 +394,28 @@ def of_distributions(draw, subjects):
     )
 
 
+@st.composite
+def of_insurers(draw):
+    claims, rate = draw(laws.TIMES), draw(POSITIVE)
+    insurer = f"RiskProcess({rate}*({claims.mean})/{draw(LOAD)}, {rate}, {claims})"
+    return _one(
+        draw,
+        Question(f"{insurer}.adjustment_coefficient()"),
+        Question(f"{insurer}.ruin(x)", ORDINARY),
+        Question(f"{insurer}.ruin(x, {draw(POSITIVE)})", ORDINARY),
+        asymptote(f"{insurer}.ruin_tail(x)"),
+    )
+
+
+@st.composite
+def of_many_sources(draw):
+    m, s = draw(POSITIVE), draw(POSITIVE)
+    fractional = laws.Drawn(f"FractionalBrownian({m}, {s}, {draw(SHARE)})", m.value)
+    source = _one(draw, fractional, draw(evenly(laws.markov_on_off(), laws.brownian(), laws.SOURCES)))
+    link = f"ManySources({source}, {draw(above_the_mean(source))}, x)"
+    return Question(f"{link}.{_one(draw, 'decay_rate()', 'critical_time()', 'overflow(10)')}", ORDINARY[:3])
+
+
 OF_LAWS = evenly(of_cumulants(laws.LAWS), of_cumulants(laws.LAWS), of_laws(), of_laws(), of_sums())
 OF_MODELS = evenly(
     *3 * [of_queues()],
@@ -360,6 +425,7 @@ OF_MODELS = evenly(
     of_sessions(),
     of_modulated_queues(),
     of_walks(),
+    evenly(of_insurers(), of_many_sources()),
     evenly(of_conjugates(), of_conjugates(), of_heavy_servers(), of_transforms()),
 )
 QUESTIONS = evenly(OF_LAWS, OF_MODELS, of_distributions(evenly(laws.LAWS, QUANTITIES)))

@@ -308,3 +308,29 @@ def second_term_and_tail(draw):
     x = draw(evenly(laws.LAWS, laws.HEAVY_TIMES, questions.QUANTITIES))
     texts = f"{x}.tail_asymptote(x)", f"{x}.tail_asymptote(x, 2)", f"{x}.survival(x)"
     return case(checks.further_term, *texts, ["20", "200", "5000", "10**6"])
+
+
+@relation(2)
+def everyday_models(draw):
+    (queue, rate, service), (rates, services) = draw(questions.larger_queues()), draw(questions.priority_classes())
+    admitted = f"{rate}*(1 - {queue}.blocking())"
+    classes = f"PriorityQueue({laws.listed(rates)}, {laws.listed(services)}"
+    loads = [f"{share}*({part.mean})" for share, part in zip(rates, services, strict=True)]
+    work = " + ".join(f"{share}*{part}.moment(2)/2" for share, part in zip(rates, services, strict=True))
+    top, c, load = f"Queue(Exponential({rates[0]}), {services[0]})", draw(laws.WHOLE), draw(questions.LOAD)
+    first, second = _one(
+        draw,
+        (f"{queue}.length().mean()", f"{admitted}*{queue}.sojourn().mean()"),  # Little
+        (f"{queue}.sojourn().mean()", f"{queue}.waiting().mean() + ({service.mean})"),
+        (  # Kleinrock's conservation law
+            f"{loads[0]}*{classes}).waiting(0).mean() + {loads[1]}*{classes}).waiting(1).mean()",
+            f"({work})*(1/(1 - {loads[0]} - {loads[1]}) - 1)",
+        ),
+        (f"{classes}, True).sojourn(0).survival(x)", f"{top}.sojourn().survival(x)"),
+        (f"RiskProcess({c}, {c}*{rates[0]}, {services[0]}).ruin(x)", f"{top}.waiting().survival(x)"),
+        (
+            f"Queue(Exponential({c}*{load}), Exponential(1), servers={c}).length().survival(x)",
+            f"BirthDeath({c}*{load}, Min(n, {c}), n).stationary().survival(x)",
+        ),
+    )
+    return case(checks.equal, first, second, ["7/3"])
