@@ -131,6 +131,7 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
         return isinstance(root, Root) and is_zero(formula.diff(name) + substitute(root.function, {root.variable: name}))
 
     expr = write_out_calls(expr)
+    d.require(not expr.is_infinite, "a derivative exists only where the result is finite")
     for name in plain:  # In order, so that a long chain of definitions needs no deep recursion.
         slope_of(name)
     if isinstance(expr, sp.Piecewise):

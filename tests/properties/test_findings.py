@@ -167,3 +167,8 @@ def test_a_busy_period_in_which_some_customers_need_no_service():
 def test_the_busy_period_asymptote_where_the_transform_is_an_integral():
     queue = sq.Queue(sq.Exponential(0.5), sq.Weibull(1.5, 1))
     assert float(queue.busy_period().tail_asymptote(100)) == pytest.approx(float(queue.busy_period_tail(100)))
+
+
+def test_an_infinite_result_has_no_derivative():
+    with pytest.raises(sq.HypothesisError, match="finite"):
+        sq.Pareto(1, 1).stop_loss(x).diff(x)
