@@ -17,6 +17,7 @@ from symq.numerics.ball_search import infimum, root, root_near
 from symq.numerics.ball_sums import series_sum
 from symq.numerics.integrands import Integrand
 from symq.numerics.program import Body, Op
+from symq.numerics.work import METER
 
 _CONSTANTS = {
     sp.pi: arb.pi,
@@ -31,6 +32,15 @@ _CONSTANTS = {
     sp.false: lambda: False,
 }
 _HOLDS_FOR = {">": {1}, ">=": {0, 1}, "<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}}
+_COSTS = {
+    **dict.fromkeys(("erfc", "gamma", "factorial", "binomial", "LambertW"), 3),
+    **dict.fromkeys(("expint", "uppergamma", "lowergamma", "besseli", "besselk", "betainc_regularized"), 15),
+    **dict.fromkeys(("perron", "matrix_exponential", "hyper", "hyperu"), 40),
+    "eigenvectors": 100,
+    "meijerg": 5000,
+}
+"""Roughly, in multiplications. An operation with a loop pays for what it runs."""
+_COST_OF_MPMATH = 100
 
 
 class Run:
@@ -46,11 +56,13 @@ class Run:
     def __call__(self, op: Op) -> Value:
         value = self.values.get(op)
         if value is None:
+            METER.spend(_COSTS.get(op.kind, 1))
             if operation := OPERATIONS.get(op.kind):
                 value = operation(self, op)
             elif function := bf.FUNCTIONS.get(op.kind):
                 value = function(*[self(arg) for arg in op.args])
             else:
+                METER.spend(_COST_OF_MPMATH)
                 value = bf.through_mpmath(op.kind, [self(arg) for arg in op.args])
             self.values[op] = value
         return value
@@ -140,8 +152,11 @@ def _remembered(operation: Callable[[Run, Op], Value]) -> Callable[[Run, Op], Va
         if op.data.constant is None:
             return operation(run, op)
         cell = _cell(op.data.constant, ctx.prec)
-        if not cell:
-            cell.append(operation(run, op))
+        if cell:
+            METER.spend(cell[1])  # So that the limit on work does not depend on what was computed before.
+        else:
+            before = METER.spent
+            cell += [operation(run, op), METER.spent - before]
         return cell[0]
 
     return cached

@@ -15,6 +15,7 @@ from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import NAN, Value
 from symq.numerics.balls import Run, number
 from symq.numerics.program import Op, Program, input_name
+from symq.numerics.work import METER
 
 Values = Mapping[str, sp.Expr]
 
@@ -43,7 +44,11 @@ class Evaluator:
 
     def value(self, expr: sp.Expr, values: Values, digits: int) -> sp.Expr:
         """A Float in which all the digits are right, an exact 0, or ±oo."""
-        op, wanted = self._compile(expr), int(digits * 3.322) + 6
+        with _lock, METER.limited(digits):
+            return self._value(self._compile(expr), values, digits)
+
+    def _value(self, op: Op, values: Values, digits: int) -> sp.Expr:
+        wanted = int(digits * 3.322) + 6
         radii: list[arb] = []
         for bits in self._precisions(wanted, values):
             with precision(bits):
@@ -78,7 +83,7 @@ class Evaluator:
     def holds(self, condition: sp.Basic, values: Values) -> bool:
         op = self._compile(condition)
         for bits in self._precisions(30, values):
-            with precision(bits):
+            with precision(bits), METER.limited(digits=10):
                 run = self._start(values)
                 if (answer := run(op)) is not NAN and not run.tied:
                     break

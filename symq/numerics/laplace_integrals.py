@@ -12,6 +12,7 @@ from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, exp, multiply
 from symq.numerics.ball_quadrature import integral
 from symq.numerics.program import Op, Program
+from symq.numerics.work import METER
 
 _MOST_HALVINGS = 7
 _MOST_NODES = 400_000
@@ -117,6 +118,7 @@ def _smallest_scale(function: Callable[[Value], Value], low: arb, spacing: arb) 
 def _fourier_sums(nodes: list[tuple[arb, arb]], start: int, stop: int) -> list[acb]:
     """The sums of weight * exp(-i k angle). Splitting k in two digits turns them into a product of matrices."""
     width = math.isqrt(stop - start) + 1
+    METER.spend(len(nodes) * width)
     total = acb_mat(width, width)
     for first in range(0, len(nodes), _BLOCK):
         coarse, fine = [], []

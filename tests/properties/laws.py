@@ -426,10 +426,11 @@ def evenly(*strategies):
 
 COUNTS = evenly(poisson(), geometric(), binomial(), bernoulli(), negative_binomial())
 PHASES = evenly(exponential(), erlang(), hyperexponential(), coxian())
-_SMOOTH = evenly(gamma(), uniform(), inverse_gaussian(), weibull(numbers("2 1 3/2")), own())
+# Laws whose transform is an integral are drawn less often, since they take ten times as long.
+_SMOOTH = evenly(*2 * [gamma(), uniform()], inverse_gaussian(), weibull(numbers("2 1 3/2")), own())
 _ATOMS = evenly(deterministic(), discrete(), empirical(), COUNTS, COUNTS)
 LIGHT = evenly(exponential(), PHASES, _SMOOTH, _SMOOTH, _ATOMS, _ATOMS)
-HEAVY = evenly(lomax(), pareto(), weibull(numbers("1/2 1/3 1/4 2/3")), lognormal(), burr())
+HEAVY = evenly(*3 * [lomax(), pareto()], weibull(numbers("1/2 1/3 1/4 2/3")), lognormal(), burr())
 _NAMED = evenly(LIGHT, LIGHT, LIGHT, HEAVY)
 _SIGNED = evenly(normal(), uniform(REAL), discrete(REAL), affine(_NAMED, NONZERO, REAL))
 
@@ -452,7 +453,7 @@ LAWS = evenly(
 LIGHT_TIMES = evenly(PHASES, LIGHT, LIGHT, _combined(LIGHT))
 _STATE_VALUES = evenly(deterministic(), deterministic(), LIGHT)
 HEAVY_TIMES = evenly(HEAVY, HEAVY, HEAVY, _combined(evenly(HEAVY, HEAVY, LIGHT))).filter(has_mean)
-TIMES = evenly(LIGHT_TIMES, LIGHT_TIMES, HEAVY_TIMES)
+TIMES = evenly(*3 * [LIGHT_TIMES], HEAVY_TIMES)
 
 
 @st.composite

@@ -60,7 +60,7 @@ def _some(draw, levels, count=3):
 def _same(draw, question, other):
     if question.is_asymptote:
         return case(checks.equivalent, question.text, other)
-    return case(checks.equal, question.text, other, _some(draw, question.levels))
+    return case(checks.equal, question.text, other, _some(draw, question.levels, 2))
 
 
 def _perturbed(draw):

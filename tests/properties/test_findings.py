@@ -172,3 +172,20 @@ def test_the_busy_period_asymptote_where_the_transform_is_an_integral():
 def test_an_infinite_result_has_no_derivative():
     with pytest.raises(sq.HypothesisError, match="finite"):
         sq.Pareto(1, 1).stop_loss(x).diff(x)
+
+
+def test_the_stop_loss_of_a_sum_without_nested_integrals():
+    # The exponential term has no memory, so the excess follows from the other term's law.
+    other = stats.invgauss(1.5, scale=1)
+    expected = other.expect(lambda y: math.exp(y - 1), lb=0, ub=1) + other.expect(lambda y: y, lb=1)
+    assert float((sq.Exponential(1) + sq.InverseGaussian(1.5, 1)).stop_loss(1)) == pytest.approx(expected)
+
+
+def test_the_work_of_an_evaluation_is_limited_whatever_came_before(monkeypatch):
+    rate = sq.Weibull(1.5, 1).rate_function(2)
+    value = rate.evaluate(digits=6)
+    with monkeypatch.context() as patch:
+        patch.setattr("symq.limits.OPERATIONS", 1000)
+        with pytest.raises(sq.EvaluationError, match="fewer digits"):
+            rate.evaluate(digits=6)
+    assert rate.evaluate(digits=6) == value

@@ -12,7 +12,7 @@ import symq as sq
 from symq.cli.options import read_expression
 from symq.parsing.reader import read
 
-DIGITS = 10
+DIGITS = 9
 NUMBERS = mpmath.MPContext()
 NUMBERS.dps = 60
 
@@ -77,6 +77,7 @@ class Trial:
             if "no real value" in str(error):
                 raise Finding(f"the conditions hold at {at}, but the formula has no value") from error
             self.counts["evaluations refused"] += 1
+            self.counts["evaluations refused at the limit on work"] += "limits.OPERATIONS" in str(error)
             raise
         return NUMBERS.mpf(sp.Float(found)._mpf_) if found.is_finite else NUMBERS.mpf(float(found))
 

@@ -131,6 +131,8 @@ def stop_loss_within(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
     y, high = sp.Dummy("y", real=True), law._support[1]
     within = facts.on_interval(y, x, high)
     survival = law._survival(y, within)
+    if survival.has(sp.Integral) and law._support[0] != -sp.oo and is_closed_form(law._complex_mgf):
+        return inversion.stop_loss(law, x, facts)  # The other routes would nest their integrals.
     routes = []
     if not (is_atomic(law) or survival.has(*inversion.INVERSIONS)):
         routes.append(integrate(survival, y, x, high, facts))

@@ -13,6 +13,7 @@ from flint import acb, acb_poly, arb, arb_mat, arb_poly, ctx
 from symq.errors import EvaluationError
 from symq.numerics.ball_functions import Value, ball, is_infinite
 from symq.numerics.evaluate import precision
+from symq.numerics.work import METER
 
 _MOST_PANELS = 1500
 _SLOW = 8
@@ -100,6 +101,7 @@ class FourierIntegral:
     def __call__(self, frequency: arb) -> acb:
         point, size = acb(0, frequency.mid()), abs(float(frequency))
         slow = sum(size * reach < _SLOW for reach in self._reaches)
+        METER.spend(3 * (len(self._panels) - slow))
         with precision(self._bits):
             inverse = 1 / point
             total = self._heads[slow](point) + sum(panel(point, inverse) for panel in self._panels[slow:])
