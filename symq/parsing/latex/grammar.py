@@ -95,6 +95,8 @@ class Grammar(Cursor):
             if self.ahead in ("+", "-") and terms:
                 raise self.error("two signs follow each other: drop one, or add brackets")
             if terms and self.scope.is_lenient and self.take(r"\dots"):
+                if sign == "-" and all(term.data == "+" for term in terms[-2:]) and len(terms) > 1:
+                    raise self.error("the sign before these dots does not fit the terms")
                 terms = [self.node("term", first, (self._with_dots(terms, first, "sum"),), "+")]
                 continue
             product = self.product()
