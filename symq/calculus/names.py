@@ -7,7 +7,7 @@ import sympy as sp
 
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Call, derivative, substitute, symbols_in
+from symq.calculus.nodes import Call, derivative, has_bound_cases, substitute, symbols_in
 from symq.calculus.tidy import tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
@@ -105,9 +105,15 @@ def unfold(expr: Any, definitions: Definitions) -> Any:
         return expr
     plain, apply = without_functions(used)
     expr = apply(expr)
-    for symbol, value in needed([expr], plain).items():
-        values[symbol] = value.xreplace(values)
-    return expr.xreplace(values)
+    used = needed([expr], plain)
+    needs_care = any(value.has(sp.Piecewise) and has_bound_cases(value) for value in used.values())
+
+    def filled(formula: Any) -> Any:
+        return substitute(formula, values) if needs_care and formula.has(sp.Piecewise) else formula.xreplace(values)
+
+    for symbol, value in used.items():
+        values[symbol] = filled(value)
+    return filled(expr)
 
 
 def without_functions(definitions: Definitions) -> tuple[dict[sp.Symbol, sp.Expr], Any]:

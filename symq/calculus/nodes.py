@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.core.symbol import Str
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symq.errors import SymqError
 
@@ -282,7 +283,15 @@ def piecewise(branches: Sequence[tuple[Any, Any]]) -> sp.Expr:
         del kept[-2]
     if not kept or kept[0][1] == sp.true:
         return kept[0][0] if kept else sp.nan
+    if any(condition.has(sp.Piecewise) and has_bound_cases(condition) for _, condition in kept):
+        # SymPy would lift those cases into the condition, and their bound variable with them.
+        return sp.Basic.__new__(sp.Piecewise, *(sp.Tuple.__new__(ExprCondPair, *pair) for pair in kept))
     return sp.Piecewise(*kept, evaluate=False)
+
+
+def has_bound_cases(expr: sp.Basic) -> bool:
+    """Whether a root, an integral or the like holds a Piecewise."""
+    return any(bound_variables(node) and node.has(sp.Piecewise) for node in subexpressions(expr))
 
 
 def bound_variables(node: sp.Basic) -> Sequence[sp.Symbol]:

@@ -10,7 +10,9 @@ from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.series import leading_value
+from symq.calculus.special import Sum
 from symq.calculus.tidy import tidy
+from symq.laws.counting import CountingLaw
 from symq.laws.engine.inversion import INVERSIONS
 from symq.laws.engine.transforms import at
 from symq.laws.law import Lattice, Law
@@ -147,6 +149,13 @@ class Tilted(Law):
     def _density(self, x: sp.Expr) -> sp.Expr | None:
         inner = self._law._density(x)
         return None if inner is None else inner * sp.exp(self._theta * x) / self._normaliser
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if not isinstance(self._law, CountingLaw) or self._support[1] != sp.oo:
+            return super()._survival(x, facts)
+        n = sp.Dummy("n", integer=True)  # The jumps show in the limit of the sum, where a quadrature finds them.
+        tilted = self._law._mass(n) * sp.exp(self._theta * n) / self._normaliser
+        return Sum(tilted, (n, sp.floor(x) + 1, self._support[1]))
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         return self._law._expect(function * sp.exp(self._theta * x), x, facts) / self._normaliser

@@ -249,6 +249,7 @@ def of_modulated_queues(draw):
         Question(f"{model}.mean(x)", ORDINARY),
         Question(f"{model}.cgf(x, {t})", rationals("1 -1 0 1/2")),
         Question(f"{model}.decay_rate(x, {t})", ORDINARY),
+        Question(f"{model}.tail_constant(x, {t})", rationals("10 7 12")),
         Question(f"{model}.optimal_path({t}/2, x, {t})", ORDINARY[:3]),
     )
 

@@ -189,3 +189,17 @@ def test_the_work_of_an_evaluation_is_limited_whatever_came_before(monkeypatch):
         with pytest.raises(sq.EvaluationError, match="fewer digits"):
             rate.evaluate(digits=6)
     assert rate.evaluate(digits=6) == value
+
+
+def test_cases_inside_a_root_stay_there():
+    law = sq.Mixture([0.5, 0.5], [sq.Uniform(0, 1), sq.Exponential(1)])
+    point = optimize.brentq(lambda y: y / 2 + (1 - math.exp(-y)) / 2 - 0.5, 0, 1, xtol=1e-14)
+    assert float(law.quantile(x).diff(x).evaluate(x=0.5)) == pytest.approx(2 / (1 + math.exp(-point)))
+    assert law.expected_shortfall(x).unfolded().free_symbols == {x}
+
+
+def test_a_tilted_count_has_its_jumps_where_a_quadrature_finds_them():
+    def cgf(count):
+        return sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 2], [sq.Deterministic(1), count]).cgf(1, 2)
+
+    assert float(cgf(sq.Poisson(1).tilt(sp.log(3)))) == pytest.approx(float(cgf(sq.Poisson(3))))
