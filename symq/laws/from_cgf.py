@@ -9,7 +9,7 @@ from symq.calculus.convex import THETA, Convex
 from symq.calculus.convexity import as_convex
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.piecewise import switches
 from symq.calculus.power_series import NotAnalytic
 from symq.calculus.residues import is_rational
@@ -19,7 +19,7 @@ from symq.errors import HypothesisError, UndecidedError
 from symq.laws.cgf_lattice import span_of
 from symq.laws.custom import FromFormula
 from symq.laws.engine.inversion import survival_at_saddle
-from symq.laws.engine.transforms import exponentiated
+from symq.laws.engine.transforms import atomic_mgf, exponentiated
 from symq.laws.finite import Deterministic
 from symq.laws.law import Lattice
 from symq.laws.protocol import Atoms
@@ -76,6 +76,23 @@ class FromCGF(FromFormula):
         edges = ((-1, self._function.lower), (1, self._function.upper))
         ends = ((side, edge) for side, edge in edges if edge.unbounded and edge.slope != sp.oo)
         return [(sp.exp(edge.value), Deterministic(side * edge.slope)) for side, edge in ends]
+
+    def _mass_at(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        if self._known_lattice is None and x not in self._support and self._may_have_inner_atoms:
+            raise UndecidedError(
+                "the cumulant function does not show where the atoms lie; declare the law by its parts"
+            )
+        return super()._mass_at(x, facts)
+
+    @cached_property
+    def _may_have_inner_atoms(self) -> bool:
+        """Far up the imaginary axis, only atoms keep the transform from 0."""
+        rest = self._complex_mgf - atomic_mgf(self)
+        sample = next(self._facts.samples(rest.free_symbols - {THETA}, 1), None)
+        if sample is None or not is_closed_form(rest):
+            return True
+        points = (sample | {THETA: sp.I * sp.Float(k * 10**200, 250)} for k in (1, 3, 7))
+        return any(abs(sp.N(rest.xreplace(point), 250)) > 1e-15 for point in points)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         """Atoms may lie anywhere, so it takes the inversion that looks for one at the level."""

@@ -6,18 +6,19 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge
-from symq.calculus.facts import Facts
+from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate, kernels
 from symq.calculus.nodes import Notation, is_closed_form, piecewise, substitute
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.continuous import Gamma
-from symq.laws.finite import Discrete
+from symq.laws.finite import Deterministic, Discrete
 from symq.laws.heavy import Lognormal, Lomax
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
 from symq.laws.mixtures import Mixture
 from symq.laws.operations import operation
+from symq.laws.protocol import Atoms
 from symq.laws.tails.light import asymptote_of
 from symq.laws.tails.orders import X, compare, leading
 from symq.laws.tails.rules import explained, rule, tail_of
@@ -118,7 +119,7 @@ class Product(Law):
             return self._same_law._mgf
         y, facts = sp.Dummy("y", real=True), self._facts
         inner, outer = sorted(self._factors, key=lambda law: not is_closed_form(law._mgf))
-        return outer._expect(substitute(inner._mgf, {THETA: THETA * y}), y, facts)
+        return _mean_over(outer, substitute(inner._mgf, {THETA: THETA * y}), y, 1, facts)
 
     @cached_property
     def _cumulant(self) -> Convex:
@@ -168,15 +169,52 @@ class Product(Law):
             exponential = isinstance(law, Gamma) and law._shape == 1 and facts.positive(x)
             if exponential and (closed := _reciprocal_transform(other, law._rate * x, facts)) is not None:  # type: ignore[attr-defined]
                 return closed
+        y, (averaged, other) = sp.Dummy("y", positive=True), self._by_atoms
+        return _mean_over(averaged, other._survival_anywhere(x / y, facts), y, 0, facts)
+
+    def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        y, z, (averaged, other) = sp.Dummy("y", positive=True), sp.Dummy("z", real=True), self._by_atoms
+        if self._same_law or averaged._known_lattice is None:
+            return super()._continuous_density(x, facts)
+        density = other._continuous_density(z, facts.on_interval(z, *other._support))
+        anywhere = piecewise([(density, sp.And(*inside(z, *other._support))), (0, True)])
+        return _mean_over(averaged, substitute(anywhere, {z: x / y}) / y, y, 0, facts)
+
+    @property
+    def _parts(self) -> list[Law]:
+        return list(self._factors)
+
+    @property
+    def _atom_steps(self) -> list[sp.Expr]:
+        first, second = (law._steps for law in self._factors)
+        return [step * other for step in first for other in second]
+
+    def _own_atoms(self) -> Atoms:
+        """Atoms times atoms, and an atom at 0 times the other factor's continuous part."""
+        first, second = (law._atomic_parts for law in self._factors)
+        atoms: Atoms = [
+            (weight * other_weight, Deterministic(0) if 0 in (part._support[1], other._support[1]) else part * other)
+            for weight, part in first
+            for other_weight, other in second
+        ]
+        for law, others in zip(self._factors, (second, first), strict=True):
+            continuous = 1 - sp.Add(*(weight for weight, _ in others))
+            atoms.append((tidy(law._mass_at(sp.S.Zero, self._facts) * continuous, self._facts), Deterministic(0)))
+        return atoms
+
+    @property
+    def _by_atoms(self) -> list[Law]:
+        """The factor with more atoms first. It is the one to average over: each atom of the other is a kink."""
         y = sp.Dummy("y", positive=True)
-        # Atoms would be kinks of an integrand, so a law with a density is not the one to average over.
-        averaged, other = sorted(self._factors, key=lambda law: law._density(y) is not None)
-        given_factor = other._survival_anywhere(x / y, facts)
-        if averaged._density(y) is None and not facts.positive(averaged._support[0]):
-            factor = sp.Dummy("y", real=True)
-            at_zero = [(0, sp.Le(factor, 0)), (substitute(given_factor, {y: factor}), True)]
-            return averaged._expect(piecewise(at_zero), factor, facts)
-        return averaged._expect(given_factor, y, facts)
+        return sorted(self._factors, key=lambda law: (law._known_lattice is None, law._density(y) is not None))
+
+
+def _mean_over(law: Law, function: sp.Expr, y: sp.Symbol, at_zero: int, facts: Facts) -> sp.Expr:
+    """The mean of a formula that holds for y > 0, over a law that may have an atom at 0."""
+    if law._density(y) is not None or facts.positive(law._support[0]):
+        return law._expect(function, y, facts)
+    own = sp.Dummy("y", real=True)
+    return law._expect(piecewise([(at_zero, sp.Le(own, 0)), (substitute(function, {y: own}), True)]), own, facts)
 
 
 def _reciprocal_transform(law: Law, z: sp.Expr, facts: Facts) -> sp.Expr | None:

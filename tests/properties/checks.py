@@ -200,3 +200,13 @@ def further_term(trial, first, second, tail, levels):
         if one == two or is_close(two, value, 1e-8) or abs(two - value) < abs(one - value) / 4:
             return trial.expect(True, "")
     return trial.expect(False, f"the relative errors with one and two terms are {errors}")
+
+
+def jump(trial, mass, survival, levels):
+    """The mass at a point is the drop of the survival function there."""
+    mass, survival = trial.derive(mass), trial.derive(survival)
+    for point in map(exact, levels):
+        with trial.unless_refused():
+            found = trial.value(mass, {"x": point}, 6)
+            before, after = (trial.value(survival, {"x": point - gap}, 6) for gap in (sp.Rational(1, 10**40), 0))
+            trial.expect(abs(before - after - found) < 1e-4, f"the mass at {point} is {found}, not {before - after}")

@@ -334,3 +334,10 @@ def everyday_models(draw):
         ),
     )
     return case(checks.equal, first, second, ["7/3"])
+
+
+@relation(1)
+def atoms_and_survival(draw):
+    x = draw(laws.LAWS)
+    points = [point for point in dict.fromkeys([x.low, x.high, *x.kinks, sp.S.One]) if laws.is_finite(sp.S(point))]
+    return case(checks.jump, f"{x}.probability(x)", f"{x}.survival(x)", _some(draw, points))

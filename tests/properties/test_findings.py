@@ -203,3 +203,27 @@ def test_a_tilted_count_has_its_jumps_where_a_quadrature_finds_them():
         return sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 2], [sq.Deterministic(1), count]).cgf(1, 2)
 
     assert float(cgf(sq.Poisson(1).tilt(sp.log(3)))) == pytest.approx(float(cgf(sq.Poisson(3))))
+
+
+def test_a_product_with_a_count_that_can_be_zero():
+    law, counts = sq.Uniform(0, 1) * sq.Poisson(1), COUNTS[:30]
+    assert float(law.density(2.5)) == pytest.approx(POISSON[2:] @ (1 / COUNTS[2:]))
+    assert float(law.probability(0)) == pytest.approx(math.exp(-1))
+    assert float(law.transform(1)) == pytest.approx(math.exp(-1) + POISSON[:30] @ (-np.expm1(-counts) / counts))
+
+
+def test_a_product_of_a_count_and_a_law_with_an_atom():
+    law = sq.Exponential(1).capped(3) * sq.Geometric(0.5)
+    assert float(law.survival(12)) == pytest.approx(0.5 ** COUNTS[4:] @ np.exp(-12 / COUNTS[4:]))
+
+
+def test_the_mass_of_an_atom_that_a_cumulant_function_hides():
+    with pytest.raises(sq.UndecidedError, match="where the atoms lie"):
+        sq.FromCGF(sp.log(sp.exp(x) / 2 + 1 / (2 - 2 * x)), x, -sp.oo, 1).probability(1)
+    assert sq.FromCGF(x + x**2 / 2, x).probability(1).expr == 0
+    assert sq.FromCGF(x / (1 - x), x, -sp.oo, 1).probability(1).expr == 0
+
+
+def test_the_atom_of_a_random_sum_of_terms_that_can_be_zero():
+    law = sq.Compound(sq.Binomial(2, 0.5), sq.PhaseType([0.5], [[-1]]))
+    assert law.probability(0).expr == R(9, 16)

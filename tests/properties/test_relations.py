@@ -35,6 +35,7 @@ def test_relation(name):
         Case(checks.falling, ("x*exp(-x)", ["0", "1"])),
         Case(checks.inverse, ("x/2", "x", "1/2")),
         Case(checks.further_term, ("1/x", "1/x + 2/x**2", "1/x + 1/x**2", ["20", "200"])),
+        Case(checks.jump, ("0", "Bernoulli(1/2).survival(x)", ["1"])),
         Case(checks.area, ("exp(-x)", "1001/1000", ["0", "oo"])),
     ],
     ids=repr,

@@ -67,7 +67,9 @@ def density(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
 
 def mass(law: Distribution, x: sp.Expr, facts: Facts) -> sp.Expr:
     """P(X = x), for a law with nothing but atoms."""
-    low, lattice = law._support[0], law._known_lattice
+    (low, high), lattice = law._support, law._known_lattice
+    if low == high:
+        return cases([(1, sp.Eq(x, low)), (0, True)], facts)
     if span := whole_span(law):
         n = tidy((x - low) / span, facts)
         on_lattice = sp.And(n >= 0, is_whole(n, facts))
