@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint reports benchmarks
+.PHONY: report test lint reports benchmarks site
 
 report: $(BIN)/symq
 	$(BIN)/symq report derivations/modulated_queue.py -o reports/modulated_queue.tex -o reports/modulated_queue.html
@@ -17,6 +17,9 @@ lint: $(BIN)/symq
 
 reports: $(BIN)/symq
 	$(BIN)/symq report derivations/*.py --into reports
+
+site: $(BIN)/symq
+	$(BIN)/sphinx-build -q -W -b html docs site
 
 benchmarks: $(BIN)/symq
 	$(BIN)/python benchmarks/peers.py
