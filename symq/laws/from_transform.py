@@ -7,6 +7,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.convexity import require_real
+from symq.calculus.factoring import oriented_factors
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
 from symq.calculus.nodes import Implicit, derivative, substitute
@@ -54,6 +55,19 @@ class _Declared(Transformed, FromFormula):
             self._require(part.strict if isinstance(part, sp.Ge | sp.Le) and not part.has(Implicit) else part, reason)
         return self._facts
 
+    def _factor_by_factor(self, high: sp.Expr) -> sp.Expr:
+        """The power of a product of three or more factors can cross its branch cut where no factor's power does."""
+        within = self._facts.on_interval(self._x, sp.S.Zero, high)
+
+        def apart(power: sp.Pow) -> sp.Expr:
+            constant, factors = oriented_factors(power.base, within)
+            count = sum(abs(multiple) for factor, multiple in factors if factor.has(self._x))
+            if count < 3 or constant <= 0 or not all(within.positive(factor) for factor, _ in factors):
+                return power
+            return sp.Mul(constant**power.exp, *(factor ** (multiple * power.exp) for factor, multiple in factors))
+
+        return self._formula.replace(lambda node: node.is_Pow and not node.exp.is_Integer, apart)
+
     def _in_numbers(self) -> list[sp.Expr]:
         """The formula at some admissible values of its parameters."""
         return [substitute(self._formula, point) for point in self._facts.samples(self._symbols, 4)] or [self._formula]
@@ -82,7 +96,7 @@ class FromTransform(_Declared):
 
     @cached_property
     def _formal(self) -> sp.Expr:
-        return substitute(self._formula, {self._x: -THETA})
+        return substitute(self._factor_by_factor(sp.oo), {self._x: -THETA})
 
     @cached_property
     def _delays(self) -> dict[sp.Expr, sp.Expr]:
@@ -160,7 +174,7 @@ class FromPGF(_Declared):
 
     @cached_property
     def _formal(self) -> sp.Expr:
-        return substitute(self._formula, {self._x: sp.exp(THETA)})
+        return substitute(self._factor_by_factor(sp.S.One), {self._x: sp.exp(THETA)})
 
     @cached_property
     def _masses(self) -> Any:

@@ -70,7 +70,7 @@ def _summed(
     period, eps = stretch * 2 ** octave[first], np.finfo(loop.dtype).eps
     real, spacing = abscissa[first] - 0.85 * np.log(eps) / period, 2 * np.arccos(loop.dtype(-1)) / period
     line = real[:, None] + 1j * spacing[:, None] * np.arange(count)
-    samples = np.broadcast_to(loop.function(points[first], loop.rows, nodes=True)(line[None]), (loop.rows, *line.shape))
+    samples = np.broadcast_to(loop.on_contour(points[first], line[None]), (loop.rows, *line.shape))
     long, short = _windows(count, loop.dtype)
     columns = np.concatenate([samples * long, samples[:1] * short]).transpose(1, 2, 0)
     phases = _powers(spacing[group] * time, count)
@@ -148,7 +148,7 @@ def _coefficient(loop: arrays.Loop) -> Array:
     points, group = (np.arange(1), np.zeros(loop.size, int)) if is_shared else (np.arange(loop.size),) * 2
     radius = np.where(np.isinf(limit), 1, limit)[points] * np.finfo(loop.dtype).eps ** (1.25 / count)
     circle = np.exp(2j * np.pi * np.arange(count // 2 + 1) / count)
-    values = loop.function(points, loop.rows, nodes=True)(radius[None, :, None] * circle)
+    values = loop.on_contour(points, radius[None, :, None] * circle)
     series = np.fft.irfft(np.broadcast_to(values.conj(), (loop.rows, points.size, circle.size)), count)
     # The last coefficients are aliases and noise, and the aliases of the first ones are smaller still.
     noise = np.abs(series[0, :, -count // 8 :]).max(-1) * 0.01 + np.finfo(float).eps * np.abs(series[0]).max(-1)

@@ -18,6 +18,7 @@ import sympy as sp
 from symq.numerics import array_functions
 from symq.numerics.array_quadrature import Unsupported, finite_sum, integral
 from symq.numerics.array_search import root
+from symq.numerics.branch_cuts import watched
 from symq.numerics.program import Body, Op
 
 Array = Any
@@ -295,6 +296,17 @@ class Loop:
                 before, after = rise[:, :-1], rise[:, 1:]
                 hidden = hidden | ((before > 0) & (after <= 0) & (before - after > _STEEPEST_PEAK)).any(-1)
         return values, hidden
+
+    def on_contour(self, points: Array, nodes: Array) -> Array:
+        """The body at complex nodes on one more axis; nan for a point whose contour crosses a branch cut."""
+        fixed = {op: _picked(value, points, self.rows, True) for op, value in self._fixed.items()}
+        run = ArrayRun({**fixed, self._body.variable: nodes}, self.dtype, self.rows, 3)
+        values = run(self._body.outputs[0])
+        for base in (run.values[op][0] for op in watched(self._body) if op in run.values):
+            is_left = (base.real[:, :-1] < 0) & (base.real[:, 1:] < 0)
+            crosses = (is_left & (base.imag[:, :-1] * base.imag[:, 1:] < 0)).any(-1)
+            values = np.where(crosses[:, None], np.nan, values) if crosses.any() else values
+        return values
 
     def ends(self, points: Array | None, rows: int) -> tuple[Array, Array]:
         return _picked(self.low, points, rows), _picked(self.high, points, rows)

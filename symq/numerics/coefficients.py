@@ -10,6 +10,7 @@ from symq.calculus.nodes import Binding
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite, widened
+from symq.numerics.branch_cuts import CutWatch
 from symq.numerics.program import Op
 
 _MOST_CLIMBS = 60
@@ -50,15 +51,17 @@ def _in_balls(run: balls.Run, op: Op) -> Value:
     half = 2 * ((n + ctx.prec // 4) // 2 + 1)
     radius = (_saddle(function, n, limit) * (-arb(ctx.prec) * 0.36 / half).exp()).mid()
     fine = coarse = arb(0)
+    fixed, watch = {part: run(part) for part in op.data.fixed}, CutWatch(op.data)
     for k in range(half + 1):
-        turn = acb(fmpq(k, half)).exp_pi_i()
-        term = (function(radius * turn) * acb(fmpq(-k * n % (2 * half), half)).exp_pi_i()).real
+        point = balls.Run({**fixed, op.data.variable: radius * acb(fmpq(k, half)).exp_pi_i()})
+        term = (point(op.data.outputs[0]) * acb(fmpq(-k * n % (2 * half), half)).exp_pi_i()).real
+        watch.passes(point.values)
         term *= 1 if k in (0, half) else 2
         fine, coarse = fine + term, coarse + (0 if k % 2 else 2 * term)
     # Every other point is a rule with half as many. Its aliasing is about the root of the whole rule's.
-    size = abs(ball(function(radius))) * 2 * half
-    aliasing = abs(fine - coarse).upper() ** 2 / abs(fine).upper() * 2**8 if fine != 0 else arb(0)
-    return widened(fine, min(aliasing.upper(), (size * arb((1, 16 - ctx.prec))).upper())) / (2 * half) / radius**n
+    size, change = abs(ball(function(radius))) * 2 * half, abs(fine - coarse).upper()
+    is_as_expected = change < size * arb((1, 8 - ctx.prec // 2))
+    return widened(fine, size * arb((1, 16 - ctx.prec)) if is_as_expected else change) / (2 * half) / radius**n
 
 
 def _saddle(function: Any, n: int, limit: Value) -> arb:

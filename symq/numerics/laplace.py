@@ -17,6 +17,7 @@ from symq.calculus.nodes import Binding
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite
+from symq.numerics.branch_cuts import CutWatch
 from symq.numerics.laplace_integrals import LaplaceIntegral, on_line
 from symq.numerics.program import Body, Op, Program
 
@@ -141,9 +142,10 @@ def _inverse(run: balls.Run, op: Op) -> Value:
     start = _left_of_saddle(function, time) if is_infinite(abscissa) else ball(abscissa).mid()
     abscissa = _towards_saddle(function, time, start)
     real, spacing = contour(time, abscissa)
+    watch = CutWatch(body)
 
     def transform(start: int, stop: int) -> list[acb]:
-        return samples_on_line(run, body, body.outputs[0], real, spacing, start, stop)
+        return samples_on_line(run, body, body.outputs[0], real, spacing, start, stop, watch)
 
     periods = max((float(time * frequency) for frequency in frequencies if is_defined(frequency)), default=0)
     least = max(3 * ctx.prec // 2, int(_TERMS_PER_PERIOD * periods))
@@ -154,7 +156,14 @@ def _inverse(run: balls.Run, op: Op) -> Value:
 
 
 def samples_on_line(
-    run: balls.Run, body: Body, output: Op, real: arb, spacing: arb, start: int, stop: int
+    run: balls.Run,
+    body: Body,
+    output: Op,
+    real: arb,
+    spacing: arb,
+    start: int,
+    stop: int,
+    watch: CutWatch | None = None,
 ) -> list[acb]:
     """An output of the body at real + i k spacing, for start <= k < stop."""
     fixed = {part: run(part) for part in body.fixed}
@@ -163,7 +172,10 @@ def samples_on_line(
     found = []
     for k in range(start, stop):
         known = {part: values[k - start] for part, values in shared.items()}
-        found.append(acb(balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})(output)))
+        point = balls.Run({**fixed, **known, body.variable: acb(real, k * spacing)})
+        found.append(acb(point(output)))
+        if watch:
+            watch.passes(point.values)
     return found
 
 

@@ -10,6 +10,8 @@ import sympy as sp
 from scipy import integrate, stats
 
 import symq as sq
+from symq.numerics.evaluate import evaluate_expression
+from symq.numerics.laplace import InverseLaplace
 
 R = sp.Rational
 s, z, x, n, p, a, mu = sq.parameters("s z x n p a mu")
@@ -85,6 +87,13 @@ TAILS = {
     "logarithm": (lambda: sq.FromTransform(sp.log(1 + s) / s, s), 3, 400, 1e-6),
     "heavy": (lambda: sq.FromTransform(1 - s / (1 + sp.sqrt(s)) ** 2, s), 2, 1e4, 1e-6),
     "odd power": (lambda: sq.FromTransform(1 / (1 + s ** R(37, 100)), s), 4, 1e6, 1e-7),
+    "odd power beside a pole": (lambda: sq.FromTransform((1 / (1 + s) + (1 + s) ** -R(237, 100)) / 2, s), 3, 900, 1e-3),
+    "odd power below the line": (
+        lambda: sq.FromTransform(1 / (1 + s + s * (1 - s ** R(37, 100) / (1 + s ** R(37, 100)))), s),
+        2,
+        1e7,
+        1e-3,
+    ),
     "two on the circle": (lambda: sq.FromPGF(1 / (4 - 2 * z**2) + 1 / (3 - z), z), 1, 101, 1e-12),
     "period 3": (lambda: sq.FromPGF(z / (2 - z**3), z), 1, 101, 1e-12),
     "saddle point": (lambda: sq.Compound(sq.Poisson(2), sq.Exponential(1)), 1, 1000, 1e-2),
@@ -172,3 +181,12 @@ def test_ripples_that_outlast_hundreds_of_steps():
     wanted = stats.poisson.pmf(counts, 400) @ stats.norm.sf(450.3, counts, 0.02 * np.sqrt(counts / 12))
     found = sq.Compound(sq.Poisson(400), sq.Uniform(0.99, 1.01)).survival(450.3).evaluate(digits=4)
     assert float(found) == pytest.approx(wanted, rel=5e-4)
+
+
+def test_a_root_of_a_product_keeps_its_branch():
+    law = sq.FromTransform(sp.sqrt(sp.expand(24 / ((1 + s) * (2 + s) * (3 + s) * (4 + s)))), s)
+    with mp.workdps(40):
+        wanted = mp.invertlaplace(lambda u: (1 - mp.fprod(mp.sqrt(k / (k + u)) for k in (1, 2, 3, 4))) / u, 2)
+    assert float(law.survival(2)) == pytest.approx(float(wanted), rel=1e-13)
+    with pytest.raises(sq.EvaluationError, match="branch cut"):
+        evaluate_expression(InverseLaplace((1 + s + (1 + s) ** 3) ** -R(1, 2), s, 2), 10)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
@@ -19,7 +20,8 @@ from symq.laws.tails.orders import sign
 
 _FINEST_ROOT = 6
 _DEEPEST = 14
-_MOST_POWERS = 8
+_MOST_POWERS = 12
+_NOT_COVERED = "the transform has a singularity of a kind that the expansion does not cover"
 _H, _LOG = sp.Dummy("h", positive=True), sp.Dummy("L", real=True)
 
 
@@ -47,9 +49,8 @@ class Local:
             self._expander = Expander(self._t, facts, side=1)
             self._has_markers = False
             try:
-                self._series = self._expander(
-                    self._marked(substitute(function, {variable: place(self._t**self._root)}))
-                )
+                marked = self._marked(substitute(function, {variable: place(self._t**self._root)}))
+                self._series, self._shifts = self._expander(marked), self._least_shifts(marked)
                 return
             except NotAnalytic:
                 if self._root == unit**2:
@@ -62,12 +63,10 @@ class Local:
     def terms(self, depth: int = _DEEPEST) -> Iterator[Term]:
         """In falling order of size, through about h**depth."""
         waiting: dict[tuple[sp.Expr, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        shifts = {sp.S.Zero}
         for m in range(self._series.start, max(self._series.start, 0) + (depth + 1) * self._root):
             for weight, shift, logs in self._monomials(self._series[m]):
                 waiting[sp.Rational(m, self._root) + shift, logs] += weight
-                shifts.add(shift)
-            later = [sp.Rational(m + 1, self._root) + shift for shift in shifts]
+            later = [sp.Rational(m + 1, self._root) + shift for shift in self._shifts]
             while waiting:
                 power, logs = self._largest(list(waiting))
                 if any(sign(bound - power, self._facts) <= 0 for bound in later):
@@ -102,14 +101,47 @@ class Local:
             self._has_markers = True
             unit, power = args[0] / self._t**order, sp.Rational(order, self._root)
             unit = _Unit(unit) if unit.has(self._t) else unit
-            return _H ** (power * args[1]) * unit ** args[1] if is_odd_power else power * _LOG + sp.log(unit)
+            return self._power_of_h(power * args[1]) * unit ** args[1] if is_odd_power else power * _LOG + sp.log(unit)
         return expr.func(*args) if args != list(expr.args) else expr
+
+    def _power_of_h(self, exponent: sp.Expr) -> sp.Expr:
+        """The marker gets only what is left over from whole powers of the root, where the facts tell how many fit."""
+        steps = exponent * self._root
+        if steps.is_number:
+            whole = sp.floor(steps)
+        else:
+            fits = (k for k in range(-_DEEPEST, _DEEPEST) if self._facts.decide(sp.And(steps >= k, steps < k + 1)))
+            whole = next(fits, 0)
+        return self._t**whole * _H ** (exponent - sp.Rational(whole, self._root))
+
+    def _least_shifts(self, expr: sp.Expr) -> set[sp.Expr]:
+        """Every power of the marker in the series is at least one of these. It refuses where markers could dominate."""
+        if not expr.has(_H, _LOG) or expr == _LOG:
+            return {sp.S.Zero}
+        base, exponent = expr.as_base_exp()
+        if base == _H:
+            return {exponent}
+        parts = [self._least_shifts(arg) for arg in expr.args]
+        if expr.is_Add:
+            return set().union(*parts)
+        if expr.is_Mul:
+            return {sp.Add(*choice) for choice in product(*parts)}
+        if expr.is_Pow and exponent.is_Integer and exponent > 0:
+            return {exponent * shift for shift in parts[0]}
+        if not all(self._facts.nonnegative(shift) for part in parts for shift in part):
+            raise NotAnalytic(_NOT_COVERED)
+        if expr.is_Pow or isinstance(expr, sp.log):
+            series = self._expander(expr.args[0])
+            first = series[self._expander.leading(series) or 0]
+            if first.has(_LOG) or self._expander.vanishes(first.xreplace(dict.fromkeys(_powers_of_h(first), 0))):
+                raise NotAnalytic(_NOT_COVERED)
+        return {sp.S.Zero}
 
     def _order(self, base: sp.Expr) -> int:
         series = self._expander(base)
         order = self._expander.leading(series)
         if order is None or series[order].has(_H, _LOG):
-            raise UndecidedError("the transform has a singularity of a kind that the expansion does not cover")
+            raise UndecidedError(_NOT_COVERED)
         return order
 
     def _monomials(self, coefficient: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, int]]:
@@ -130,10 +162,10 @@ class Local:
 
     def _in_small_power(self, term: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, int]]:
         """A function of one positive power of h, such as 1/(1 + h**a)."""
-        exponents = [node.exp for node in term.atoms(sp.Pow) if node.base == _H]
+        exponents = [node.exp for node in _powers_of_h(term)]
         unit = next((e for e in exponents if all((other / e).is_Integer for other in exponents)), None)
         if unit is None or term.has(_LOG) or sign(unit, self._facts) <= 0:
-            raise UndecidedError("the transform has a singularity of a kind that the expansion does not cover")
+            raise UndecidedError(_NOT_COVERED)
         u = sp.Dummy("u", positive=True)
         series = Expander(u, self._facts, side=1)(term.xreplace({_H**e: u ** (e / unit) for e in exponents}))
         yield from ((series[k], k * unit, 0) for k in range(series.start, _MOST_POWERS))
@@ -144,6 +176,10 @@ class _Unit(Implicit):
 
     def expansion(self, expander: Expander) -> Series:
         return expander(self.args[0]).starting_at(0)
+
+
+def _powers_of_h(expr: sp.Expr) -> list[sp.Expr]:
+    return [node for node in expr.atoms(sp.Pow) if node.base == _H]
 
 
 def _hides_h(node: sp.Basic) -> bool:
