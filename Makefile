@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint reports benchmarks site
+.PHONY: gallery report test lint reports benchmarks site
 
 report: $(BIN)/symq
 	$(BIN)/symq report derivations/modulated_queue.py -o reports/modulated_queue.tex -o reports/modulated_queue.html
@@ -14,6 +14,9 @@ lint: $(BIN)/symq
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+gallery: $(BIN)/symq
+	$(BIN)/python docs/gallery.py
 
 reports: $(BIN)/symq
 	$(BIN)/symq report derivations/*.py --into reports

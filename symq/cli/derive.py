@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import textwrap
 from functools import partial
 from typing import Any
 
@@ -68,14 +69,15 @@ def _answer(
 
 def _as_json(result: Result, value: sp.Expr | None, options: argparse.Namespace) -> dict[str, Any]:
     def show(expr: sp.Basic) -> str:
-        return text(expr, result._names, result._record.ascending)
+        return text(expr, printed._names, printed._record.ascending)
 
-    used = result._definitions_of(result.expr, *result.conditions)
+    printed = result._printed
+    used = printed._definitions_of(printed.expr, *printed.conditions)
     answer = {
-        "expr": show(result.expr),
+        "expr": show(printed.expr),
         "latex": result.latex(definitions=False),
         "definitions": {name.name: show(definition) for name, definition in used.items()},
-        "conditions": [show(condition) for condition in result.conditions],
+        "conditions": [show(condition) for condition in printed.conditions],
         "closed_form": result.closed_form,
     }
     if value is not None:
@@ -84,4 +86,6 @@ def _as_json(result: Result, value: sp.Expr | None, options: argparse.Namespace)
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, dict) and all(isinstance(entry, Result) for entry in value.values()):
+        return "\n".join(f"{key}:\n{textwrap.indent(str(entry), '  ')}" for key, entry in value.items())
     return text(value) if isinstance(value, sp.Basic) else str(value)

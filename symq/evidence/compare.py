@@ -19,7 +19,8 @@ from symq.evidence.routes import Finding, Question, Route, as_finding, real, rou
 from symq.results.binding import bind, laws_apart
 from symq.results.declared import Declared, with_values
 from symq.results.expansion import Expansion
-from symq.results.result import Origin, Result
+from symq.results.record import Origin
+from symq.results.result import Result
 from symq.simulation.declared import as_floats
 from symq.simulation.monte_carlo import Settings
 from symq.simulation.sampler import Unsupported

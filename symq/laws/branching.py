@@ -82,7 +82,7 @@ class _Branching(Transformed):
 class BusyPeriod(_Branching):
     """The time until the work that one customer starts has all been done."""
 
-    _letter = "P"
+    _letter = "tau"
 
     def _equation(self) -> sp.Expr:
         return mgf_of(self._service, THETA + self._rate * (self._w - 1))

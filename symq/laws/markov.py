@@ -9,16 +9,22 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge, common_edge
 from symq.calculus.matrices import PerronExpansion, stationary, top_eigenvalue
+from symq.calculus.nodes import piecewise, substitute
 from symq.calculus.power_series import Series, logarithm
+from symq.calculus.signs import ANY
 from symq.calculus.tidy import cases, tidy
 from symq.errors import UndecidedError
 from symq.laws.chains import arrival_matrices, generator_matrix, steepest_cycles, transition_matrix
+from symq.laws.conjugates import conjugate_of
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.linear import joint_support, least_bounds
 from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
+from symq.results.derivation import Derivation
+from symq.results.notation import applied
 from symq.results.result import Result
+from symq.results.steps import Equation
 
 _MOST_UNORDERED_RATES = 4
 
@@ -136,6 +142,26 @@ class MarkovFluid(_Modulated):
     @cached_property
     def _cumulant(self) -> Convex:
         return Convex(top_eigenvalue(self._kernel, self._facts), self._edge(-1), self._edge(1))
+
+    def _conjugate(self, d: Derivation, level: sp.Expr) -> sp.Expr:
+        """Two rates in unknown order are an affine image of the rates 0 and 1, which needs no cases for the order."""
+        if len(self._rates) != 2 or d.facts.signs(gap := self._rates[1] - self._rates[0]) != ANY:
+            return super()._conjugate(d, level)
+        first, share = self._rates[0], d.names.fresh("u")
+        with d.assuming():
+            standard = MarkovFluid(self._generator, [0, 1])
+        d.step(
+            "The input is {first} times the time, and {gap} times the time in the second state. Write {label} for the "
+            "rate function of the share of time in that state.",
+            Equation(share, (level - first) / gap),
+            first=first,
+            gap=gap,
+            label=applied("J", share),
+        )
+        value = conjugate_of(d, standard._cumulant, share, applied("J", share))
+        *finite, outside = substitute(value, {share: (level - first) / gap}).args
+        moving = [(formula, when & sp.Ne(gap, 0)) for formula, when in finite]
+        return piecewise([*moving, (0, sp.Eq(gap, 0) & sp.Eq(level, first)), outside])
 
     def _edge(self, side: int) -> Edge:
         """For large θ the chain stays among its fastest states, and pays their rate of leaving."""

@@ -114,8 +114,10 @@ class Process(Declared):
             cgf=letter("Lambda"),
             source=DEMBO_ZEITOUNI.at("Sections 2.2 and 2.3"),
         )
-        value = conjugate_of(d, self._cumulant, a, applied("I", a), zero_at=self._finite_mean)
-        return d.result(applied("I", a), value, expand=partial(expanded_conjugate, self._cumulant, a))
+        return d.result(applied("I", a), self._conjugate(d, a), expand=partial(expanded_conjugate, self._cumulant, a))
+
+    def _conjugate(self, d: Derivation, level: sp.Expr) -> sp.Expr:
+        return conjugate_of(d, self._cumulant, level, applied("I", level), zero_at=self._finite_mean)
 
     def effective_bandwidth(self, theta: Any) -> Result:
         """cgf(theta)/theta: the capacity at which a queue fed by this input has decay rate theta.

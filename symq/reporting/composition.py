@@ -12,6 +12,7 @@ from symq.reporting.items import Prose, Span
 from symq.reporting.typesetter import Typesetter, defined_name, names_in
 from symq.results import blocks
 from symq.results.assumptions import ASSUMED
+from symq.results.chains import joined
 from symq.results.declared import Declared
 from symq.results.notation import letter
 from symq.results.result import Result
@@ -81,7 +82,8 @@ class Composer:
                     self._set.block(block)
 
     def _entry(self, entry: Entry) -> None:
-        result, record, typeset = entry.result, entry.result._record, self._set
+        result = entry.result._printed
+        record, typeset = result._record, self._set
         typeset.taken, typeset.ascending = set(result._names), record.ascending
         typeset.add(items.Heading([Span("text", entry.title or record.title)], 1 + self._in_section))
         origin = record.origin
@@ -120,7 +122,7 @@ class Composer:
             else:
                 explained.setdefault(reason, []).append(condition)
         lead = [Span("strong", "Hypotheses.")]
-        parts = ["Let ", *_separated(plain), ". "] if plain else []
+        parts = ["Let ", *_separated(joined(plain)), ". "] if plain else []
         for reason, conditions in explained.items():
             parts += [*_with_letters(_sentence(reason)), ": ", *_separated(conditions), ". "]
         if parts:

@@ -25,7 +25,7 @@ def abbreviated(expr: sp.Expr, names: Names, preferred: list[sp.Symbol], facts: 
     expr = expr.xreplace({value: name for name, value in values.items() if not value.is_Number})
     for name, value in values.items():
         if not value.has(Binding, sp.Sum, sp.Integral) and size(expr) <= _LONGEST_REWRITTEN:
-            expr = _in_terms_of(expr, name, _in_names(value, expr, names, facts), value, facts)
+            expr = in_terms_of(expr, name, _in_names(value, expr, names, facts), value, facts)
     shown = expr.replace(lambda node: isinstance(node, Binding) and not isinstance(node, Root), lambda _: sp.Dummy())
     counts = Counter(sp.preorder_traversal(shown)) if size(shown) <= 4 * _LONGEST_REWRITTEN else Counter()
     for node in subexpressions(shown):
@@ -58,7 +58,7 @@ def _in_names(value: sp.Expr, expr: sp.Expr, names: Names, facts: Facts) -> sp.E
     return value
 
 
-def _in_terms_of(expr: sp.Expr, name: sp.Symbol, value: sp.Expr, plain: sp.Expr, facts: Facts) -> sp.Expr:
+def in_terms_of(expr: sp.Expr, name: sp.Symbol, value: sp.Expr, plain: sp.Expr, facts: Facts) -> sp.Expr:
     """With 1 - name for the factor that equals it; or without a quantity to which the value is proportional."""
     sums = [factor for factor, power in factor_list(1 - value)[1] if power == 1 and factor.is_Add]
     best, gap = expr, sp.Dummy(positive=True)

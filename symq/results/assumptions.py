@@ -16,6 +16,8 @@ from symq.errors import HypothesisError, InputError
 from symq.results.tex_text import GREEK
 
 ASSUMED = "this was assumed"
+LOAD_BELOW_1 = "load below 1"
+"""Where the reason of an inequality says this, the ratio of its sides may be printed as rho."""
 
 _assumed: ContextVar[tuple[Boolean, ...]] = ContextVar("assumed", default=())
 

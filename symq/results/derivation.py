@@ -19,8 +19,9 @@ from symq.calculus.tidy import tidy
 from symq.errors import InputError
 from symq.results.abbreviations import abbreviated, with_definitions
 from symq.results.assumptions import ASSUMED, assumed, assuming, declared_conditions
-from symq.results.notation import stem_of, with_stem
-from symq.results.result import Origin, Record, Result, failure
+from symq.results.notation import grows, stem_of, with_stem
+from symq.results.record import Origin, Record
+from symq.results.result import Result, failure
 from symq.results.sources import Source
 from symq.results.steps import Equation, Step, Steps, step
 
@@ -164,7 +165,7 @@ class Derivation:
         """The finished result. For an asymptote, `relation` is "~" and `limit` is the quantity that grows."""
         expr = self._in_names(sp.S(expr))
         if limit is not None and not isinstance(limit, Notation):
-            limit = Notation("#1 -> oo", r"#1 \to \infty", limit) if sp.S(limit).free_symbols else None
+            limit = grows(limit) if sp.S(limit).free_symbols else None
         label = self._apart_from_parameters(as_basic(label), expr)
         in_steps = [formula for recorded in self._steps for formula in recorded.formulas()]
         definitions = needed([expr, *self._conditions, *in_steps], self.names.definitions)

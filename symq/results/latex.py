@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from symq.calculus.factoring import size
 from symq.calculus.nodes import OnInterval, subexpressions
 from symq.results import layout
+from symq.results.chains import joined
 from symq.results.tex_text import symbol_latex, text_in_math
 from symq.results.text import decimal
 
@@ -195,11 +196,7 @@ class Printer(LatexPrinter):
 
     def _print_And(self, condition: Any) -> str:
         parts = sorted(condition.args, key=sp.default_sort_key)
-        if len(parts) == 2 and all(getattr(part, "rel_op", "=")[0] in "<>" for part in parts):
-            for first, second in (parts, parts[::-1]):
-                if first.gts == second.lts and not first.gts.is_Number:
-                    left, right = (_RELATIONS[part.rel_op.replace(">", "<")] for part in (first, second))
-                    return f"{self._print(first.lts)} {left} {self._print(first.gts)} {right} {self._print(second.gts)}"
+        parts = joined(parts, listing=False)
         return r" \text{ and } ".join(
             bracketed(self._print(part)) if isinstance(part, sp.Or) else self._print(part) for part in parts
         )

@@ -17,6 +17,11 @@ _SHORT_TERM = 2.5
 """A number is subtracted after the terms that are shorter than this: p + q - 1."""
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
 _VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5, "pi": -1, "c": -0.5, "A": 4.5, "J": 4.5}
+_VARIABLES_LAST["I"] = 4.5
+_COUNTS = set("cjknKN")
+"""Letters that go before a number: k + 1."""
+_LEVELS = set("tux")
+"""Letters that follow a bracket: (mu - lambda)*x."""
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -27,11 +32,15 @@ def is_negative(term: sp.Expr) -> bool:
 def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp.Expr]:
     """Simple terms first, but a positive term in front: 1 - rho, and a*mu - 1 - log(a*mu)."""
 
+    is_count = all(symbol.name in _COUNTS for symbol in total.free_symbols) and ascending is None
+
     def key(term: sp.Expr) -> tuple[Any, ...]:
         rest = term.as_coeff_Mul()[1]
         power = term.as_coeff_exponent(ascending)[1] if ascending is not None else sp.S.Zero
+        if isinstance(rest, sp.floor):
+            return 0, False, -1, _sort_key(rest)
         functions = any(isinstance(factor, sp.Function) for factor in sp.Mul.make_args(rest))
-        length = (_SHORT_TERM if is_negative(term) else 0) if rest.is_Number else min(size(rest), 30)
+        length = (_SHORT_TERM if is_negative(term) or is_count else 0) if rest.is_Number else min(size(rest), 30)
         return power if power.is_Number else 0, functions, length, _sort_key(rest)
 
     terms = sorted(total.args, key=key)
@@ -44,6 +53,9 @@ def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp
 def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -> list[sp.Expr]:
     """Numbers, symbols, brackets, roots, exponentials, and last what would swallow a following factor."""
 
+    factors = list(factors)
+    in_brackets = set().union(*(factor.free_symbols for factor in factors if factor.is_Add))
+
     def key(factor: sp.Expr) -> tuple[Any, ...]:
         base, exponent = factor.as_base_exp()
         if factor.is_Number:
@@ -54,6 +66,8 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
             rank = 9
         elif base == last:
             rank = 8
+        elif factor.is_Symbol and factor.name in _LEVELS and in_brackets and factor not in in_brackets:
+            rank = 3.5
         elif isinstance(factor, sp.exp):
             rank = 5
         elif exponent == sp.S.Half:

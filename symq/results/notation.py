@@ -27,6 +27,10 @@ def exceeds(quantity: str, level: Any, strictly: bool = True) -> Notation:
     return Notation(f"P({quantity} {plain} #1)", rf"\mathbb{{P}}\left({symbol_latex(quantity)} {tex} #1\right)", level)
 
 
+def grows(quantity: Any) -> Notation:
+    return Notation("#1 -> oo", r"#1 \to \infty", quantity)
+
+
 def expectation(expr: Any) -> Notation:
     return Notation("E[#1]", r"\mathbb{E}\left[#1\right]", expr)
 

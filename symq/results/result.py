@@ -3,7 +3,7 @@
 import operator
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -21,41 +21,13 @@ from symq.numerics.evaluate import Evaluator
 from symq.results import views
 from symq.results.binding import bind, laws_apart, name_of
 from symq.results.console import fitted
+from symq.results.forms.statement import for_print
+from symq.results.record import Record
 from symq.results.steps import Steps
 from symq.results.text import text
 
 if TYPE_CHECKING:
     from symq.results.expansion import Expansion
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What was asked of which law or model, and the values put in since. Independent checks start from this."""
-
-    subject: Any
-    quantity: str
-    arguments: Mapping[str, Any]
-    values: Mapping[str, sp.Expr] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Record:
-    """All that a result holds. `label` is the left side, such as I(a); `limit` says when a "~" holds."""
-
-    expr: sp.Expr
-    label: sp.Basic
-    title: str
-    relation: str = "="
-    limit: sp.Basic | None = None
-    definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    meanings: Mapping[sp.Symbol, str] = field(default_factory=dict)
-    conditions: Mapping[Boolean, str] = field(default_factory=dict)
-    steps: Steps = field(default_factory=Steps)
-    origin: Origin | None = None
-    ascending: sp.Symbol | None = None
-    """A small parameter, by whose powers sums are printed."""
-    expand: "Callable[[Result, sp.Symbol, int], Expansion | None] | None" = None
-    """A model's own algorithm for `series`. It answers None where the general one should run."""
 
 
 def without_caches(owner: Any) -> dict[str, Any]:
@@ -74,7 +46,7 @@ class Result:
     """A formula that symq derived.
 
     `expr` may use the names in `definitions`; `unfolded()` is the same formula in the parameters alone, and is what
-    SymPy sees when a result stands in an expression.
+    SymPy sees when a result stands in an expression. Text and LaTeX show an equal formula, chosen for reading.
     """
 
     _op_priority = 20.0  # So that SymPy leaves `x * result` to us, and the conditions are kept.
@@ -194,7 +166,7 @@ class Result:
         m (1 + m)
         """
         own = {name_of(key): value for key, value in (symbols or {}).items()}
-        return views.as_latex(self, definitions, own)
+        return views.as_latex(self._printed, definitions, own)
 
     def check(self, claim: Any, **options: Any) -> Any:
         """A verdict on a formula derived by hand: LaTeX, plain text or a SymPy expression.
@@ -224,13 +196,13 @@ class Result:
 
     @fitted
     def __str__(self) -> str:
-        return views.as_text(self)
+        return views.as_text(self._printed)
 
     __repr__ = __str__
     __getstate__ = without_caches
 
     def _repr_latex_(self) -> str:
-        return views.for_notebook(self)
+        return views.for_notebook(self._printed)
 
     def _sympy_(self) -> sp.Expr:
         return self.unfolded()
@@ -277,6 +249,11 @@ class Result:
     __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
     __neg__, __abs__ = _arithmetic(operator.neg), _arithmetic(operator.abs)
     del _arithmetic, _comparison
+
+    @cached_property
+    def _printed(self) -> "Result":
+        """The same result as an author would state it. It is for showing, and nothing is computed from it."""
+        return Result(for_print(self._record, self._names))
 
     @cached_property
     def _evaluator(self) -> Evaluator:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symq.calculus.nodes import Call, Notation, Root
+from symq.results.chains import joined
 from symq.results.latex import latex
 from symq.results.steps import RELATIONS, Equation
 from symq.results.text import text
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 NO_LABEL = Notation("", "")
 _MOST_IN_A_NOTEBOOK = 30
+_WIDEST_ALIGNED = 80
 
 
 def definition(name: sp.Symbol, value: sp.Expr) -> Equation:
@@ -29,12 +31,20 @@ def as_text(result: "Result") -> str:
     def show(expr: sp.Basic) -> str:
         return text(expr, result._names, record.ascending)
 
+    def case(when: sp.Basic) -> str:
+        parts = sorted(sp.And.make_args(when), key=sp.default_sort_key)
+        is_plain = all(part.is_Relational for part in parts)
+        return " and ".join(map(show, joined(parts, listing=False))) if is_plain else show(when)
+
     def lines(left: str, right: sp.Basic) -> list[str]:
         if not isinstance(right, sp.Piecewise):
             return [left + show(right)]
-        rows = [(show(value), "otherwise" if when == sp.true else f"if {show(when)}") for value, when in right.args]
-        width = min(max(len(value) for value, _ in rows), 60)
-        return [(" " * len(left) if k else left) + f"{value:{width}}  {when}" for k, (value, when) in enumerate(rows)]
+        rows = [(show(value), "otherwise" if when == sp.true else f"if {case(when)}") for value, when in right.args]
+        longest = max(len(value) for value, _ in rows)
+        width = longest if longest <= _WIDEST_ALIGNED else 0
+        return [
+            (" " * len(left) if k else left) + f"{value.ljust(width)}  {when}" for k, (value, when) in enumerate(rows)
+        ]
 
     shown = lines("" if record.label == NO_LABEL else f"{show(record.label)} {record.relation} ", record.expr)
     if record.limit is not None:
@@ -48,7 +58,8 @@ def as_text(result: "Result") -> str:
             line = definition(name, value)
             shown += lines(f"{lead}{show(line.left)} = ", line.right)
     if record.conditions:
-        shown.append("provided " + ", ".join(map(show, record.conditions)))
+        *others, last = map(show, joined(record.conditions))
+        shown.append("provided " + ", ".join(others) + " and " * bool(others) + last)
     return "\n".join(shown)
 
 
@@ -74,5 +85,5 @@ def for_notebook(result: "Result") -> str:
     if len(used) > _MOST_IN_A_NOTEBOOK:
         rows.append(rf"&\quad \text{{and {len(used) - _MOST_IN_A_NOTEBOOK} more definitions}}")
     if record.conditions:
-        rows.append(r"&\quad \text{provided } " + r",\ ".join(map(show, record.conditions)))
+        rows.append(r"&\quad \text{provided } " + r",\quad ".join(map(show, joined(record.conditions))))
     return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"

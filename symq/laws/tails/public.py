@@ -6,11 +6,14 @@ from typing import Any
 import sympy as sp
 
 from symq import limits
+from symq.calculus.convex import THETA
 from symq.calculus.exact import whole
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Root, is_closed_form, substitute
 from symq.calculus.power_series import NotAnalytic
-from symq.errors import UndecidedError
+from symq.calculus.rational import TooLarge, expanded
+from symq.calculus.residues import is_rational
+from symq.errors import SymqError, UndecidedError
 from symq.laws.engine.asymptotes import by_singularity
 from symq.laws.heavy import Weibull
 from symq.laws.law import Law
@@ -124,7 +127,17 @@ def tail_asymptote(law: Law, x: Any, terms: int = 1) -> Result:
         elif is_light:
             reason = "The transform's nearest singularity gives the tail, and the parameters decide which one that is."
         d.step(reason, Equation(label, value, "~"))
-    return d.result(label, value, relation="~", limit=x)
+    return d.result(label, value, relation="~", limit=x, attained=_is_its_own_asymptote(law, value))
+
+
+def _is_its_own_asymptote(law: Law, asymptote: sp.Expr) -> bool:
+    """Whether the tail is Weibull, or exponential because the transform is rational with a single pole."""
+    if isinstance(law, Weibull) or not asymptote.has(sp.exp) or asymptote.has(sp.Piecewise):
+        return isinstance(law, Weibull)
+    try:
+        return is_rational(law._mgf, THETA) and sp.degree(expanded(law._mgf)[1], THETA) == 1
+    except (TooLarge, SymqError):
+        return False
 
 
 def _several_terms(law: Law, facts: Facts, count: int) -> list[sp.Expr]:

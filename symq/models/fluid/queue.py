@@ -12,6 +12,7 @@ from symq.laws.process import Process
 from symq.models.fluid import dimensioning, finite, law, reduced_load, transient, workload
 from symq.models.fluid.chains import parts_of
 from symq.models.fluid.dominant_sets import DominantSets
+from symq.models.fluid.light import Light
 from symq.models.fluid.sources import grouped, ranges
 from symq.models.fluid.system import System
 from symq.results.blocks import Block, Table
@@ -66,7 +67,9 @@ class FluidQueue(Declared):
         d, x = system.d, system.d.argument("x")
         if is_exact:
             return d.result(exceeds("V", x), workload.exact_tail(system, x))
-        return d.result(exceeds("V", x), _growing(system, x, "x", workload.asymptote), relation="~", limit=x)
+        value = _growing(system, x, "x", workload.asymptote)
+        attained = not system.heavy and Light(system).fills_in_one_state
+        return d.result(exceeds("V", x), value, relation="~", limit=x, attained=attained)
 
     def workload_decay(self) -> Result:
         """The limit of -log P(V > x)/x; 0 if heavy-tailed sources dominate."""

@@ -70,9 +70,8 @@ class System:
 
     def require_stability(self) -> None:
         shown = "" if self.spare.free_symbols else f"; it is {text(self.mean)} against {text(self.capacity)}"
-        self.d.require(
-            sp.Lt(self.mean, self.capacity), f"for stability the mean input rate must be below the capacity{shown}"
-        )
+        reason = f"for stability the mean input rate must be below the capacity, with a load below 1{shown}"
+        self.d.require(sp.Lt(self.mean, self.capacity), reason)
         self.d.step(
             "The queue is stable, since the mean input rate is below the capacity {c}.",
             Equation(letter("rho"), self.d.tidy(self.mean)),

@@ -102,7 +102,8 @@ class RiskProcess(Declared):
         certain = "or else ruin is certain in the long run; a finite horizon needs no profit"
         d.require(self._claims._has_moment(1), f"the mean claim must be finite, {certain}")
         outgo = self._rate * self._claims._mean
-        d.require(outgo < self._premium, f"the premium must exceed the mean claims per unit of time, {certain}")
+        reason = f"the premium must exceed the mean claims per unit of time, for a load below 1, {certain}"
+        d.require(outgo < self._premium, reason)
         return d
 
     def _cramer_lundberg(self, d: Derivation, u: sp.Expr) -> sp.Expr:

@@ -52,7 +52,7 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, name: str) -> Resul
     return d.result(exceeds(name, x), value / x ** sp.Rational(3, 2), relation="~", limit=x)
 
 
-def duration(d: Derivation, rate: sp.Expr, service: Law, name: str = "P") -> Law:
+def duration(d: Derivation, rate: sp.Expr, service: Law, name: str = "tau") -> Law:
     s = letter("s")
     d.step(
         "A busy period is one service time and the busy periods of those who arrive in it. With {b} the transform of "
@@ -80,7 +80,7 @@ def customers(d: Derivation, rate: sp.Expr, service: Law) -> Law:
 
 
 def mean_only(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
-    """The busy period "P" or its count "N", without Poisson arrivals. Markov arrivals give the whole law."""
+    """The busy period "tau" or its count "N", without Poisson arrivals. Markov arrivals give the whole law."""
     if markov_arrivals.process_of(arrivals):
         return markov_arrivals.busy(d, arrivals, service, name)
     count = 1 / stationary_wait(d, arrivals, service).idle

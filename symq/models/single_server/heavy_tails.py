@@ -54,7 +54,7 @@ def sojourn_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
 
 def busy_period_tail(queue: Any, x: Any, method: str = "asymptotic") -> Result:
     return heavy_busy_period.busy_period(
-        Server(queue, "busy_period_tail", x=x, **_unless_default(method)), "P", "Busy-period tail"
+        Server(queue, "busy_period_tail", x=x, **_unless_default(method)), "tau", "Busy-period tail"
     )
 
 

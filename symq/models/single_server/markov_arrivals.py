@@ -33,7 +33,7 @@ from symq.results.steps import Equation
 _U = sp.Dummy("u", dummy_index=4)
 _MOST_PHASES_WRITTEN_OUT = 2
 _MOST_PHASES = 60
-_LETTERS = {"waiting": "W", "workload": "V", "length": "L", "seen": "L", "busy_period": "P", "busy_count": "N"}
+_LETTERS = {"waiting": "W", "workload": "V", "length": "L", "seen": "L", "busy_period": "tau", "busy_count": "N"}
 _EMPTY = (
     "Let the row {u} hold the probability of an empty system in each phase. It sums to one less the load, and is "
     "stationary for the matrix {G} of the phases at which a busy period ends."
@@ -103,7 +103,7 @@ def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
 
 
 def busy(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
-    """The busy period "P" or its count "N"."""
+    """The busy period "tau" or its count "N"."""
     problem = _problem(d, arrivals, service, "busy_count" if name == "N" else "busy_period")
     is_small = len(problem.args[2]) <= _MOST_PHASES_WRITTEN_OUT
     count = 1 / (_work(d, arrivals, service, "waiting").idle if is_small else Answer(problem, "idle"))

@@ -153,7 +153,7 @@ class Queue(Declared):
             return self._system("busy_period").busy_period()
         d, service = self._derive_stable("busy_period"), self._renewal_service("the law of the busy period")
         if self._poisson_rate is None:
-            return busy_period.mean_only(d, self._stream, service, "P")
+            return busy_period.mean_only(d, self._stream, service, "tau")
         return busy_period.duration(d, self._poisson_rate, service)
 
     def busy_count(self) -> Law:
@@ -243,11 +243,11 @@ class Queue(Declared):
         if self._layout:
             return self._tail("busy_period", x, choice("the method", method, _METHODS[:2]))
         if choice("the method", method, _METHODS[:2]) == "exact":
-            return self._exact_busy_tail("busy_period_tail", x, "P")
+            return self._exact_busy_tail("busy_period_tail", x, "tau")
         if not self._has_light_busy_period:
             return heavy_tails.busy_period_tail(self, x, method)
         d = self._derive_stable("busy_period_tail", x=x, method=method)
-        return busy_period.asymptote(d, self._stream, self._service, "P")
+        return busy_period.asymptote(d, self._stream, self._service, "tau")
 
     def cycle_maximum_tail(self, x: Any, method: str = "asymptotic") -> Result:
         """The probability that the workload exceeds x in a busy period: "asymptotic" or "exact"."""

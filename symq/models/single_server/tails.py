@@ -95,7 +95,8 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, quantity: str) -> R
     d.step(
         "The pole at {s} is nearest to the origin, and gives the tail.", Equation(label, value, "~"), s=decay.WAITING
     )
-    return d.result(label, value, relation="~", limit=x)
+    served = Rational.of(service._mgf, d.facts)
+    return d.result(label, value, relation="~", limit=x, attained=bool(served and served.degree == 1))
 
 
 def _from_the_law(d: Derivation, quantity: str) -> Result:

@@ -99,4 +99,4 @@ def asymptote(d: Derivation, law: Law) -> Result:
         raise HypothesisError('"second_order" needs one server, an unlimited room and no batches; see tail_asymptote')
     x = d.argument("x")
     tail = law.tail_asymptote(x)
-    return d.result(tail._record.label, d.use(tail), relation="~", limit=x)
+    return d.result(tail._record.label, d.use(tail), relation="~", limit=x, attained=tail._record.attained)

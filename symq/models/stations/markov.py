@@ -38,7 +38,9 @@ class _Erlang(System):
             return super().busy_period()
         self.d.step("The length is a birth–death chain, and a busy period is its passage from 1 to 0.")
         busy = STATE if self.layout.has_no_line else sp.Min(STATE, self.servers)
-        return passage(self.d, Piece(sp.S.Zero, self.room, self.layout.rate, busy * self.mu), sp.S.One, sp.S.Zero, "P")
+        return passage(
+            self.d, Piece(sp.S.Zero, self.room, self.layout.rate, busy * self.mu), sp.S.One, sp.S.Zero, "tau"
+        )
 
     def _while_one_is_free(self, all_busy: sp.Expr, mass: sp.Expr) -> Stretch:
         """The states below c, from the probability of c and their own."""

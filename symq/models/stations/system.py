@@ -141,7 +141,7 @@ class System:
     def busy_period(self) -> Law:
         idle = self._empty("time")
         self.d.step("Busy periods start at the rate of the arrivals that find the system empty, and fill the rest.")
-        return self._mean_only("P", (1 - idle) / (self._admitted * self._empty("arrival")))
+        return self._mean_only("tau", (1 - idle) / (self._admitted * self._empty("arrival")))
 
     def busy_count(self) -> Law:
         self.d.step("One customer in each busy period finds the system empty.")

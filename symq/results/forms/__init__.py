@@ -1,0 +1,1 @@
+"""The one place that chooses how a finished result is stated."""

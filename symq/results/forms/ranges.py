@@ -1,0 +1,97 @@
+"""Conditions as an author states them: with the result's names, without fractions, and none that the rest imply."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symq.calculus.conditions import readable
+from symq.calculus.factoring import factored, size
+from symq.calculus.facts import Facts
+from symq.calculus.names import unfold
+from symq.calculus.nodes import piecewise
+from symq.calculus.rational import is_zero
+from symq.results.forms.formulas import LONGEST_REWRITTEN, Values
+
+_MOST_COMPARED = 16
+_MOST_CLEARED = 8
+
+
+def stated(conditions: Mapping[Boolean, str], values: Values, names: Values, growing: sp.Basic) -> dict[Boolean, str]:
+    """`names` are those of the `values` that the reader sees. A lower bound on what is `growing` says nothing."""
+    kept = {c: reason for c, reason in conditions.items() if not _is_lower_bound(c, growing)}
+    if len(kept) > _MOST_COMPARED:
+        return kept
+    # Denominators are cleared only by what the conditions without one say, so that no two lean on each other.
+    signs = Facts(c for c in kept if _is_inequality(c) and c.free_symbols.isdisjoint(values) and not _divides(c))
+    plain = {condition: _plain(condition, names, values, signs) for condition in kept}
+    # The sign of a denominator may have come from the very condition that was rewritten.
+    remaining = Facts(unfold(condition, values) for condition in plain.values())
+    kept = {
+        plain[old] if old == plain[old] or remaining.decide(unfold(old, values)) else old: reason
+        for old, reason in kept.items()
+    }
+    for condition in sorted(kept, key=size):
+        others = [unfold(other, values) for other in kept if other != condition]
+        if sum(map(size, others)) <= LONGEST_REWRITTEN and Facts(others).decide(unfold(condition, values)):
+            del kept[condition]
+    return kept
+
+
+def with_plain_cases(expr: sp.Expr, values: Values, names: Values) -> sp.Expr:
+    """Cases with plain conditions, and of two the main one first."""
+    if not isinstance(expr, sp.Piecewise):
+        return expr
+
+    def plain(when: Boolean) -> Boolean:
+        if isinstance(when, sp.And | sp.Or):
+            return when.func(*map(plain, when.args))
+        return _plain(when, names, values, Facts())
+
+    branches = [(value, plain(when)) for value, when in expr.args]
+    (first, when), (last, otherwise) = branches[0], branches[-1]
+    if len(branches) == 2 and otherwise == sp.true and when.is_Relational and size(first) < size(last):
+        branches = [(last, when.negated), (first, sp.true)]
+    return piecewise(branches)
+
+
+def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> Boolean:
+    if not condition.is_Relational or size(condition) > LONGEST_REWRITTEN or condition.has(sp.oo, -sp.oo):
+        return condition
+    left, right = condition.args
+    for name in (name for name in names if name not in condition.args):
+        is_scaled = right != 0 and not right.is_Number and signs.positive(right)
+        if is_scaled and _equal(left / right, name, values):
+            return condition.func(name, 1)
+        if not left.is_Number and signs.positive(left) and _equal(right / left, name, values):
+            return condition.reversed.func(name, 1)
+        if not left.is_Atom and _equal(left, name, values):
+            return condition.func(name, right)
+    if not _is_inequality(condition):
+        return condition
+    if left.is_Number and not right.is_Number:
+        return condition.reversed
+    number, rest = left.as_coeff_Add()
+    if right == 0 and number != 0 and rest.is_Symbol:
+        return condition.func(rest, -number)
+    above, below = sp.fraction(factored(left, signs))
+    if right == 1 and below != 1 and size(left) <= _MOST_CLEARED and signs.positive(below):
+        return readable(condition.func(above, below), signs)
+    return condition
+
+
+def _equal(expr: sp.Expr, name: sp.Symbol, values: Values) -> bool:
+    first, second = unfold(expr, values), unfold(name, values)
+    return first.free_symbols == second.free_symbols and size(second) <= LONGEST_REWRITTEN and is_zero(first - second)
+
+
+def _is_inequality(condition: Boolean) -> bool:
+    return condition.is_Relational and condition.rel_op[0] in "<>"
+
+
+def _divides(condition: Boolean) -> bool:
+    return any(node.exp.is_negative for node in condition.atoms(sp.Pow))
+
+
+def _is_lower_bound(condition: Boolean, growing: sp.Basic) -> bool:
+    return _is_inequality(condition) and condition.gts == growing and not condition.lts.has(growing)

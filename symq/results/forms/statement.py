@@ -1,0 +1,135 @@
+"""A result as an author would state it."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import sympy as sp
+
+from symq.calculus.factoring import factored, size
+from symq.calculus.facts import Facts
+from symq.calculus.names import needed, unfold
+from symq.calculus.nodes import is_closed_form
+from symq.calculus.rational import is_zero
+from symq.results.assumptions import LOAD_BELOW_1
+from symq.results.forms.formulas import LONGEST_REWRITTEN, Chooser, with_facts
+from symq.results.forms.ranges import stated, with_plain_cases
+from symq.results.forms.special_cases import with_removable_case, with_sums
+from symq.results.notation import grows
+from symq.results.record import Record
+from symq.results.steps import Steps
+
+_MOST_NAMES = 8
+_LINE = 3
+"""What a definition costs beside its formula."""
+_TOO_SHORT_TO_NAME = 2
+_CANCELLATION = 0.6
+"""A name is written out if that leaves at most this share of the marks."""
+_LOAD = sp.Symbol("rho", real=True)
+
+
+def for_print(record: Record, taken: set[str]) -> Record:
+    """`taken` are the names that the result shows anywhere."""
+    if record.attained:
+        record = replace(record, relation="=", limit=None)
+    if len(needed([record.expr, *record.conditions], record.definitions)) > _MOST_NAMES:
+        return record
+    if record.ascending is None:
+        record = _reformed(_with_load(record, taken))
+    elif size(record.expr) <= LONGEST_REWRITTEN:
+        record = _with_coefficients_reformed(record)
+    values = _plain(needed([record.expr, *record.conditions], record.definitions))
+    shown = needed([record.expr], values)
+    last = record.limit.args[-1] if record.limit is not None else sp.nan
+    growing = last if record.limit == grows(last) else sp.nan
+    definitions = dict(record.definitions)
+    for name, value in values.items():
+        earlier = {other: shown[other] for other in takewhile(name.__ne__, values) if other in shown}
+        definitions[name] = with_plain_cases(value, values, earlier)
+    conditions = stated(record.conditions, values, shown, growing)
+    return _changed(replace(record, conditions=conditions), with_plain_cases(record.expr, values, shown), definitions)
+
+
+def _changed(record: Record, expr: sp.Expr, definitions: dict[sp.Symbol, sp.Expr]) -> Record:
+    """The steps show the new forms too."""
+    changes = {record.definitions[name]: value for name, value in definitions.items()} | {record.expr: expr}
+    changes = {old: new for old, new in changes.items() if old != new and not old.is_Atom}
+    steps = Steps(step.mapped(lambda part: changes.get(part, part)) for step in record.steps)
+    return replace(record, expr=expr, definitions=definitions, steps=steps)
+
+
+def _plain(definitions: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    return {name: value for name, value in definitions.items() if not isinstance(value, sp.Lambda)}
+
+
+def _with_load(record: Record, taken: set[str]) -> Record:
+    """The load as the first name, where the condition for stability tells what it is."""
+    stable = [c for c, reason in record.conditions.items() if LOAD_BELOW_1 in reason and isinstance(c, sp.Lt | sp.Gt)]
+    if _LOAD in record.definitions and record.definitions[_LOAD].free_symbols.isdisjoint(record.definitions):
+        return replace(record, definitions={_LOAD: record.definitions[_LOAD], **record.definitions})
+    if len(stable) != 1 or _LOAD.name in taken or stable[0].lts == 0 or stable[0].gts == 0:
+        return record
+    facts = Facts(unfold(condition, record.definitions) for condition in record.conditions)
+    load = unfold(stable[0].lts / stable[0].gts, record.definitions)
+    if size(load) > LONGEST_REWRITTEN or not sp.fraction(load)[0].free_symbols or len(load.free_symbols) < 2:
+        return record
+    rivals = [value for value in _plain(dict(record.definitions)).values() if size(value) <= 2 * size(load)]
+    if not facts.positive(load) or any(is_zero(load - value) for value in rivals):
+        return record
+    definitions = {_LOAD: min(load, factored(load, facts), key=size), **record.definitions}
+    return replace(record, definitions=definitions, meanings={_LOAD: "the load", **record.meanings})
+
+
+def _reformed(record: Record) -> Record:
+    chooser = Chooser(record.conditions, record.definitions, record.label.free_symbols)
+    definitions, expr = dict(record.definitions), record.expr
+    used = needed([expr], definitions)
+    names = [name for name in _plain(definitions) if name in used or name == _LOAD]
+    chooser.unused = {_LOAD} - set(used)
+    expr = chooser.best(expr, names)
+    for count, name in enumerate(names):
+        chooser.unused -= set(needed([expr], definitions))
+        if definitions[name].has(sp.Add, sp.Function):
+            definitions[name] = _without_idle_names(definitions[name], names[:count], definitions, chooser)
+    expr = _without_idle_names(expr, names, definitions, chooser, is_whole=True)
+    if expr.is_Symbol and expr in definitions and expr != _LOAD and is_closed_form(definitions[expr]):
+        expr = definitions[expr]
+
+    def final(formula: sp.Expr) -> sp.Expr:
+        return with_sums(chooser.best(formula, names, is_final=True), chooser.facts)
+
+    expr = final(with_removable_case(expr, definitions, chooser.facts))
+    return _changed(record, expr, definitions | {name: final(definitions[name]) for name in names})
+
+
+def _without_idle_names(
+    expr: sp.Expr,
+    names: list[sp.Symbol],
+    definitions: dict[sp.Symbol, sp.Expr],
+    chooser: Chooser,
+    is_whole: bool = False,
+) -> sp.Expr:
+    """The best form, in which a name gives way to its value if that is tiny, or if much then cancels."""
+
+    def length(form: sp.Expr) -> float:
+        lines = [value for name, value in needed([form], definitions).items() if name != _LOAD] if is_whole else []
+        return chooser.length(form) + sum(_LINE + chooser.length(value) for value in lines)
+
+    best = chooser.best(expr, names)
+    foldable = {name: definitions[name] for name in names if name != _LOAD and is_closed_form(definitions[name])}
+    tiny = {name: value for name, value in foldable.items() if size(value) <= _TOO_SHORT_TO_NAME or value.is_Piecewise}
+    others = [name for name in names if name not in foldable]
+    for table, share in ((tiny, 1), (foldable, _CANCELLATION if is_whole else 1)):
+        written_out = unfold(best, table)
+        if written_out != best:
+            short = chooser.best(written_out, others)
+            has_inner_cases = any(value.has(sp.Piecewise) for value, _, _ in with_facts(short, chooser.facts))
+            best = short if length(short) <= share * length(best) and not has_inner_cases else best
+    return best
+
+
+def _with_coefficients_reformed(record: Record) -> Record:
+    """An expansion keeps its terms apart."""
+    chooser = Chooser(record.conditions, record.definitions, set())
+    terms = (term.as_independent(record.ascending, as_Add=False) for term in sp.Add.make_args(record.expr))
+    expr = sp.Add(*(chooser.best(coefficient, []) * power for coefficient, power in terms))
+    return replace(record, expr=expr)
