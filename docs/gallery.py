@@ -13,7 +13,8 @@ PAGE = Path(__file__).with_suffix(".md")
 _HEAD = """# Gallery
 
 Textbook results as symq prints them, unedited. `make gallery` writes this page from [gallery.toml](gallery.toml), and
-the tests compare each formula with the one from the literature. [Results](results.md#printed-forms) says how forms are chosen.
+the tests compare each formula with the one from the literature.
+[Results](results.md#printed-forms) says how forms are chosen.
 """
 
 

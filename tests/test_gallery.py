@@ -22,9 +22,8 @@ def test_the_printed_formula_is_the_known_one(row):
         return
     given = GALLERY["SOURCE"]["values"] | dict(pair.split("=") for pair in own)
     values = {name: sp.Rational(value) for name, value in given.items() if name not in map(str, printed.definitions)}
-    assert float(printed.evaluate(values)) == pytest.approx(
-        float(as_result(read(known, {})).evaluate(values)), rel=1e-12
-    )
+    wanted = as_result(read(known, {})).evaluate(values)
+    assert float(printed.evaluate(values)) == pytest.approx(float(wanted), rel=1e-12)
 
 
 def test_the_page_is_current():
