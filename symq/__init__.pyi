@@ -51,7 +51,7 @@ from .laws.mixtures import Mixture as Mixture
 from .laws.on_off import OnOff as OnOff
 from .laws.phase_type import PhaseType as PhaseType
 from .laws.process import Process as Process
-from .laws.tails.transforms import tauberian as tauberian
+from .laws.tauberian import tauberian as tauberian
 from .laws.traces import Trace as Trace
 from .models.birth_death.chain import BirthDeath as BirthDeath
 from .models.birth_death.quasi import QuasiBirthDeath as QuasiBirthDeath

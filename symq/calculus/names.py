@@ -7,7 +7,7 @@ import sympy as sp
 
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Call, derivative, has_bound_cases, substitute, symbols_in
+from symq.calculus.nodes import Call, derivative, has_bound_cases, is_closed_form, substitute, symbols_in
 from symq.calculus.tidy import tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
@@ -15,6 +15,7 @@ Definitions = Mapping[sp.Symbol, sp.Expr]
 
 _WORTH_TIDYING = 300
 _WORTH_A_NAME = 40
+_LONGEST_WRITTEN_OUT = 900
 
 
 class Names:
@@ -76,6 +77,15 @@ class Names:
 
     def unfold(self, expr: Any) -> Any:
         return unfold(expr, self.definitions)
+
+
+def shorter_form(named: sp.Expr, plain: sp.Expr, facts: Facts, worth: int = 0) -> sp.Expr:
+    """A formula in names, or the same written out if things cancel. `worth` is what it may cost to lose the names."""
+    named = tidy(named, facts)
+    if size(plain) > _LONGEST_WRITTEN_OUT or not is_closed_form(plain):
+        return named
+    plain = tidy(plain, facts)
+    return plain if size(plain) <= size(named) + worth else named
 
 
 def free_name(name: str, taken: set[str]) -> str:

@@ -178,7 +178,8 @@ class Notation(Implicit):
 
     def _latex(self, printer: Any) -> str:
         _, template, *arguments = self.args
-        return re.sub(r"#(\d+)", lambda slot: printer._print(arguments[int(slot[1]) - 1]) + " ", template.name)
+        spaced = re.sub(r"(#\d+)(?=[A-Za-z#])", r"\1 ", template.name)  # An argument may end in a command.
+        return re.sub(r"#(\d+)", lambda slot: printer._print(arguments[int(slot[1]) - 1]), spaced)
 
 
 class Abbreviation(Implicit):

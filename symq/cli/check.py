@@ -15,6 +15,7 @@ from symq.cli import options as shared
 from symq.cli.review import Review
 from symq.cli.verdicts import Printer
 from symq.errors import InputError
+from symq.results.status import working
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,14 +56,11 @@ def _check_claim(options: argparse.Namespace) -> int:
     if options.all or options.preamble or options.output or options.format == "github":
         raise InputError("--all, --preamble, -o and --format github are for manuscripts, not for --claim")
     seconds = SECONDS if options.seconds is None else options.seconds
-    verdict = check(
-        options.subjects[0],
-        options.claim,
-        assume=options.assume,
-        limit=options.limit,
-        seconds=seconds,
-        at=shared.values_of(options),
-    )
+    with working("checking"):
+        values = shared.values_of(options)
+        verdict = check(
+            options.subjects[0], options.claim, assume=options.assume, limit=options.limit, seconds=seconds, at=values
+        )
     print(json.dumps(verdict.as_dict()) if options.format == "json" else verdict)
     return EXIT_STATUS[verdict.verdict]
 

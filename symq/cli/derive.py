@@ -13,6 +13,7 @@ from symq.cli import options as shared
 from symq.parsing.reader import suggestion
 from symq.results.binding import laws_apart
 from symq.results.result import Result
+from symq.results.status import working
 from symq.results.text import decimal, text
 
 
@@ -54,7 +55,8 @@ def run(options: argparse.Namespace) -> int:
 def _answer(
     options: argparse.Namespace, laws: dict[str, Any], values: dict[str, sp.Expr], early: shared.Values
 ) -> tuple[Any, sp.Expr | None]:
-    result = shared.read_expression(options.expr, options.assume, early)
+    with working("deriving"):
+        result = shared.read_expression(options.expr, options.assume, early)
     if not isinstance(result, Result):
         return (shared.read_expression(options.expr, options.assume, values) if values != early else result), None
     result = result.subs(laws) if laws else result
@@ -64,7 +66,8 @@ def _answer(
     if values and (free or any(value.free_symbols for value in values.values())):
         result, values = result.subs(values), {}
         free = {symbol.name for symbol in result._parameters_of(result.expr)}
-    return result, None if free else result.evaluate(values, options.digits)
+    with working(f"evaluating to {options.digits} digits"):
+        return result, None if free else result.evaluate(values, options.digits)
 
 
 def _as_json(result: Result, value: sp.Expr | None, options: argparse.Namespace) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from symq.data.estimation import Piped, estimate
 from symq.data.trace_estimate import TraceEstimate
 from symq.data.walks import MODELS
 from symq.reporting.report import Report, checked_ending
+from symq.results.status import working
 
 _PASSED_ON = (
     *("model", "confidence", "capacity", "buffer", "overflow", "sources", "slot", "time", "count"),
@@ -50,7 +51,8 @@ def run(options: argparse.Namespace) -> int:
     for path in options.output:
         checked_ending(path)
     data = Piped(sys.stdin.buffer.read()) if options.file == "-" else options.file
-    found = estimate(data, **{name: getattr(options, name) for name in _PASSED_ON})
+    with working("estimating"):
+        found = estimate(data, **{name: getattr(options, name) for name in _PASSED_ON})
     if options.output:
         title = "Buffer and capacity for a trace" if isinstance(found, TraceEstimate) else "Constants of a random walk"
         report = Report(title).add(found)

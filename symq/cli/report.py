@@ -11,6 +11,7 @@ from symq.errors import InputError
 from symq.reporting.letters import MissingLetterWarning
 from symq.reporting.report import Report, checked_ending
 from symq.results.result import Result
+from symq.results.status import working
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +46,9 @@ def run(options: argparse.Namespace) -> int:
         checked_ending(path)
         if options.template and path.resolve() == options.template.resolve():
             raise InputError(f"{path} is the template, and the report would overwrite it")
-    for inputs, outputs in jobs:
-        report = _report(inputs, options)
+    for number, (inputs, outputs) in enumerate(jobs, 1):
+        with working("deriving" + f" report {number} of {len(jobs)}" * (len(jobs) > 1)):
+            report = _report(inputs, options)
         for path in outputs:
             _write(report, path, options)
     return 0
@@ -64,9 +66,10 @@ def _one_for_each(files: list[str], folder: Path) -> list[tuple[list[str], list[
 
 
 def _write(report: Report, path: Path, options: argparse.Namespace) -> None:
-    with warnings.catch_warnings(record=True) as told:
+    with warnings.catch_warnings(record=True) as told, working("typesetting"):
         warnings.simplefilter("always", MissingLetterWarning)
-        print(report.write(path, options.template, options.fragment))
+        written = report.write(path, options.template, options.fragment)
+    print(written)
     for warning in told:
         print(f"symq: {path}: {warning.message}", file=sys.stderr)
 

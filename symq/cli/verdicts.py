@@ -8,6 +8,7 @@ from typing import Any, Self, TextIO
 
 from symq.checking.manuscript import Entry, Verdicts
 from symq.checking.verdict import Verdict
+from symq.results.status import StatusLine
 from symq.results.text import text
 
 _LEVELS = {"wrong": "error", "unreadable": "error", "undecided": "warning"}
@@ -19,9 +20,9 @@ class Printer:
 
     def __init__(self, options: argparse.Namespace, out: TextIO, status: TextIO) -> None:
         self._format, self._is_quiet, self._is_verbose = options.format or "text", options.quiet, options.verbose
-        self._out, self._status = out, status if status.isatty() else None
+        self._out, self._status = out, StatusLine(status if status.isatty() else None)
         self._counts: Counter[str] = Counter()
-        self._width, self._updated = 0, 0.0
+        self._updated = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -64,10 +65,8 @@ class Printer:
         )
 
     def _set_status(self, line: str) -> None:
-        if self._status is not None and (line or self._width):
-            self._status.write(f"\r{line.ljust(self._width)}" + "\r" * (not line))
-            self._status.flush()
-            self._width, self._updated = len(line), time.monotonic()
+        self._status.show(line)
+        self._updated = time.monotonic()
 
 
 def _escaped(message: str, more: str = "") -> str:

@@ -5,19 +5,19 @@ partial sums are averaged with Gaussian weights: this converges exponentially, a
 kink it is extrapolated. The radii hold estimates of the errors of truncation and aliasing, not proofs.
 """
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq
+from flint import acb, arb, ctx
 
 from symq.calculus.nodes import Binding
 from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite
 from symq.numerics.branch_cuts import CutWatch
+from symq.numerics.extrapolation import at_infinite_length
 from symq.numerics.laplace_integrals import LaplaceIntegral, on_line
 from symq.numerics.program import Body, Op, Program
 
@@ -115,8 +115,7 @@ def _extrapolated(sums: list[arb]) -> arb:
     """At a kink the averages have an expansion in one over their length. Extrapolate that to 0."""
     order = min(ctx.prec // 12, _HIGHEST_EXTRAPOLATION)
     lengths = [len(sums) * (order + 2 * j) // (3 * order) for j in range(order + 1)]
-    weights = (math.prod(fmpq(n, n - other) for other in lengths if other != n) for n in lengths)
-    return sum(weight * _averaged(sums[:n]) for weight, n in zip(weights, lengths, strict=True))
+    return at_infinite_length(lengths, [_averaged(sums[:n]) for n in lengths])
 
 
 def contour(time: arb, abscissa: arb) -> tuple[arb, arb]:

@@ -13,7 +13,7 @@ from symq.calculus.conditions import independent, readable
 from symq.calculus.exact import exact
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
-from symq.calculus.names import Names, needed, unfold
+from symq.calculus.names import Names, needed, shorter_form, unfold
 from symq.calculus.nodes import Call, Named, Notation, as_basic, is_closed_form, substitute, symbols_in
 from symq.calculus.tidy import tidy
 from symq.errors import InputError
@@ -151,6 +151,10 @@ class Derivation:
 
     def tidy(self, expr: Any) -> sp.Expr:
         return tidy(expr, self.facts)
+
+    def shortest(self, expr: sp.Expr, worth: int = 0) -> sp.Expr:
+        """Tidied with its names, or without them if that is at most `worth` marks longer."""
+        return shorter_form(expr, self.names.unfold(expr), self.facts, worth)
 
     def result(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import stdtrit
 
+from symq.results.status import QUIET_SECONDS, StatusLine
 from symq.simulation.sampler import Array, Unsupported
 
 CONFIDENCE = 0.99
@@ -19,7 +20,6 @@ _DRAWS = 2e7
 _DRAWS_IN_A_BATCH = 4e5
 _FEWEST_SAMPLES, _FEWEST_PATHS, _MOST_PATHS = 1000, 10, 30
 _FEWEST_HITS = 30
-_QUIET_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -111,17 +111,15 @@ class _Progress:
     """One line on standard error: by default on a terminal or in a notebook, once a run has taken some seconds."""
 
     def __init__(self, method: str, wanted: bool | None) -> None:
-        self._method, self._width = method, 0
-        self._is_on = (sys.stderr.isatty() or "ipykernel" in sys.modules) if wanted is None else wanted
-        self._next = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
+        is_on = (sys.stderr.isatty() or "ipykernel" in sys.modules) if wanted is None else wanted
+        self._method, self._status = method, StatusLine(sys.stderr if is_on else None)
+        self._next = time.monotonic() + (0 if wanted else QUIET_SECONDS)
 
     def show(self, share: float, found: Simulated) -> None:
-        if self._is_on and time.monotonic() >= self._next:
+        if time.monotonic() >= self._next:
             reached = f", ±{found.half_width() / abs(found.mean):.1%}" if found.is_reliable and found.mean else ""
-            line = f"{self._method}: {share:.0%} of the effort{reached}; interrupt to stop here"
-            print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
-            self._width, self._next = max(self._width, len(line)), time.monotonic() + 0.25
+            self._status.show(f"{self._method}: {share:.0%} of the effort{reached}; interrupt to stop here")
+            self._next = time.monotonic() + 0.25
 
     def clear(self) -> None:
-        if self._width:
-            print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
+        self._status.clear()

@@ -26,7 +26,7 @@ def test_without_all_values_the_rest_stays_symbolic(command):
 
 def test_an_assumption_selects_a_branch(command):
     out = command("derive", "Poisson(m).rate_function(a)", "--assume", "a > 0", "--steps")[1]
-    assert "I(a) = m - a + a*log(a/m)\nprovided m > 0" in out.replace("a > 0, ", "")
+    assert "I(a) = m - a + a*log(a/m)\nprovided a, m > 0" in out
     assert "Legendre transform" in out
 
 

@@ -7,9 +7,9 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge, total
 from symq.calculus.facts import Facts
+from symq.calculus.lundberg import crossing
 from symq.calculus.nodes import Root, is_closed_form, piecewise, substitute
 from symq.calculus.rational import factor_list
-from symq.calculus.solve import upcrossing
 from symq.laws.on_off import OnOff
 from symq.models.fluid.chains import Chain, Parts, fluid_chains
 from symq.models.fluid.sources import Group
@@ -77,7 +77,7 @@ def decay_of(system: System, parts: Parts) -> Decay:
     d.require(crosses, "the input must be able to exceed the capacity for long, or the tail is not exponential")
     root = _from_determinant(parts, Root.of(equation, THETA, 0, edge.point), d.facts)
     if root is None:
-        root = upcrossing(equation, THETA, sp.S.Zero, edge.point, d.facts)
+        root = crossing(equation, edge.point, d.facts, also=[equation])
     if isinstance(root, Root) and only and isinstance(only.source, OnOff):
         root = _from_single_server(system, only.source, parts.capacity / only.count) or root
     return Decay(root, True)
@@ -130,7 +130,7 @@ def _from_determinant(parts: Parts, root: Root, facts: Facts) -> sp.Expr | None:
     polynomial = -(-matrix).det(method="berkowitz")
     factors = [sp.Poly(f, THETA) for f, _ in factor_list(polynomial)[1] if f.has(THETA) and f != THETA]
     if sum(factor.degree() for factor in factors) <= 2:
-        closed = upcrossing(polynomial, THETA, sp.S.Zero, sp.oo, facts)
+        closed = crossing(polynomial, sp.oo, facts, also=[polynomial])
         return closed if is_closed_form(closed) else None
     roots = [r for factor in factors if factor.degree() <= 2 and not root.free_symbols for r in sp.roots(factor)]
     value = Evaluator().value(root, {}, 50) if roots else 0

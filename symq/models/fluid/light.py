@@ -6,7 +6,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
-from symq.calculus.nodes import Notation, is_closed_form, piecewise
+from symq.calculus.nodes import Notation, piecewise
 from symq.calculus.tidy import prune
 from symq.errors import HypothesisError
 from symq.laws.levy import Brownian
@@ -39,7 +39,7 @@ ANICK_MITRA_SONDHI = Source(
     "The Bell System Technical Journal 61, 1871–1894, 1982",
 )
 
-_LONGEST_UNFOLDED = 900
+_WORTH_OF_NAMES = 8
 _MOST_MULTIPLIED_OUT = 6
 _MOST_FACTORS = 12
 _DECAY_ALONE = "; workload_decay() gives the decay rate"
@@ -89,7 +89,7 @@ class Light:
         """The rate at which the buffer fills during an overflow."""
         slopes = [group.count * tilt.slope for group, tilt in zip(self.parts.modulated, self.tilts, strict=True)]
         slopes += [group.count * group.source._cumulant.derivative(self.theta, 1) for group in self.parts.levy]
-        value = self.shortest(sp.Add(*slopes) - self.parts.capacity)
+        value = self.d.shortest(sp.Add(*slopes) - self.parts.capacity, _WORTH_OF_NAMES)
         drift = self.d.name_if_long("d", value, "the drift during an overflow")
         self.d.know(*[sp.Gt(drift, 0)] * drift.is_Symbol)
         self.d.step(
@@ -143,7 +143,7 @@ class Light:
                 "is spread over the states. The constant is the residue at θ."
             )
         self.d.step("{reason}", reason=reason)
-        return self._named(self.shortest(value))
+        return self._named(self.d.shortest(value, _WORTH_OF_NAMES))
 
     def loss_constant(self) -> sp.Expr:
         """The loss fraction is this times exp(-theta K)."""
@@ -167,18 +167,11 @@ class Light:
                 f"state only{_DECAY_ALONE}"
             )
         self.d.step("{reason}", reason=reason)
-        return self._named(self.shortest(self.spare / self.system.mean * value))
+        return self._named(self.d.shortest(self.spare / self.system.mean * value, _WORTH_OF_NAMES))
 
     @property
     def fills_in_one_state(self) -> bool:
         return self._lone(1) is not None
-
-    def shortest(self, value: sp.Expr) -> sp.Expr:
-        """The value with the names in it, or without them if that is about as short."""
-        named, plain = self.d.tidy(value), self.d.names.unfold(value)
-        if size(plain) > _LONGEST_UNFOLDED or not is_closed_form(plain):
-            return named
-        return min(self.d.tidy(plain), named, key=lambda form: size(form) + 8 * (form is named))
 
     def _named(self, constant: sp.Expr) -> sp.Expr:
         self.d.step("The constant is", Equation(letter("C"), constant))
@@ -225,7 +218,7 @@ class Light:
 
         def factor(off: int) -> sp.Expr:
             if 2 * off == n:  # The square root drops out.
-                return self.shortest(1 + self.theta * b / a)
+                return self.d.shortest(1 + self.theta * b / a, _WORTH_OF_NAMES)
             return 1 - self.theta / z(off)
 
         load = d.tidy(only.mean / c)

@@ -5,8 +5,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA
-from symq.calculus.factoring import size
-from symq.calculus.nodes import Notation, is_closed_form, substitute
+from symq.calculus.nodes import Notation, substitute
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.levy import CompoundPoisson
@@ -28,8 +27,7 @@ def for_large_buffer(d: Derivation, source: Process, c: sp.Expr, b: sp.Expr) -> 
         return tilt * b
     with d.assuming():
         excess = substitute(windows_of(source, d.facts).excess(c * THETA), {THETA: tilt})
-    plain = d.names.unfold(excess)
-    offset = min((d.tidy(-form) for form in [plain] * is_closed_form(plain) + [excess]), key=size)
+    offset = d.shortest(-excess)
     d.step(
         "A large buffer fills over a long window, in which the tilt is near {tilt}. The start and the end of the "
         "window add the constant {rule}.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge, total
-from symq.calculus.factoring import size
+from symq.calculus.lundberg import crossing
 from symq.calculus.nodes import derivative, is_closed_form, piecewise, substitute
 from symq.calculus.solve import upcrossing
 from symq.errors import HypothesisError
@@ -79,7 +79,7 @@ def long_run_tilt(d: Derivation, source: Process, c: sp.Expr, name: str = "theta
         require_peak(d, cumulant.upper.slope, c)
     reason = "the long-run cumulant function must reach capacity times θ inside its domain"
     d.require(_net(d, cumulant, c).ends_above(0, d.facts), reason)
-    root = upcrossing(cumulant.formula - c * THETA, THETA, sp.S.Zero, cumulant.upper.point, d.facts)
+    root = crossing(cumulant.formula - c * THETA, cumulant.upper.point, d.facts)
     d.step(
         "Let {tilt} be the positive root of {equation}, where {cgf} is the cumulant function per unit of time.",
         Equation(letter(name), root),
@@ -117,8 +117,7 @@ def _fractional(d: Derivation, source: FractionalBrownian, c: sp.Expr, b: sp.Exp
 def _fluid_time(d: Derivation, source: Process, c: sp.Expr, b: sp.Expr, name: str = "theta_star") -> sp.Expr:
     """The buffer over the rate at which the tilted input fills it."""
     slope = source._cumulant.derivative(long_run_tilt(d, source, c, name), 1)
-    plain = d.names.unfold(slope)
-    return min((d.tidy(b / (form - c)) for form in [plain] * is_closed_form(plain) + [slope]), key=size)
+    return d.shortest(b / (slope - c))
 
 
 def _independent_increments(d: Derivation, source: LevyProcess, c: sp.Expr, b: sp.Expr) -> Optimum:

@@ -12,6 +12,7 @@ import sympy as sp
 from symq.calculus.convex import THETA, Convex, Edge, total
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
+from symq.calculus.names import shorter_form
 from symq.calculus.nodes import Named, as_basic, is_closed_form, substitute
 from symq.calculus.power_series import NotAnalytic
 from symq.calculus.solve import upcrossing
@@ -28,7 +29,6 @@ from symq.results.assumptions import assuming
 from symq.results.notation import letter
 
 _LONGEST_UNNAMED = 8
-_LONGEST_WORKED = 60
 _UNCOVERED = "the transform of a lower class has a singularity of a kind that is not covered; survival is exact"
 
 
@@ -117,10 +117,7 @@ class Regimes:
 
     def _shortest(self, named: sp.Expr, facts: Facts) -> sp.Expr:
         plain = named.replace(lambda node: isinstance(node, Named), lambda node: node.args[1])
-        if is_closed_form(plain) and not plain.has(sp.LambertW):
-            worked = tidy(plain, facts)
-            return worked if size(worked) <= min(_LONGEST_WORKED, size(plain)) else named
-        return named
+        return named if plain.has(sp.LambertW) else shorter_form(named, plain, facts)
 
     def _require_no_lattice(self) -> None:
         services = [member.service for member in self._view.higher]

@@ -9,6 +9,7 @@ import sympy as sp
 from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
+from symq.calculus.names import shorter_form
 from symq.calculus.nodes import Call, Notation, Root, is_closed_form, piecewise, substitute
 from symq.calculus.tidy import prune, tidy
 from symq.errors import HypothesisError, UndecidedError
@@ -93,8 +94,7 @@ class Exponents:
         is_opaque = value.has(sp.Piecewise, sp.LambertW, *self.d.names.definitions) or named.has(Call)
         if name == value or is_opaque or not is_closed_form(value):
             return named
-        written_out = tidy(formula(value), facts)
-        return written_out if size(written_out) <= size(named) + min(size(value), _WORTH_OF_A_NAME) else named
+        return shorter_form(named, formula(value), facts, min(size(value), _WORTH_OF_A_NAME))
 
     def area_constant(self) -> sp.Expr:
         """K, with its steps."""

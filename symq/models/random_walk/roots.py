@@ -9,8 +9,8 @@ from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import kernels
+from symq.calculus.lundberg import crossing
 from symq.calculus.nodes import is_closed_form, substitute
-from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
 from symq.laws.law import Law
 from symq.laws.markov import MarkovChain, MarkovFluid
@@ -34,8 +34,8 @@ def closed_root(d: Derivation, increments: Process, facts: Facts) -> sp.Expr | N
 def _solved(increments: Process, conditions: tuple[sp.Basic, ...]) -> sp.Expr | None:
     """Every result of a walk starts from this root."""
     facts, edge = Facts(conditions), increments._cumulant.upper.point
-    roots = (upcrossing(equation, THETA, sp.S.Zero, edge, facts) for equation in _equations(increments, facts))
-    return next(filter(is_closed_form, roots), None)
+    root = crossing(increments._cumulant.formula, edge, facts, also=_equations(increments, facts))
+    return root if is_closed_form(root) else None
 
 
 def _equations(increments: Process, facts: Facts) -> Iterator[sp.Expr]:

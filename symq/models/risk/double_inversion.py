@@ -5,11 +5,10 @@ over δ removes the inverse function of κ, so both integrals need the claims' t
 Fourier series are windowed as in `numerics.laplace`, and the radius is an estimate likewise.
 """
 
-import math
 from collections.abc import Callable
 from itertools import accumulate
 
-from flint import acb, arb, arb_mat, ctx, fmpq
+from flint import acb, arb, arb_mat, ctx
 
 from symq.calculus.budget import check_deadline
 from symq.calculus.nodes import Notation
@@ -18,6 +17,7 @@ from symq.models.risk.nodes import FiniteRuin
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined
 from symq.numerics.evaluate import precision
+from symq.numerics.extrapolation import at_infinite_length
 from symq.numerics.laplace import samples_on_line
 from symq.numerics.program import Body, Op, Program
 
@@ -85,8 +85,9 @@ def _inverted(run: balls.Run, body: Body, model: list[arb], ripples: float, want
         if is_last:
             break
         terms = 2 * terms if 4 * terms < _MOST_TERMS else _MOST_TERMS
-    limit = _extrapolated(lengths, sums)
-    others = (_extrapolated(lengths[:k], sums[:k]) for k in (-1, -2))
+    # At a kink the windowed sums have an expansion in one over their length.
+    limit = at_infinite_length(lengths, sums)
+    others = (at_infinite_length(lengths[:k], sums[:k]) for k in (-1, -2))
     gap = 4 * max(abs(limit.mid() - other.mid()).upper() for other in others)
     value = (limit + arb(0, gap) if gap < error else best + arb(0, error)) + arb(0, aliasing)
     if min(gap, error) > aliasing and value.rel_accuracy_bits() < wanted - _LEAST_SHORTFALL:
@@ -95,12 +96,6 @@ def _inverted(run: balls.Run, body: Body, model: list[arb], ripples: float, want
             "numbers: the law of the claims has kinks too near them"
         )
     return value
-
-
-def _extrapolated(lengths: list[int], sums: list[arb]) -> arb:
-    """At a kink the windowed sums have an expansion in one over their length."""
-    weights = (math.prod(fmpq(n, n - other) for other in lengths if other != n) for n in lengths)
-    return sum(weight * total for weight, total in zip(weights, sums, strict=True))
 
 
 def _last_zero(kappa: Callable[[arb], Value], high: arb, tolerance: arb) -> arb:

@@ -6,9 +6,8 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA
-from symq.calculus.factoring import size
+from symq.calculus.lundberg import poisson_root
 from symq.calculus.nodes import Notation, substitute
-from symq.calculus.solve import upcrossing
 from symq.errors import HypothesisError, InputError
 from symq.laws.continuous import Exponential
 from symq.laws.law import Law
@@ -16,7 +15,7 @@ from symq.laws.levy import CompoundPoisson
 from symq.laws.quantity import Known
 from symq.models.risk.horizon import is_exponential, ruin_within
 from symq.models.single_server.queue import Queue
-from symq.models.single_server.tails import shortest
+from symq.models.single_server.wiener_hopf import Rational
 from symq.models.streams.stream import named
 from symq.results.assumptions import assuming
 from symq.results.blocks import Block
@@ -85,7 +84,9 @@ class RiskProcess(Declared):
             d.require(u > 0, "the asymptote needs a positive surplus")
             return self._from_queue(d, self._loss(d).tail_asymptote, u, "~")
         value = self._cramer_lundberg(d, u)
-        return d.result(applied("psi", u), value, title="Cramér–Lundberg asymptote", relation="~", limit=u)
+        rational = Rational.of(self._claims._mgf, d.facts)
+        title, attained = "Cramér–Lundberg asymptote", bool(rational and rational.degree == 1)
+        return d.result(applied("psi", u), value, title=title, relation="~", limit=u, attained=attained)
 
     def maximal_loss(self) -> Law:
         """The law of the largest excess of claims over premiums. Its quantiles are the surplus that a risk needs.
@@ -110,7 +111,7 @@ class RiskProcess(Declared):
         root = named(d, "R", self._adjustment(d), "the adjustment coefficient")
         slope = d.tidy(substitute(self._claims._mgf.diff(THETA), {THETA: root}))
         constant = (self._premium - self._rate * self._claims._mean) / (self._rate * slope - self._premium)
-        value = d.name_if_long("C", shortest(d, constant), "the Cramér–Lundberg constant") * sp.exp(-(root * u))
+        value = d.name_if_long("C", d.shortest(constant), "the Cramér–Lundberg constant") * sp.exp(-(root * u))
         d.step(
             "Tilted by {R}, the renewal equation of the ruin probability is proper, and the key renewal theorem gives "
             "the constant {constant}.",
@@ -156,8 +157,7 @@ class RiskProcess(Declared):
         d.require(cumulant.upper.point > 0, "an adjustment coefficient needs light-tailed claims")
         reason = "Lundberg's equation must have a root before the claims' transform ends; see ruin_tail"
         d.require(self._has_adjustment, reason)
-        root = upcrossing(cumulant.formula - self._premium * THETA, THETA, sp.S.Zero, cumulant.upper.point, d.facts)
-        root = min(root, sp.expand(root), key=size) if root.is_rational_function() else root
+        root = poisson_root(self._rate / self._premium, self._claims._cumulant.formula, cumulant.upper.point, d.facts)
         unknown = letter("R")
         d.step(
             "With {M} the moment generating function of a claim, the adjustment coefficient is the positive root of "

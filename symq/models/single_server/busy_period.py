@@ -13,7 +13,6 @@ from symq.laws.branching import BusyCount, BusyPeriod, common_divisor
 from symq.laws.law import Law
 from symq.laws.quantity import Known, MomentsOnly
 from symq.models.single_server import markov_arrivals
-from symq.models.single_server.tails import shortest
 from symq.models.single_server.wiener_hopf import stationary_wait
 from symq.models.streams.stream import Stream, named
 from symq.results.derivation import Derivation
@@ -35,9 +34,9 @@ def asymptote(d: Derivation, arrivals: Stream, service: Any, name: str) -> Resul
         tidy(rate * mgf.diff(THETA), service._cumulant.within(d.facts)) - 1, THETA, sp.S.Zero, edge.point, d.facts
     )
     zeta = named(d, "zeta", tilt, "the tilt under which the load is 1")
-    gamma = shortest(d, zeta - rate * (substitute(mgf, {THETA: zeta}) - 1))
+    gamma = d.shortest(zeta - rate * (substitute(mgf, {THETA: zeta}) - 1))
     gamma = named(d, "gamma", gamma, "the decay rate of the busy period")
-    variance = shortest(d, rate * substitute(mgf.diff(THETA, 2), {THETA: zeta}))
+    variance = d.shortest(rate * substitute(mgf.diff(THETA, 2), {THETA: zeta}))
     density = 1 / (rate * sp.sqrt(2 * sp.pi * d.name_if_long("v", variance, "the tilted variance of the input")))
     d.step(
         "By Kendall's identity, a busy period that starts with work y ends at t with y/t times the density of the net "

@@ -12,7 +12,7 @@ from symq.models.single_server import exact
 from symq.models.single_server.heavy_busy_period import by_variance, critical_tail
 from symq.models.single_server.quantities import erlang_sum
 from symq.models.single_server.server import CRITICAL, OVERLOAD, UNDERLOAD, Server, slow_integral
-from symq.models.single_server.transforms import S, exponent_root, inverse, lundberg_root, net_exponent
+from symq.models.single_server.transforms import S, decay_root, exponent_root, inverse, net_exponent
 from symq.results.notation import applied, exceeds, expectation, letter
 from symq.results.result import Result
 from symq.results.sources import ZWART
@@ -73,7 +73,7 @@ def _underloaded_loss(server: Server, size: sp.Expr) -> sp.Expr:
 def _light_loss(server: Server, size: sp.Expr) -> sp.Expr:
     server.require_poisson("the loss fraction of light-tailed service times")
     d, rho = server.d, server.rho
-    root, exists = lundberg_root(server)
+    root, exists = decay_root(server)
     d.require(exists, "the Lundberg equation must have a positive root")
     gamma = d.name_if_long("gamma", root, "the decay rate of the waiting time")
     slope = d.tidy(server.rate * substitute(server.service._mgf.diff(THETA), {THETA: gamma}) - 1)

@@ -9,10 +9,10 @@ from sympy.logic.boolalg import Boolean
 from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
+from symq.calculus.lundberg import crossing, in_variable, lundberg_root
 from symq.calculus.nodes import Notation, Root, piecewise, substitute
 from symq.calculus.tidy import prune
 from symq.errors import UndecidedError
-from symq.models.single_server.lundberg import crossing, in_variable, lundberg_root
 from symq.models.streams import nodes
 from symq.models.streams.stream import FLOW, Piece, Stream, at_tilt, decided, named
 from symq.results.derivation import Derivation

@@ -9,6 +9,7 @@ from symq import limits
 from symq.calculus import power_series as ps
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
+from symq.calculus.lundberg import crossing
 from symq.calculus.matrices import top_eigenvalue
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.series import Expander
@@ -19,7 +20,6 @@ from symq.laws.markov import MAP
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, MomentsOnly
 from symq.models.single_server.law import QueueQuantity, Wait
-from symq.models.single_server.lundberg import crossing
 from symq.models.single_server.phases import PhaseQueue
 from symq.models.single_server.solved import Answer, Problem, SolvedTransform
 from symq.models.single_server.two_phases import written_out_work

@@ -95,7 +95,7 @@ class Queue(Declared):
         if self._layout:
             return self._system("waiting").waiting()
         d = self._derive_fcfs("waiting")
-        return quantities.waiting(d, self._stream, self._renewal_service("the law of the wait"))
+        return quantities.waiting(d, self._stream, self._tractable_service("the law of the wait"))
 
     def sojourn(self) -> Law:
         """The law of the stationary time in the system.
@@ -106,7 +106,7 @@ class Queue(Declared):
         """
         if self._layout:
             return self._system("sojourn").sojourn()
-        d, service = self._derive_stable("sojourn"), self._renewal_service("the law of the sojourn time")
+        d, service = self._derive_stable("sojourn"), self._tractable_service("the law of the sojourn time")
         if self._discipline == "fcfs":
             return quantities.sojourn(d, self._stream, service)
         rate = self._rate_of_poisson("the sojourn time under this discipline")
@@ -125,7 +125,7 @@ class Queue(Declared):
         if self._layout:
             return self._system("workload").workload()
         d = self._derive_stable("workload")
-        return quantities.workload(d, self._stream, self._renewal_service("the law of the workload"))
+        return quantities.workload(d, self._stream, self._tractable_service("the law of the workload"))
 
     def length(self, seen: str = "time") -> Law:
         """The law of the number in the system: at a random "time", just before an "arrival" or after a "departure".
@@ -137,7 +137,7 @@ class Queue(Declared):
         seen = choice("seen", seen, ("time", "arrival", "departure"))
         if self._layout:
             return self._system("length", seen=seen).length(seen)
-        d, service = self._derive_stable("length", seen=seen), self._renewal_service("the law of the length")
+        d, service = self._derive_stable("length", seen=seen), self._tractable_service("the law of the length")
         if self._discipline == "fcfs":
             return quantities.length(d, self._stream, service, seen)
         return quantities.geometric_length(d, self._rate_of_poisson("the length under this discipline"), service)
@@ -151,7 +151,7 @@ class Queue(Declared):
         """
         if self._layout:
             return self._system("busy_period").busy_period()
-        d, service = self._derive_stable("busy_period"), self._renewal_service("the law of the busy period")
+        d, service = self._derive_stable("busy_period"), self._tractable_service("the law of the busy period")
         if self._poisson_rate is None:
             return busy_period.mean_only(d, self._stream, service, "tau")
         return busy_period.duration(d, self._poisson_rate, service)
@@ -165,7 +165,7 @@ class Queue(Declared):
         """
         if self._layout:
             return self._system("busy_count").busy_count()
-        d, service = self._derive_stable("busy_count"), self._renewal_service("the law of the busy period")
+        d, service = self._derive_stable("busy_count"), self._tractable_service("the law of the busy period")
         if self._poisson_rate is None:
             return busy_period.mean_only(d, self._stream, service, "N")
         return busy_period.customers(d, self._poisson_rate, service)
@@ -312,7 +312,7 @@ class Queue(Declared):
         """It exists at a load of 1 too, where the busy period has no mean."""
         if letter == "P" and markov_arrivals.process_of(self._stream):
             return self._exact_tail(name, x, self.busy_period())
-        d, service = self._derive("busy_period"), self._renewal_service("the exact tail")
+        d, service = self._derive("busy_period"), self._tractable_service("the exact tail")
         for condition, reason in self._stability(name)[:-1]:
             d.require(condition, reason)
         d.require(self._load <= 1, "the load must not exceed 1, or else a busy period may never end")
@@ -328,7 +328,7 @@ class Queue(Declared):
         if self._layout:
             raise HypothesisError(f"{quantity} needs one server, an unlimited room and no batches")
 
-    def _renewal_service(self, what: str) -> Law:
+    def _tractable_service(self, what: str) -> Law:
         tails.require_tractable(self._stream, self._service, what)
         return self._service
 

@@ -1,7 +1,6 @@
 """Spitzer's series of a random walk, from the transform of its steps."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -12,6 +11,7 @@ from symq.errors import EvaluationError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import Value, ball
 from symq.numerics.ball_quadrature import integral
+from symq.numerics.extrapolation import by_shanks
 from symq.numerics.program import Op, Program
 
 _MOST_DOUBLINGS = 10
@@ -91,7 +91,7 @@ def _oscillating(function: Any, low: arb) -> arb:
             break
         edge *= 2
         totals.append(totals[-1] + piece)
-        limits.append(_shanks(totals[-_EXTRAPOLATED:]))
+        limits.append(by_shanks(totals[-_EXTRAPOLATED:]))
         if len(totals) > 3:
             error, best = min(((_spread(sums), sums[-1]) for sums in (totals, limits)), key=lambda pair: pair[0])
             if error < arb(2) ** -bits:
@@ -101,18 +101,6 @@ def _oscillating(function: Any, low: arb) -> arb:
 
 def _spread(sums: list[arb]) -> arb:
     return (2 * max(abs(sums[-1].mid() - earlier.mid()).upper() for earlier in sums[-3:-1])).upper()
-
-
-def _shanks(sums: list[arb]) -> arb:
-    """The limit of sums whose remainders are a few geometric sequences, by Wynn's epsilon algorithm."""
-    before, column, best = [arb(0)] * len(sums), [value.mid() for value in sums], sums[-1]
-    for depth in range(1, len(sums)):
-        steps = zip(before[1:], pairwise(column), strict=False)
-        before, column = column, [(old + 1 / (right - left)).mid() for old, (left, right) in steps]
-        if not all(value.is_finite() for value in column):
-            break
-        best = best if depth % 2 else column[-1]
-    return best
 
 
 def _octave(function: Any, edge: arb, bits: int) -> arb | None:

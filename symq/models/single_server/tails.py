@@ -5,8 +5,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA
-from symq.calculus.factoring import size
-from symq.calculus.nodes import is_closed_form, substitute
+from symq.calculus.nodes import substitute
 from symq.errors import HypothesisError
 from symq.laws.law import Law
 from symq.models.single_server import decay
@@ -113,7 +112,7 @@ def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str
     if served and (spaced is None or served.degree <= spaced.degree):
         state_factorisation(d, "service")
         weight = substitute(_weight(d, served, arrivals, quantity), {THETA: s})
-        return s, shortest(d, weight * _product(d, served, arrivals._mgf, s, s))
+        return s, d.shortest(weight * _product(d, served, arrivals._mgf, s, s))
     assert spaced is not None
     state_factorisation(d, "interarrival")
     if quantity in _ADDED:
@@ -130,7 +129,7 @@ def cramer_lundberg(d: Derivation, arrivals: Stream, service: Law, quantity: str
     else:
         rise = arrivals._poisson_rate * slope - 1
     idle = d.tidy(1 - service._mean / arrivals._mean)
-    return s, shortest(d, d.tidy(factor) * idle / rise / _product(d, spaced, service._mgf, sp.S.Zero, -s))
+    return s, d.shortest(d.tidy(factor) * idle / rise / _product(d, spaced, service._mgf, sp.S.Zero, -s))
 
 
 def cycle_maximum(d: Derivation, arrivals: Stream, service: Any) -> Result:
@@ -138,7 +137,7 @@ def cycle_maximum(d: Derivation, arrivals: Stream, service: Any) -> Result:
         raise HypothesisError("the cycle maximum under light-tailed service needs Poisson arrivals and a service law")
     x = d.argument("x")
     s, constant = cramer_lundberg(d, arrivals, service, "waiting")
-    value = d.name_if_long("C", shortest(d, constant * s / arrivals._poisson_rate)) * sp.exp(-(s * x))
+    value = d.name_if_long("C", d.shortest(constant * s / arrivals._poisson_rate)) * sp.exp(-(s * x))
     label = exceeds("C_max", x)
     d.step(
         "The workload exceeds a level in a cycle with a probability equal to the density of the wait there, over the "
@@ -168,9 +167,3 @@ def _product(d: Derivation, rational: Rational, other: sp.Expr, first: sp.Expr, 
         return rational.over_roots(RootProduct, other, point, point)
     r = second_root(d, rational, other, first)
     return r / (r - point)
-
-
-def shortest(d: Derivation, value: sp.Expr) -> sp.Expr:
-    """With the names, or with their values where things cancel."""
-    plain = d.names.unfold(value)
-    return min((d.tidy(form) for form in ([plain] if is_closed_form(plain) else []) + [value]), key=size)

@@ -8,6 +8,7 @@ from sympy.core.relational import Relational
 from symq.calculus import residues
 from symq.calculus.convex import THETA
 from symq.calculus.factoring import factored
+from symq.calculus.lundberg import poisson_root
 from symq.calculus.nodes import Perron, Root, substitute
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases
@@ -62,15 +63,14 @@ def exponent_root(server: Server, value: sp.Expr) -> sp.Expr:
     return upcrossing(function, z, sp.S.Zero, value + server.rate, server.facts)
 
 
-def lundberg_root(server: Server) -> tuple[sp.Expr, sp.Basic]:
+def decay_root(server: Server) -> tuple[sp.Expr, sp.Basic]:
     """The positive root of rate (E exp(theta B) - 1) = theta, and the condition under which there is one."""
     edge = server.service._cumulant.upper
     steep = edge.unbounded or edge.value == sp.oo
     exists = sp.true if steep else sp.Gt(server.rate * (sp.exp(edge.value) - 1), edge.point)
     if server.facts.decide(exists) is False:
         return edge.point, sp.false
-    function = server.rate * (server.service._mgf - 1) / THETA - 1
-    return upcrossing(function, THETA, sp.S.Zero, edge.point, server.facts.given(exists)), exists
+    return poisson_root(server.rate, server.service._cumulant.formula, edge.point, server.facts.given(exists)), exists
 
 
 def decay(server: Server) -> sp.Expr:
@@ -78,7 +78,7 @@ def decay(server: Server) -> sp.Expr:
     edge = server.service._cumulant.upper.point
     if edge == 0:
         return edge
-    root, exists = lundberg_root(server)
+    root, exists = decay_root(server)
     return cases([(root, exists), (edge, True)], server.facts, simplify=False)
 
 

@@ -130,9 +130,14 @@ def test_tauberian_for_measures_and_symbolic_indices():
     assert float(stable.evaluate(a=0.5, x=10**8)) == pytest.approx(float(mp.erf(0.5e-4)))
 
 
+def test_tauberian_hands_a_light_tail_to_the_engine():
+    found = sq.tauberian(sp.exp(1 - sp.sqrt(1 + 2 * s)), s, x).evaluate(x=4000)
+    assert float(found / sq.InverseGaussian(1, 1).survival(4000).evaluate()) == pytest.approx(1, rel=2e-3)
+
+
 def test_tauberian_refusals():
     with pytest.raises(sq.HypothesisError, match="not regularly varying"):
-        sq.tauberian(1 / (1 + s), s, x)
+        sq.tauberian(2 / (1 + s), s, x)
     with pytest.raises(sq.HypothesisError, match="whole number"):
         sq.tauberian(x**-2, x, s, given="tail")
     with pytest.raises(sq.HypothesisError, match="regularly varying"):

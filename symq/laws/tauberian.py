@@ -8,6 +8,7 @@ from symq.calculus.exact import exact, symbol
 from symq.calculus.nodes import Notation, substitute
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, InputError, UndecidedError
+from symq.laws.from_transform import FromTransform
 from symq.laws.law import Law
 from symq.laws.tails.orders import Order, X, leading
 from symq.laws.tails.tail import classified, neat
@@ -24,8 +25,9 @@ _MOST_DERIVATIVES = 8
 def tauberian(expr: Any, variable: Any, other: Any, given: str = "transform") -> Result:
     """From a Laplace–Stieltjes transform in `variable` to the tail at the level `other`, or back with given="tail".
 
-    A tail gives the first term of the transform that is not in its Taylor series. A function that grows, or a
-    transform that is unbounded at 0, is taken to be that of a measure with infinite mass.
+    A transform that is regular at 0 gives the asymptote of `FromTransform`. A tail gives the first term of the
+    transform that is not in its Taylor series. A function that grows, or a transform that is unbounded at 0, is taken
+    to be that of a measure with infinite mass.
 
     >>> import symq as sq
     >>> x, s = sq.parameters("x s")
@@ -46,7 +48,22 @@ def tauberian(expr: Any, variable: Any, other: Any, given: str = "transform") ->
     d.require(other > 0, "the new variable must be positive")
     if given == "tail":
         return _to_transform(d, substitute(formula, {variable: X}), other)
-    return _to_tail(d, formula, variable, other)
+    return _light_tail(d, formula, variable, other) or _to_tail(d, formula, variable, other)
+
+
+def _light_tail(d: Derivation, transform: sp.Expr, s: sp.Symbol, x: sp.Expr) -> Result | None:
+    """The engine's asymptote, if the formula is the transform of a law and is regular at 0."""
+    try:
+        with d.assuming():
+            law = FromTransform(transform, s)
+        if not law._facts.positive(law._end_of_transform(law._facts)):
+            return None
+    except HypothesisError:
+        return None
+    with d.assuming():
+        tail = law.tail_asymptote(x)
+    title, attained = "Tail from the transform", tail._record.attained
+    return d.result(exceeds("X", x), d.use(tail), title=title, relation="~", limit=x, attained=attained)
 
 
 def _to_transform(d: Derivation, tail: sp.Expr, s: sp.Expr) -> Result:
@@ -90,8 +107,9 @@ def _to_tail(d: Derivation, transform: sp.Expr, s: sp.Symbol, x: sp.Expr) -> Res
             doubt = doubt or error
         derivative = -derivative.diff(positive)
     raise doubt or HypothesisError(
-        f"none of the first {_MOST_DERIVATIVES} derivatives of the transform grows like a power at 0: the tail is not "
-        "regularly varying with such an index, or the range of the index has to be assumed"
+        f"none of the first {_MOST_DERIVATIVES} derivatives grows like a power at 0, and FromTransform finds no light "
+        "tail: the formula is no transform, or the tail is not regularly varying with such an index, or the range of "
+        "the index has to be assumed"
     )
 
 

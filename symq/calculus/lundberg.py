@@ -1,7 +1,7 @@
-"""The root of Λ_A(-s) + Λ_B(s) = 0 between two tilts: in closed form where there is one."""
+"""Lundberg's equation, for every model: the positive root of a cumulant function, in closed form if it has one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import sympy as sp
 from flint import fmpq, fmpq_poly
@@ -48,12 +48,19 @@ def in_variable(formula: sp.Expr, variable: sp.Expr) -> sp.Expr:
     return substitute(formula, {THETA: variable})
 
 
-def crossing(function: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
-    """Where a function of THETA that starts from 0 downwards turns positive."""
-    if not _may_be_solvable(function):
-        return _implicit(function, sp.S.Zero, high)
-    short = tidy(function, facts.on_interval(THETA, sp.S.Zero, high))
-    return upcrossing(min(short, function, key=size), THETA, sp.S.Zero, high, facts)
+def crossing(function: sp.Expr, high: sp.Expr, facts: Facts, also: Iterable[sp.Expr] = ()) -> sp.Expr:
+    """Where a function of THETA that starts from 0 downwards turns positive. `also` have their first crossing there."""
+    forms = also
+    if not forms and _may_be_solvable(function):
+        forms = [min(tidy(function, facts.on_interval(THETA, sp.S.Zero, high)), function, key=size)]
+    roots = (upcrossing(form, THETA, sp.S.Zero, high, facts) for form in forms)
+    return next((root for root in roots if not isinstance(root, Root)), _implicit(function, sp.S.Zero, high))
+
+
+def poisson_root(rate: sp.Expr, work: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr:
+    """The positive root of rate (exp(work) - 1) = THETA."""
+    root = lundberg_root(sp.log(rate / (rate + THETA)), work, sp.S.Zero, high, facts)
+    return _implicit(rate * (sp.exp(work) - 1) / THETA - 1, sp.S.Zero, high) if isinstance(root, Root) else root
 
 
 def _forms(spacing: sp.Expr, work: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:

@@ -1,0 +1,58 @@
+"""How results are stated. The gallery pins the formulas; these are the conditions, and what must not change."""
+
+import pytest
+import sympy as sp
+
+import symq as sq
+from symq.results.forms.ranges import stated
+
+lam, mu, c, d, a, n, p, x, rho = sq.parameters("lambda mu c d a n p x rho")
+
+
+def last_line(result):
+    return str(result).splitlines()[-1]
+
+
+def test_conditions_are_chained_and_none_follows_from_the_rest():
+    assert last_line(sq.Bernoulli(p).sum_tail(n, a)) == "provided 0 < p < a < 1"
+    assert last_line(sq.Queue(sq.Exponential(lam), sq.Erlang(2, mu)).waiting_decay()) == "provided 0 < 2*lambda < mu"
+
+
+def test_a_condition_keeps_the_sign_that_only_it_implies():
+    """rho < 1 alone would admit a negative c."""
+    values = {rho: lam / c}
+    assert set(stated({lam > 0: "", lam < c: ""}, values, values, sp.nan)) == {lam > 0, lam < c}
+
+
+def test_a_condition_that_is_not_shown_is_still_enforced_with_its_own_reason():
+    result = sq.Queue(sq.Exponential(lam), sq.Exponential(mu)).sojourn().mean()
+    assert last_line(result) == "provided 0 < lambda < mu"
+    with pytest.raises(sq.HypothesisError, match="mu > 0"):
+        result.evaluate({lam: 1, mu: -1})
+
+
+def test_the_load_does_not_take_a_name_of_the_users():
+    result = sq.Queue(sq.Exponential(rho), sq.Exponential(mu)).waiting_tail(x)
+    assert "where" not in str(result)
+
+
+@pytest.mark.parametrize(
+    ("service", "is_exact"),
+    [
+        (sq.Exponential(3), True),
+        (sq.Mixture([0.5, 0.5], [sq.Deterministic(0), sq.Exponential(3)]), True),
+        (sq.Erlang(2, 7), False),
+    ],
+)
+@pytest.mark.parametrize("quantity", ["waiting", "workload"])
+def test_only_an_exact_asymptote_has_an_equals_sign(service, is_exact, quantity):
+    queue = sq.Queue(sq.Erlang(2, 3), service)
+    tail = getattr(queue, f"{quantity}_tail")(x)
+    exact = getattr(queue, quantity)().survival(0.25)
+    assert ("~" not in str(tail)) == is_exact
+    assert (float(tail.evaluate(x=0.25)) == pytest.approx(float(exact), rel=1e-12)) == is_exact
+
+
+def test_equal_rates_get_their_own_case():
+    printed = (sq.Exponential(lam) + sq.Exponential(mu)).survival(x)._printed
+    assert printed.expr.subs(mu, lam).subs({lam: 2, x: 3}) == 7 * sp.exp(-6)
