@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
+from symq.calculus.monomials import product, raised
 from symq.calculus.nodes import Implicit
 
 Polynomial = Any
@@ -103,7 +104,7 @@ class Field:
 
     def _term(self, powers: Iterable[int], coefficient: Any) -> sp.Expr:
         pairs = zip(self.generators, powers, strict=True)
-        return sp.Mul(_rational(coefficient), *(generator ** int(power) for generator, power in pairs if power))
+        return product(_rational(coefficient), *(raised(generator, int(power)) for generator, power in pairs if power))
 
     def _collect(self, expr: sp.Expr) -> None:
         if expr.is_Rational or expr in self._seen:
@@ -134,6 +135,9 @@ class Field:
         if expr.is_Add:
             top, bottom = 0 * self._one, self._one
             for above, below in map(self._convert, expr.args):
+                if below == bottom:
+                    top += above
+                    continue
                 common = bottom.gcd(below)
                 top = _product(top, below / common) + _product(above, bottom / common)
                 bottom = _product(bottom, below / common)
@@ -263,14 +267,16 @@ def _common_step(unit: sp.Expr, multiples: list[sp.Rational]) -> sp.Rational:
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial:
-    if len(left) * len(right) > 100 * _MOST_TERMS or len(product := left * right) > _MOST_TERMS:
+    if len(left) * len(right) > 100 * _MOST_TERMS or len(result := left * right) > _MOST_TERMS:
         raise TooLarge
-    return product
+    return result
 
 
 def _whole_power(base: Polynomial, power: int) -> Polynomial:
     if power * max(int(base.total_degree()), 1) > _HIGHEST_DEGREE:
         raise TooLarge
+    if len(base) == 1:
+        return base**power
     result = base**0
     for _ in range(power):
         result = _product(result, base)
@@ -280,6 +286,8 @@ def _whole_power(base: Polynomial, power: int) -> Polynomial:
 def _cancel(top: Polynomial, bottom: Polynomial) -> Fraction:
     if bottom.is_zero():
         raise ZeroDivisionError
+    if bottom.is_one():
+        return top, bottom
     common = top.gcd(bottom) * bottom.leading_coefficient()
     return top / common, bottom / common
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import sympy as sp
 
+from symq.calculus.monomials import product
 from symq.calculus.names import Names
 
 
@@ -22,7 +23,7 @@ class SupremumSeries:
     def value(self, order: int) -> sp.Expr:
         """The coefficient of ε**order, from order 1 on."""
         terms = (
-            sp.Mul(sp.Rational(n, order), self._power(r, order - n), self._objective(n, r))
+            product(sp.Rational(n, order), self._power(r, order - n), self._objective(n, r))
             for n in range(1, order + 1)
             for r in _powers_reaching(order - n)
             if self._objective(n, r) != 0
@@ -42,12 +43,13 @@ class SupremumSeries:
         if power == 0 or order < power:
             return sp.S(int(order == power))
         if power > 1:
-            terms = (self._power(1, m) * self._power(power - 1, order - m) for m in range(1, order - power + 2))
+            firsts = range(1, order - power + 2)
+            terms = (product(self._power(1, m), self._power(power - 1, order - m)) for m in firsts)
             return self._kept(f"w_{order}_{power}", sp.Add(*terms))
         pairs = [(n, r) for n in range(order + 1) for r in _powers_reaching(order - n) if (n, r) != (0, 1)]
         slope = sp.Add(
             *(
-                sp.Mul(r + 1, self._power(r, order - n), term)
+                product(sp.Integer(r + 1), self._power(r, order - n), term)
                 for n, r in pairs
                 if (term := self._objective(n, r + 1)) != 0
             )

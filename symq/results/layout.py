@@ -10,7 +10,7 @@ import sympy as sp
 
 from symq.calculus.factoring import size
 from symq.calculus.names import free_name
-from symq.calculus.nodes import Notation, bound_variables, subexpressions
+from symq.calculus.nodes import Notation, bound_variables, subexpressions, symbols_in
 
 _ROOT_OF_PI = sp.sqrt(sp.pi)
 _SHORT_TERM = 2.5
@@ -32,7 +32,8 @@ def is_negative(term: sp.Expr) -> bool:
 def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp.Expr]:
     """Simple terms first, but a positive term in front: 1 - rho, and a*mu - 1 - log(a*mu)."""
 
-    is_count = all(symbol.name in _COUNTS for symbol in total.free_symbols) and ascending is None
+    has_number = any(term.is_Number for term in total.args)
+    is_count = has_number and ascending is None and all(symbol.name in _COUNTS for symbol in total.free_symbols)
 
     def key(term: sp.Expr) -> tuple[Any, ...]:
         rest = term.as_coeff_Mul()[1]
@@ -54,29 +55,30 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
     """Numbers, symbols, brackets, roots, exponentials, and last what would swallow a following factor."""
 
     factors = list(factors)
-    in_brackets = set().union(*(factor.free_symbols for factor in factors if factor.is_Add))
+    in_brackets = frozenset().union(*(factor.free_symbols for factor in factors if factor.is_Add))
+    return sorted(factors, key=lambda factor: _place(factor, last, in_brackets))
 
-    def key(factor: sp.Expr) -> tuple[Any, ...]:
-        base, exponent = factor.as_base_exp()
-        if factor.is_Number:
-            rank = 0.0
-        elif factor == sp.pi:
-            rank = 1.5
-        elif isinstance(factor, sp.Integral | sp.Sum | sp.Piecewise):
-            rank = 9
-        elif base == last:
-            rank = 8
-        elif factor.is_Symbol and factor.name in _LEVELS and in_brackets and factor not in in_brackets:
-            rank = 3.5
-        elif isinstance(factor, sp.exp):
-            rank = 5
-        elif exponent == sp.S.Half:
-            rank = 1 if base.is_Number else 1.25 if base == sp.pi else 4
-        else:
-            rank = 2 if base.is_Atom or is_letter(base) else 3 if base.is_Add or base.is_Mul else 6
-        return rank, size(base), _sort_key(base)
 
-    return sorted(factors, key=key)
+@lru_cache(maxsize=65536)
+def _place(factor: sp.Expr, last: sp.Symbol | None, in_brackets: frozenset[sp.Basic]) -> tuple[Any, ...]:
+    base, exponent = factor.as_base_exp()
+    if factor.is_Number:
+        rank = 0.0
+    elif factor == sp.pi:
+        rank = 1.5
+    elif isinstance(factor, sp.Integral | sp.Sum | sp.Piecewise):
+        rank = 9
+    elif base == last:
+        rank = 8
+    elif factor.is_Symbol and factor.name in _LEVELS and in_brackets and factor not in in_brackets:
+        rank = 3.5
+    elif isinstance(factor, sp.exp):
+        rank = 5
+    elif exponent == sp.S.Half:
+        rank = 1 if base.is_Number else 1.25 if base == sp.pi else 4
+    else:
+        rank = 2 if base.is_Atom or is_letter(base) else 3 if base.is_Add or base.is_Mul else 6
+    return rank, size(base), _sort_key(base)
 
 
 def is_letter(expr: sp.Expr) -> bool:
@@ -103,7 +105,7 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
 
 def _with_number_under_root(factors: list[sp.Expr]) -> list[sp.Expr]:
     """sqrt(6*b/d), which SymPy keeps as sqrt(6)*sqrt(b/d)."""
-    roots = sorted((f for f in factors if f.is_Pow and f.exp == sp.S.Half), key=lambda root: not root.base.is_Integer)
+    roots = sorted((f for f in factors if f.is_Pow and f.exp is sp.S.Half), key=lambda root: not root.base.is_Integer)
     if len(roots) != 2 or not roots[0].base.is_Integer or not roots[1].free_symbols or roots[1].base.is_Add:
         return factors
     return [*(f for f in factors if f not in roots), sp.Pow(roots[0].base * roots[1].base, sp.S.Half, evaluate=False)]
@@ -123,7 +125,9 @@ def _under_one_root(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp
 
 def over_common_denominator(expr: sp.Expr) -> tuple[sp.Expr, int]:
     """(1 + a, 2) for 1/2 + a/2, which is how SymPy keeps (1 + a)/2."""
-    denominators = {getattr(term.as_coeff_Mul()[0], "q", 1) for term in expr.args} if expr.is_Add else {1}
+    if not expr.is_Add:
+        return expr, 1
+    denominators = {getattr(term.as_coeff_Mul()[0], "q", 1) for term in expr.args}
     if len(denominators) > 1 or not 1 < (denominator := denominators.pop()) < 10:
         return expr, 1
     return sp.Add(*(term * denominator for term in expr.args)), denominator
@@ -155,10 +159,10 @@ def without_minus_signs(relation: Any) -> tuple[sp.Expr, str, sp.Expr]:
 
 def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, str]:
     """A name for each Dummy that clashes with no symbol, and with no variable of an enclosing scope."""
-    nodes = list(subexpressions(expr))
     names: dict[sp.Basic, str] = {}
-    if not any(isinstance(node, sp.Dummy) for node in nodes):
+    if not any(symbol.is_Dummy for symbol in symbols_in(expr)):
         return names
+    nodes = list(subexpressions(expr))
     used = {*taken, *(node.name for node in nodes if type(node) is sp.Symbol)}
     for node in reversed(nodes):
         for variable in bound_variables(node):

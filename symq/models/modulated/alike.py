@@ -12,6 +12,7 @@ from math import comb
 
 import sympy as sp
 
+from symq.calculus import monomials
 from symq.calculus import power_series as ps
 from symq.calculus.factoring import factored, size
 from symq.calculus.integrate import integrate
@@ -95,7 +96,10 @@ class Alike:
         if order == 0:
             return (-1) ** (power - 1) * self.a * (self.g / self.a) ** power / power
         powers = range(max(power, 1), order + 1)
-        return sp.Add(*(sp.Mul(-comb(j, power), self.z ** (j - power), self._cumulant(order, j)) for j in powers))
+        terms = (
+            (sp.Integer(-comb(j, power)), monomials.raised(self.z, j - power), self._cumulant(order, j)) for j in powers
+        )
+        return sp.Add(*(monomials.product(*term) for term in terms))
 
     def share(self, state: int, age: sp.Expr, z: ps.Series) -> ps.Series:
         """The optimal share of a state, given the optimiser's series."""

@@ -11,6 +11,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from symq.calculus.facts import Facts
 from symq.calculus.integrate import integrate
 from symq.calculus.matrices import Index
+from symq.calculus.monomials import product, raised
 from symq.calculus.names import Names
 from symq.calculus.special import lowergamma
 
@@ -31,8 +32,9 @@ class DeviationIntegrals:
         self._fixed = sum(not base.has(u) for base in self._generators)
         self._ring = fmpq_mpoly_ctx.get(("x", len(found)), "lex")
         self._deviations = [[self._polynomial(term) for term in series] for series in monomials]
-        self._product = cache(self._product_coefficient)
-        self._basic, self._power = cache(self._basic_integral), cache(lambda index, k: self._generators[index] ** k)
+        self._product, self._rate = cache(self._product_coefficient), cache(self._decay_rate)
+        self._basic = cache(self._basic_integral)
+        self._power = cache(lambda index, k: raised(self._generators[index], k))
         self._named: dict[tuple[Index, int], sp.Expr] = {}
 
     def __call__(self, powers: Index, order: int) -> sp.Expr:
@@ -84,22 +86,24 @@ class DeviationIntegrals:
     def _moving(self, exponents: Index) -> sp.Expr:
         return sp.Mul(*(self._power(index, k) for index, k in enumerate(exponents, self._fixed)))
 
-    def _basic_integral(self, exponents: Index) -> sp.Expr:
-        integrand = self._moving(exponents)
-        power = integrand.as_powers_dict()[self._u] + sp.S.Zero
-        growth = integrand / self._u**power
+    def _decay_rate(self, exponents: Index) -> sp.Expr | None:
+        """The r > 0 for which this product of generators is exp(-r u), if there is one."""
+        growth = self._moving(exponents)
         rate = -growth.args[0] / self._u if isinstance(growth, sp.exp) else sp.S.Zero
-        if power.is_Integer and power >= 0 and not rate.has(self._u) and self._facts.positive(rate):
-            multiple, unit = rate.as_coeff_Mul()
-            gamma = (
-                lowergamma(power + 1, rate * self._t, evaluate=self._t == sp.oo)
-                if power or self._t == sp.oo
-                else 1 - sp.exp(-rate * self._t)
-            )
-            value = sp.Mul(multiple ** (-power - 1), unit ** (-power - 1), gamma)
-            name = f"J_{multiple}_{power}" if multiple.is_Integer else None
+        return rate if not rate.has(self._u) and self._facts.positive(rate) else None
+
+    def _basic_integral(self, exponents: Index) -> sp.Expr:
+        factors = [(*part.as_base_exp(), k) for part, k in zip(self._generators[self._fixed :], exponents, strict=True)]
+        power = sum((exponent * k for base, exponent, k in factors if base == self._u), sp.S.Zero)
+        rate = self._rate(tuple(0 if base == self._u else k for base, _, k in factors))
+        if rate is None or not power.is_Integer or power.p < 0:
+            value, name = integrate(self._moving(exponents), self._u, 0, self._t, self._facts), None
         else:
-            value, name = integrate(integrand, self._u, 0, self._t, self._facts), None
+            multiple, unit = rate.as_coeff_Mul()
+            reach, is_endless = product(rate, self._t), self._t == sp.oo
+            gamma = lowergamma(power + 1, reach, evaluate=is_endless) if power or is_endless else 1 - sp.exp(-reach)
+            value = product(1 / raised(multiple, power.p + 1), raised(unit, -power.p - 1), gamma)
+            name = f"J_{multiple}_{power}" if multiple.is_Integer else None
         if value.is_Atom:
             return value
         return self._names.define(name, value) if name else self._names.numbered("J", value)
@@ -107,7 +111,7 @@ class DeviationIntegrals:
 
 def _times(terms: list[list[sp.Expr]], factor: sp.Expr) -> sp.Expr:
     """A sum of products, times a factor. Most have one term, which is then built once."""
-    return sp.Mul(*terms[0], factor) if len(terms) == 1 else sp.Add(*(sp.Mul(*term) for term in terms)) * factor
+    return product(*terms[0], factor) if len(terms) == 1 else sp.Add(*(product(*term) for term in terms)) * factor
 
 
 def _monomials(expr: sp.Expr) -> list[tuple[sp.Rational, dict[sp.Expr, int]]]:
