@@ -39,7 +39,7 @@ def finite_sum(loop: "Loop") -> Array:
     return result
 
 
-def integral(loop: "Loop", amplified: float) -> Array:
+def integral(loop: "Loop") -> Array:
     """The integral in each row. Row 1 also carries the error of the rule, amplified like a disturbance."""
     if loop.is_complex:
         raise Unsupported("a complex integral")
@@ -54,7 +54,7 @@ def integral(loop: "Loop", amplified: float) -> Array:
             value, error, mass = rule(loop, points, nodes)
             settled = error <= _TOLERANCE * np.finfo(loop.dtype).eps * mass
             result[:, points] = np.where(settled, value, np.nan)
-            result[1:2, points] += amplified * error
+            result[1:2, points] += loop.amplified * error
             unsettled.append(points[np.broadcast_to(~settled & (mass != -1), points.shape)])
         if not (pending := np.concatenate(unsettled)).size:
             break

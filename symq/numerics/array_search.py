@@ -4,11 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symq.numerics.array_tables import Table
+
 if TYPE_CHECKING:
     from symq.numerics.arrays import Loop
 
 Array = Any
 
+_TABLE_FROM = 100
+_MARCHERS = 30
+_NEWTON_STEPS = 3
+_ROUNDINGS = 4
 _PILOT_FROM = 300
 _MOST_STEPS = 200
 _SECANT_STEPS = 6
@@ -17,6 +23,60 @@ _STALLED = 1e-6
 
 def root(loop: "Loop") -> Array:
     """The root in row 0, and in each other row the root of that row's disturbed function."""
+    roots = np.full((loop.rows, loop.size), np.nan, loop.dtype)
+    levels = loop.levels if loop.size >= _TABLE_FROM or loop.body in loop.tables else None
+    if levels is not None:
+        if loop.size >= _TABLE_FROM:
+            loop.tables[loop.body] = _tabulated(loop, levels)
+        if (table := loop.tables.get(loop.body)) is not None:
+            roots = _from_table(loop, *table.solve(levels))
+    if (pending := np.flatnonzero(np.isnan(roots[0]))).size:
+        roots[:, pending] = _searched(loop.at(pending))
+    return roots
+
+
+def _tabulated(loop: "Loop", levels: Array) -> Table | None:
+    """One function must reach many levels, so each of its values serves all points."""
+    finite = np.flatnonzero(np.isfinite(levels))
+    if not finite.size:
+        return None
+    near, _, far, _ = _march(loop, finite[_sample(levels[finite], _MARCHERS)])
+    least = finite[np.argmin(np.abs(levels[finite]))]
+    function = loop.function(np.array([least]), 1)
+    ends = np.unique([near[np.isfinite(far)], far[np.isfinite(far)]])
+    return Table.covering(lambda x: function(x[None])[0] + levels[least], ends, levels[finite])
+
+
+def _from_table(loop: "Loop", x: Array, slope: Array) -> Array:
+    """Newton's method in all rows at once. Its first step usually just confirms the table; else nan may remain."""
+    roots = np.full((loop.rows, loop.size), np.nan, loop.dtype)
+    points = np.flatnonzero(np.isfinite(x))
+    x, slope = x[points].astype(loop.dtype), slope[points]
+    for _ in range(_NEWTON_STEPS):
+        if not points.size:
+            break
+        moved = x - np.broadcast_to(loop.function(points, loop.rows)(x[None]), (loop.rows, points.size)) / slope
+        rounding = np.abs(moved - moved[0]).max(0) / loop.amplified
+        done = np.abs(moved[0] - x) <= _tolerance(loop) * np.abs(x) + _ROUNDINGS * rounding
+        roots[:, points[done]] = moved[:, done]
+        going = ~done & (np.abs(moved[0] - x) < _STALLED * np.abs(x))
+        points, x, slope = points[going], moved[0, going], slope[going]
+    return roots
+
+
+def _tolerance(loop: "Loop") -> float:
+    """A step this small, relative to the root, is the last."""
+    return (np.sqrt(np.finfo(loop.dtype).eps) / 8) ** 1.5
+
+
+def _sample(driver: Array, count: int) -> Array:
+    """Some points, with the two extremes, in the order of the driver."""
+    sample = np.linspace(0, driver.size - 1, count).astype(int)
+    sample = np.concatenate([sample, [np.argmin(driver), np.argmax(driver)]])
+    return sample[np.unique(driver[sample], return_index=True)[1]]
+
+
+def _searched(loop: "Loop") -> Array:
     everywhere = np.arange(loop.size)
     x, slope = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
     if loop.size >= _PILOT_FROM and loop.varying:
@@ -33,17 +93,14 @@ def root(loop: "Loop") -> Array:
 def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     """Solve at a few points, interpolate, and finish with secant steps. A point that does not settle stays nan."""
     driver = loop.varying[0]
-    count = min(loop.size // 10, 400)
-    sample = np.linspace(0, loop.size - 1, count).astype(int)
-    sample = np.concatenate([sample, [np.argmin(driver), np.argmax(driver)]])
-    sample = sample[np.unique(driver[sample], return_index=True)[1]]
+    sample = _sample(driver, min(loop.size // 10, 400))
     known, slopes = _bracketed(loop, sample, _STALLED)
     solved = np.isfinite(known) & np.isfinite(slopes)
     roots, gradients = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
     if solved.sum() < 3:
         return roots, gradients
     x, slope = _interpolated(driver, driver[sample][solved], known[solved], slopes[solved])
-    points, tolerance = np.arange(loop.size), (np.sqrt(np.finfo(loop.dtype).eps) / 8) ** 1.5
+    points, tolerance = np.arange(loop.size), _tolerance(loop)
     function = loop.function(None, 1)
     value = function(x[None])[0]
     for remaining in reversed(range(_SECANT_STEPS)):

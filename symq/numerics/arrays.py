@@ -7,6 +7,7 @@ or nan.
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import lru_cache, reduce
 from itertools import cycle
 from operator import attrgetter
@@ -18,6 +19,7 @@ import sympy as sp
 from symq.numerics import array_functions
 from symq.numerics.array_quadrature import Unsupported, finite_sum, integral
 from symq.numerics.array_search import root
+from symq.numerics.array_tables import Table
 from symq.numerics.branch_cuts import watched
 from symq.numerics.program import Body, Op
 
@@ -47,8 +49,11 @@ _COMPARE = {
 
 
 class ArrayRun:
+    """Runs that differ only in their points and their type may share `tables`, the values of each root's function."""
+
     def __init__(self, values: dict[Op, Array], dtype: Any, rows: int, axes: int = 2) -> None:
         self.values, self.dtype, self.rows, self.axes = values, dtype, rows, axes
+        self.tables: dict[Body, Table | None] = {}
         self._factors = cycle(_factors(dtype, rows, axes))
 
     def __call__(self, op: Op) -> Array:
@@ -225,6 +230,7 @@ def _piecewise(run: ArrayRun, op: Op) -> Array:
         if run.axes == 2 and branch.args and chosen.any():
             picked = np.flatnonzero(chosen[0])
             part = ArrayRun({key: _picked(v, picked) for key, v in run.values.items()}, run.dtype, run.rows)
+            part.tables = run.tables
             result = np.array(np.broadcast_to(result, (run.rows, chosen.shape[1])))
             result[:, picked] = part(branch)
         elif chosen.any():
@@ -245,15 +251,18 @@ def _picked(value: Any, points: Array | None, rows: int | None = None, nodes: bo
 class Loop:
     """The body of a root, an integral or an inversion, with all its points on one axis."""
 
+    amplified = AMPLIFIED
+
     def __init__(self, run: ArrayRun, op: Op) -> None:
-        self._body: Body = op.data
-        outer = [run(part) for part in (*op.args, *self._body.fixed)]
+        self.body: Body = op.data
+        self.tables = run.tables
+        outer = [run(part) for part in (*op.args, *self.body.fixed)]
         shapes = {leaf.shape[1:] for leaf in _leaves(outer)}
         self._shape = max(shapes) if run.axes == 2 else np.broadcast_shapes(*shapes)
         self.size, self.rows, self.dtype = math.prod(self._shape), run.rows, run.dtype
         outer = outer if run.axes == 2 else self._flat(outer)
         self.arguments = outer[: len(op.args)]
-        self._fixed = dict(zip(self._body.fixed, outer[len(op.args) :], strict=True))
+        self._fixed = dict(zip(self.body.fixed, outer[len(op.args) :], strict=True))
 
     low = property(lambda self: self.arguments[0])
     high = property(lambda self: self.arguments[1])
@@ -271,6 +280,24 @@ class Loop:
     def varying(self) -> list[Array]:
         return [leaf[0] for leaf in _leaves([self.low, self.high, *self._fixed.values()]) if leaf.shape[1] > 1]
 
+    @property
+    def levels(self) -> Array | None:
+        """c, if the body is g(x) - c, and only c differs between the points."""
+        output, moving = self.body.outputs[0], self.body.moving
+        varying = {op for op, value in self._fixed.items() if any(leaf.shape[1] > 1 for leaf in _leaves([value]))}
+        if output.kind != "add" or not varying or self.low.shape[1] > 1 or self.high.shape[1] > 1:
+            return None
+        if any(varying.intersection(op.operands) for op in moving if op is not output) or self.is_complex:
+            return None
+        return -sum(self._fixed[op][0] for op in output.args if op in varying)
+
+    def at(self, points: Array) -> "Loop":
+        """The loop at some of its points."""
+        part = copy(self)
+        part.size, part.arguments = points.size, _picked(self.arguments, points)
+        part._fixed = {op: _picked(value, points) for op, value in self._fixed.items()}
+        return part
+
     def _flat(self, value: Any) -> Any:
         if type(value) is list:
             return list(map(self._flat, value))
@@ -282,16 +309,16 @@ class Loop:
         self, points: Array | None, rows: int, nodes: bool = False, output: int = 0
     ) -> Callable[[Array], Array]:
         """The body at some of the points. With `nodes`, its argument has one more axis."""
-        fixed, body = {op: _picked(value, points, rows, nodes) for op, value in self._fixed.items()}, self._body
+        fixed, body = {op: _picked(value, points, rows, nodes) for op, value in self._fixed.items()}, self.body
         return lambda x: ArrayRun({**fixed, body.variable: x}, self.dtype, rows, 2 + nodes)(body.outputs[output])
 
     def sampled(self, points: Array, nodes: Array) -> tuple[Array, Array]:
         """The body at nodes on one more axis, and for each point whether an exponential peaks unseen between them."""
         fixed = {op: _picked(value, points, self.rows, True) for op, value in self._fixed.items()}
-        run = ArrayRun({**fixed, self._body.variable: nodes}, self.dtype, self.rows, 3)
-        values, hidden = run(self._body.outputs[0]), np.zeros(1, bool)
+        run = ArrayRun({**fixed, self.body.variable: nodes}, self.dtype, self.rows, 3)
+        values, hidden = run(self.body.outputs[0]), np.zeros(1, bool)
         for op in run.values:
-            if op.kind == "exp" and self._body.variable in op.bound:
+            if op.kind == "exp" and self.body.variable in op.bound:
                 rise = np.diff(run.values[op.args[0]][0], axis=-1)
                 before, after = rise[:, :-1], rise[:, 1:]
                 hidden = hidden | ((before > 0) & (after <= 0) & (before - after > _STEEPEST_PEAK)).any(-1)
@@ -300,9 +327,9 @@ class Loop:
     def on_contour(self, points: Array, nodes: Array) -> Array:
         """The body at complex nodes on one more axis; nan for a point whose contour crosses a branch cut."""
         fixed = {op: _picked(value, points, self.rows, True) for op, value in self._fixed.items()}
-        run = ArrayRun({**fixed, self._body.variable: nodes}, self.dtype, self.rows, 3)
-        values = run(self._body.outputs[0])
-        for base in (run.values[op][0] for op in watched(self._body) if op in run.values):
+        run = ArrayRun({**fixed, self.body.variable: nodes}, self.dtype, self.rows, 3)
+        values = run(self.body.outputs[0])
+        for base in (run.values[op][0] for op in watched(self.body) if op in run.values):
             is_left = (base.real[:, :-1] < 0) & (base.real[:, 1:] < 0)
             crosses = (is_left & (base.imag[:, :-1] * base.imag[:, 1:] < 0)).any(-1)
             values = np.where(crosses[:, None], np.nan, values) if crosses.any() else values
@@ -360,7 +387,7 @@ OPERATIONS: dict[str, Callable[[ArrayRun, Op], Any]] = {
     "Not": lambda run, op: 1 - run(op.args[0]),
     "piecewise": _piecewise,
     "root": _looping(root),
-    "integral": _looping(lambda loop: integral(loop, AMPLIFIED)),
+    "integral": _looping(integral),
     "sum": _looping(finite_sum),
     "eigenvectors": lambda run, op: array_functions.eigenvectors(run(op.args[0])),
     "perron": _perron,

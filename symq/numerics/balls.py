@@ -1,7 +1,7 @@
 """Runs a program once, at FLINT's current precision."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
 
@@ -163,7 +163,7 @@ def _remembered(operation: Callable[[Run, Op], Value]) -> Callable[[Run, Op], Va
 
 
 @lru_cache(maxsize=1024)
-def _cell(constant: sp.Basic, bits: int) -> list[Value]:
+def _cell(constant: Hashable, bits: int) -> list[Value]:
     return []
 
 

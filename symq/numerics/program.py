@@ -36,6 +36,11 @@ class Op:
     bound: frozenset["Op"] = field(default_factory=frozenset)
     """The bound variables that the value depends on."""
 
+    @property
+    def operands(self) -> tuple["Op", ...]:
+        """The arguments, and what is fixed in the body."""
+        return (*self.args, *(self.data.fixed if isinstance(self.data, Body) else ()))
+
 
 @dataclass(eq=False, slots=True)
 class Body:
@@ -46,8 +51,8 @@ class Body:
     fixed: tuple[Op, ...]
     kinks: int = 0
     """So many outputs, after the first, change sign where that one has a kink."""
-    constant: sp.Basic | None = None
-    """The root or the integral that this is the body of, if it depends on nothing."""
+    constant: Any = None
+    """A key for the root or the integral that this is the body of, if it depends on nothing."""
 
     @property
     def moving(self) -> list[Op]:
@@ -56,7 +61,7 @@ class Body:
 
         def visit(op: Op) -> None:
             if self.variable in op.bound and op is not self.variable and op not in found:
-                for part in (*op.args, *(op.data.fixed if isinstance(op.data, Body) else ())):
+                for part in op.operands:
                     visit(part)
                 found[op] = None
 
@@ -115,7 +120,7 @@ class Program:
                 if bound not in op.bound:
                     fixed.append(op)
                 else:
-                    stack += [*op.args, *(op.data.fixed if isinstance(op.data, Body) else ())]
+                    stack += op.operands
         return Body(bound, outputs, tuple(fixed))
 
     def _translate(self, node: sp.Basic) -> Op:
@@ -157,8 +162,17 @@ def _without_complement(total: sp.Expr) -> list[sp.Expr] | None:
 def _on_interval(program: Program, node: OnInterval) -> Op:
     kind = "root" if isinstance(node, Root) else "infimum"
     body = program.body(node.variable, [node.function])
-    body.constant = None if node.free_symbols else node.as_dummy()
+    body.constant = None if node.free_symbols else _shape(node)
     return program.op(kind, (node.low, node.high), body)
+
+
+def _shape(closed: sp.Basic) -> tuple[Any, ...]:
+    """The same for formulas that differ only in their bound variables. SymPy's `as_dummy` would rebuild the formula."""
+    numbers = {part: number for number, part in enumerate(subexpressions(closed))}
+    return tuple(
+        None if part.is_Symbol else (type(part), *map(numbers.get, part.args)) if part.args else part
+        for part in numbers
+    )
 
 
 def _over_limits(program: Program, node: sp.Integral | sp.Sum) -> Op:

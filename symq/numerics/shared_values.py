@@ -10,7 +10,7 @@ from symq.numerics import arrays
 from symq.numerics.ball_functions import ball
 from symq.numerics.balls import Run, number
 from symq.numerics.evaluate import precision
-from symq.numerics.program import Body, Op
+from symq.numerics.program import Op
 
 _LOOPS = {"root", "integral", "sum"}
 _WANTED_BITS = 66
@@ -35,7 +35,7 @@ class SharedValues:
             seen.add(op)
             value = self._value(op, scalars) if self._is_shared(op, scalars) else None
             if value is None:
-                stack += _operands(op)
+                stack += op.operands
             else:
                 values[op] = value
         return values
@@ -50,7 +50,7 @@ class SharedValues:
     def _inputs(self, op: Op) -> frozenset[Op]:
         if op not in self._inputs_of:
             own = frozenset([op] * (op.kind == "input"))
-            self._inputs_of[op] = own.union(*map(self._inputs, _operands(op)))
+            self._inputs_of[op] = own.union(*map(self._inputs, op.operands))
         return self._inputs_of[op]
 
     def _value(self, op: Op, scalars: Mapping[Op, sp.Expr]) -> str | None:
@@ -58,10 +58,6 @@ class SharedValues:
         if op not in self._found or self._found[op][0] != tuple(point.values()):
             self._found[op] = tuple(point.values()), _decimal(op, point)
         return self._found[op][1]
-
-
-def _operands(op: Op) -> tuple[Op, ...]:
-    return (*op.args, *(op.data.fixed if isinstance(op.data, Body) else ()))
 
 
 def _decimal(op: Op, point: Mapping[Op, sp.Expr]) -> str | None:

@@ -57,9 +57,10 @@ class Vectorised:
         result = np.full(int(np.prod(shape)), np.nan)
         with np.errstate(all="ignore"):
             pending = self._admissible(columns, result.size, on_failure)
+            tables: dict[Any, Any] = {}
             for dtype in self._types:
                 chunks = np.array_split(pending, pending.size // _POINTS_AT_ONCE + 1)
-                pending = np.concatenate([self._attempt(columns, points, dtype, result) for points in chunks])
+                pending = np.concatenate([self._attempt(columns, points, dtype, result, tables) for points in chunks])
         for index in pending:
             try:
                 result[index] = float(self._evaluator.value(self._expr, self._point(columns, index), self._digits))
@@ -74,7 +75,7 @@ class Vectorised:
         columns = [np.asarray(argument, float) for argument in arguments]
         result = np.full(max(map(len, columns)), np.nan)
         with np.errstate(all="ignore"):
-            self._attempt(columns, np.arange(result.size), np.float64, result)
+            self._attempt(columns, np.arange(result.size), np.float64, result, {})
         return result
 
     def _run(self, columns: list[Array], points: Any, dtype: Any, rows: int) -> ArrayRun:
@@ -115,12 +116,14 @@ class Vectorised:
         constant = {name for name, column in zip(self._names, columns, strict=True) if column.size == 1}
         return any(symbol.name not in constant for symbol in condition.free_symbols)
 
-    def _attempt(self, columns: list[Array], points: Array, dtype: Any, result: Array) -> Array:
+    def _attempt(self, columns: list[Array], points: Array, dtype: Any, result: Array, tables: dict[Any, Any]) -> Array:
         """Fill in the points that this precision settles, and give back the others."""
         if not points.size:
             return points
         try:
-            rows = np.broadcast_to(self._run(columns, points, dtype, _ROWS)(self._value), (_ROWS, points.size))
+            run = self._run(columns, points, dtype, _ROWS)
+            run.tables = tables
+            rows = np.broadcast_to(run(self._value), (_ROWS, points.size))
         except Unsupported:
             return points
         spread = np.abs(rows[1:] - rows[0]).max(0)
