@@ -96,7 +96,7 @@ class Convex:
         return substitute(derivative(self.formula, THETA, order), {THETA: sp.S(point)})
 
     def mirrored(self) -> "Convex":
-        return Convex(self.derivative(-THETA), self.upper, self.lower)
+        return Convex(in_variable(self.formula, -THETA), self.upper, self.lower)
 
     def at(self, point: Any, facts: Facts, order: int = 0) -> sp.Expr:
         """The value (order 0) or the slope (order 1) at any real point: oo outside the domain."""
@@ -182,6 +182,17 @@ class Convex:
             return edge if edge.value == -sp.oo else replace(edge, value=edge.value + edge.slope * shift - value)
 
         return Convex(self.derivative(THETA + point) - value, moved(self.lower, -point), moved(self.upper, point))
+
+
+def in_variable(formula: sp.Expr, variable: sp.Expr) -> sp.Expr:
+    """The formula with ± a symbol for THETA. SymPy would examine each log and exp again, for up to 10 ms."""
+    if formula == THETA or THETA not in formula.free_symbols:
+        return variable if formula == THETA else formula
+    if isinstance(formula, sp.log | sp.exp):
+        return formula.func(in_variable(formula.args[0], variable), evaluate=False)
+    if formula.is_Add or formula.is_Mul:
+        return formula.func(*(in_variable(arg, variable) for arg in formula.args))
+    return substitute(formula, {THETA: variable})
 
 
 def total(functions: Sequence[Convex], facts: Facts) -> Convex:

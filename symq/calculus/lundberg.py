@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
-from symq.calculus.convex import THETA
+from symq.calculus.convex import THETA, in_variable
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
-from symq.calculus.nodes import Root, is_closed_form, substitute
+from symq.calculus.nodes import Root, derivative, is_closed_form
 from symq.calculus.rational import Field, TooLarge
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
@@ -35,17 +35,6 @@ def lundberg_root(spacing: sp.Expr, work: sp.Expr, low: sp.Expr, high: sp.Expr, 
             if not isinstance(root := upcrossing(form, THETA, low, high, facts), Root):
                 return root
     return _implicit(total, low, high)
-
-
-def in_variable(formula: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """The formula with ± a symbol for THETA. Logarithms are not examined again, which takes SymPy 10 ms for each."""
-    if formula == THETA or THETA not in formula.free_symbols:
-        return variable if formula == THETA else formula
-    if isinstance(formula, sp.log):
-        return sp.log(in_variable(formula.args[0], variable), evaluate=False)
-    if formula.is_Add or formula.is_Mul:
-        return formula.func(*(in_variable(arg, variable) for arg in formula.args))
-    return substitute(formula, {THETA: variable})
 
 
 def crossing(function: sp.Expr, high: sp.Expr, facts: Facts, also: Iterable[sp.Expr] = ()) -> sp.Expr:
@@ -113,7 +102,7 @@ def _has_powers(formula: sp.Expr) -> bool:
 
 
 def _rates(formula: sp.Expr) -> set[sp.Expr]:
-    return {node.exp.diff(THETA) for node in formula.atoms(sp.exp) if node.has(THETA)}
+    return {derivative(node.exp, THETA) for node in formula.atoms(sp.exp) if node.has(THETA)}
 
 
 def _common_rate(total: sp.Expr) -> sp.Expr | None:

@@ -319,6 +319,12 @@ def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
     return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(symbols_in, expr.args))
 
 
+@lru_cache(maxsize=65536)
+def has_node(expr: sp.Basic, kind: type) -> bool:
+    """As `expr.has(kind)`, but a part that many formulas share is searched once."""
+    return isinstance(expr, kind) or any(has_node(arg, kind) for arg in expr.args)
+
+
 def terms_in(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """The expression multiplied out, but only over the sums that hold the variable, and only while that is short."""
     if expr.is_Add and expr.has(variable):

@@ -28,7 +28,8 @@ class Gamma(Law):
     @cached_property
     def _cumulant(self) -> Convex:
         top, bottom = sp.fraction(self._rate) if self._rate.is_Rational else (self._rate, 1)
-        return Convex(self._shape * sp.log(top / (top - bottom * THETA)), _FROM_ZERO, Edge.pole(self._rate))
+        phase = sp.log(top / (top - bottom * THETA), evaluate=False)
+        return Convex(self._shape * phase, _FROM_ZERO, Edge.pole(self._rate))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._rate**self._shape * x ** (self._shape - 1) * sp.exp(-self._rate * x) / large_gamma(self._shape)
@@ -61,6 +62,11 @@ class Exponential(Gamma):
         Law.__init__(self)
         self._shape, self._rate = sp.S.One, self._positive("rate", rate)
 
+    @cached_property
+    def _mgf(self) -> sp.Expr:
+        """With a number for the rate, there is nothing to tidy."""
+        return self._cumulant.formula.args[0] if self._rate.is_Rational else super()._mgf
+
 
 class Uniform(Law):
     """Constant density between low and high."""
@@ -77,7 +83,7 @@ class Uniform(Law):
     @cached_property
     def _cumulant(self) -> Convex:
         mgf = (sp.exp(self._high * THETA) - sp.exp(self._low * THETA)) / ((self._high - self._low) * THETA)
-        return Convex(sp.log(mgf), Edge.asymptote(-self._low), Edge.asymptote(self._high))
+        return Convex(sp.log(mgf, evaluate=False), Edge.asymptote(-self._low), Edge.asymptote(self._high))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return 1 / (self._high - self._low)

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus import power_series as ps
-from symq.calculus.convex import Convex, compose
+from symq.calculus.convex import THETA, Convex, compose
 from symq.calculus.exact import balanced
 from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import substitute
@@ -64,7 +64,8 @@ class Mixture(Law):
     def _cumulant(self) -> Convex:
         parts = [law._cumulant for law in self._laws]
         lower = mixture_edge(self._weights, [part.mirrored() for part in parts], self._facts)
-        return Convex(sp.log(self._mgf), lower, mixture_edge(self._weights, parts, self._facts))
+        formula = sp.log(self._mgf, evaluate=not (self._mgf.is_Add and self._mgf.has(THETA)))
+        return Convex(formula, lower, mixture_edge(self._weights, parts, self._facts))
 
     @cached_property
     def _complex_mgf(self) -> sp.Expr:

@@ -14,7 +14,7 @@ from symq.calculus.exact import exact
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, shorter_form, unfold
-from symq.calculus.nodes import Call, Named, Notation, as_basic, is_closed_form, substitute, symbols_in
+from symq.calculus.nodes import Call, Named, Notation, as_basic, has_node, is_closed_form, substitute, symbols_in
 from symq.calculus.tidy import tidy
 from symq.errors import InputError
 from symq.results.abbreviations import abbreviated, with_definitions
@@ -192,7 +192,7 @@ class Derivation:
 
     def _in_names(self, expr: sp.Expr) -> sp.Expr:
         """The formula with the names that its parts ask for, in the last step too."""
-        short = with_definitions(expr, self.names) if expr.has(Named) else expr
+        short = with_definitions(expr, self.names) if has_node(expr, Named) else expr
         if self._preferred is not None:
             short = abbreviated(short, self.names, self._preferred, self.facts)
         if short != expr:

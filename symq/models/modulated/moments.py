@@ -94,7 +94,7 @@ class DeviationIntegrals:
 
     def _basic_integral(self, exponents: Index) -> sp.Expr:
         factors = [(*part.as_base_exp(), k) for part, k in zip(self._generators[self._fixed :], exponents, strict=True)]
-        power = sum((exponent * k for base, exponent, k in factors if base == self._u), sp.S.Zero)
+        power = sp.Add(*(exponent * k for base, exponent, k in factors if base == self._u))
         rate = self._rate(tuple(0 if base == self._u else k for base, _, k in factors))
         if rate is None or not power.is_Integer or power.p < 0:
             value, name = integrate(self._moving(exponents), self._u, 0, self._t, self._facts), None

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symq.calculus.convex import THETA
+from symq.calculus.convex import THETA, in_variable
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.lundberg import crossing, in_variable, lundberg_root
+from symq.calculus.lundberg import crossing, lundberg_root
 from symq.calculus.nodes import Notation, Root, piecewise, substitute
 from symq.calculus.tidy import prune
 from symq.errors import UndecidedError

@@ -143,10 +143,21 @@ class Capped(Curve):
         self.stream, self.cap, self.mean, self.least = stream.copied(), cap, stream.mean, fmpq(0)
         self._settled: arb | None = None
         """The error at the cap, while everything upstream rests there and need not be visited."""
+        self._is_shared = False
+
+    def copied(self) -> "Capped":
+        """The twins share what lies upstream, until one of them has to visit it."""
+        self._is_shared = True
+        return copy(self)
+
+    def _own_stream(self) -> Curve:
+        if self._is_shared:
+            self.stream, self._is_shared = self.stream.copied(), False
+        return self.stream
 
     def model(self, bound: arb) -> Polyline:
         if self._settled is None or bound < self.cap.mid():
-            self.line, self._settled = self.stream.model(min(bound, self.cap.mid())), None
+            self.line, self._settled = self._own_stream().model(min(bound, self.cap.mid())), None
         return self.line
 
     def move(self, position: arb, stride: float) -> arb:
@@ -154,7 +165,7 @@ class Capped(Curve):
         is_at_cap = self.flow == self.cap.mid()
         if is_at_cap and self._settled is not None:
             return self._settled
-        error = self.stream.move(position, stride)
+        error = self._own_stream().move(position, stride)
         is_exact = error.mid() < self.line.tilts[-1] * arb((1, -ctx.prec))
         self._settled = arb(0, error.abs_upper()) if is_at_cap and is_exact else None
         return error

@@ -5,9 +5,11 @@ point is addressed by its position: the index of a knot plus a fraction of the n
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import chain, pairwise, repeat
+from operator import add
 
 from flint import arb
 
@@ -90,17 +92,35 @@ def _added(
     keys: list[arb] = []
     totals: list[arb] = []
     parts: list[Sequence[arb]] = []
-    for key in sorted(value for values in shared for value in values):
-        if keys and key == keys[-1]:
-            continue
-        firsts, lasts = zip(*[span(values, key) for values in shared], strict=True)
-        for positions in (firsts,) if firsts == lasts else (firsts, lasts):
+    ordered = sorted(chain.from_iterable(shared))
+    distinct = [ordered[0], *(key for before, key in pairwise(ordered) if key != before)]
+    for key, *crossings in zip(distinct, *map(_crossings, shared, summed, repeat(distinct)), strict=True):
+        firsts, values, lasts, last_values = zip(*crossings, strict=True)
+        for positions, terms in [(firsts, values)] if firsts == lasts else [(firsts, values), (lasts, last_values)]:
             keys.append(key)
-            totals.append(sum(map(at, summed, positions), arb(0)).mid())
+            totals.append(reduce(add, terms).mid())
             parts.append(positions)
         if bound is not None and totals[-1] >= bound:
             break
     return keys, totals, parts
+
+
+def _crossings(along: list[arb], across: list[arb], keys: list[arb]) -> Iterator[tuple[arb, arb, arb, arb]]:
+    """For rising keys, the two positions of `span` in one coordinate, each followed by the other coordinate there."""
+    k, knots = 0, len(along)
+    for key in keys:
+        first = k
+        while k < knots and along[k] == key:
+            k += 1
+        if first < k:
+            yield arb(first), across[first], arb(k - 1), across[k - 1]
+            continue
+        if k in (0, knots):
+            position, value = arb(max(k - 1, 0)), across[max(k - 1, 0)]
+        else:
+            position = (k - 1 + (key - along[k - 1]) / (along[k] - along[k - 1])).mid()
+            value = _between(across[k - 1], across[k], position - (k - 1))
+        yield position, value, position, value
 
 
 def _segment(position: arb, knots: int) -> int:
