@@ -24,14 +24,38 @@ _STALLED = 1e-6
 def root(loop: "Loop") -> Array:
     """The root in row 0, and in each other row the root of that row's disturbed function."""
     roots = np.full((loop.rows, loop.size), np.nan, loop.dtype)
+    for method in (_by_table, _by_pilot, _by_bracket):
+        pending = np.flatnonzero(np.isnan(roots[0]))
+        if not pending.size:
+            break
+        roots[:, pending] = method(loop if pending.size == loop.size else loop.at(pending))
+    return roots
+
+
+def _by_table(loop: "Loop") -> Array:
     levels = loop.levels if loop.size >= _TABLE_FROM or loop.body in loop.tables else None
-    if levels is not None:
-        if loop.size >= _TABLE_FROM:
-            loop.tables[loop.body] = _tabulated(loop, levels)
-        if (table := loop.tables.get(loop.body)) is not None:
-            roots = _from_table(loop, *table.solve(levels))
-    if (pending := np.flatnonzero(np.isnan(roots[0]))).size:
-        roots[:, pending] = _searched(loop.at(pending))
+    if levels is None:
+        return np.nan
+    if loop.size >= _TABLE_FROM:
+        loop.tables[loop.body] = _tabulated(loop, levels)
+    table = loop.tables[loop.body]
+    return np.nan if table is None else _confirmed(loop, *table.solve(levels))
+
+
+def _by_pilot(loop: "Loop") -> Array:
+    if loop.size < _PILOT_FROM or not loop.varying:
+        return np.nan
+    x, slope = _from_pilot(loop)
+    return x if loop.rows == 1 else _confirmed(loop, x, slope)
+
+
+def _by_bracket(loop: "Loop") -> Array:
+    roots = np.full((loop.rows, loop.size), np.nan, loop.dtype)
+    x, slope = _bracketed(loop, np.arange(loop.size))
+    roots[0] = x
+    if loop.rows > 1:
+        # What is left of the function in row 0 counts as error too.
+        roots[1:] = x - np.broadcast_to(loop.function(None, loop.rows)(x[None]), roots.shape)[1:] / slope
     return roots
 
 
@@ -47,8 +71,8 @@ def _tabulated(loop: "Loop", levels: Array) -> Table | None:
     return Table.covering(lambda x: function(x[None])[0] + levels[least], ends, levels[finite])
 
 
-def _from_table(loop: "Loop", x: Array, slope: Array) -> Array:
-    """Newton's method in all rows at once. Its first step usually just confirms the table; else nan may remain."""
+def _confirmed(loop: "Loop", x: Array, slope: Array) -> Array:
+    """Newton's method in all rows at once. The first step usually confirms the guess; a poor guess leaves nan."""
     roots = np.full((loop.rows, loop.size), np.nan, loop.dtype)
     points = np.flatnonzero(np.isfinite(x))
     x, slope = x[points].astype(loop.dtype), slope[points]
@@ -76,20 +100,6 @@ def _sample(driver: Array, count: int) -> Array:
     return sample[np.unique(driver[sample], return_index=True)[1]]
 
 
-def _searched(loop: "Loop") -> Array:
-    everywhere = np.arange(loop.size)
-    x, slope = (np.full(loop.size, np.nan, loop.dtype) for _ in range(2))
-    if loop.size >= _PILOT_FROM and loop.varying:
-        x, slope = _from_pilot(loop)
-    if (pending := everywhere[np.isnan(x)]).size:
-        x[pending], slope[pending] = _bracketed(loop, pending)
-    if loop.rows == 1:
-        return x[None]
-    values = loop.function(None, loop.rows)(x[None])
-    # What is left of the function in row 0 counts as error too.
-    return np.concatenate([x[None], x - (np.broadcast_to(values, (loop.rows, loop.size))[1:] / slope)])
-
-
 def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     """Solve at a few points, interpolate, and finish with secant steps. A point that does not settle stays nan."""
     driver = loop.varying[0]
@@ -105,7 +115,7 @@ def _from_pilot(loop: "Loop") -> tuple[Array, Array]:
     value = function(x[None])[0]
     for remaining in reversed(range(_SECANT_STEPS)):
         step = value / slope
-        # Where rounding stalls the steps, a bracket does no better. The caller counts what is left as error.
+        # Where rounding stalls the steps, a bracket does no better. The disturbed rows tell whether it did.
         done = np.abs(step) <= (tolerance if remaining else _STALLED) * np.abs(x)
         if done.mean() > 0.25 or not remaining:
             roots[points[done]], gradients[points[done]] = (x - step)[done], slope[done]
