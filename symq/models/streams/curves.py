@@ -182,12 +182,18 @@ class Departed(Curve):
         self.mean, self.least = arrivals.mean, service.least
 
     def model(self, bound: arb) -> Polyline:
-        self.line = flows_added([self.arrivals.model(bound), self.server.model(bound)], bound)
+        before, within = self.arrivals.model(bound), self.server.model(bound)
+        # Most servers upstream keep up with the whole burst at their usual speed, and add no flow.
+        self._keeps_up = before.flows[-1] == bound and before.rates[-1] < within.rates[0]
+        if self._keeps_up:
+            self.line = Polyline(before.flows, before.rates, before.offset + within.offset)
+        else:
+            self.line = flows_added([before, within], bound)
         return self.line
 
     def move(self, position: arb, stride: float) -> arb:
         self.flow = at(self.line.flows, position)
-        before, within = self.line.parts_at(position)
+        before, within = (position, _NOTHING) if self._keeps_up else self.line.parts_at(position)
         slack = self.arrivals.slack(at(self.line.rates, position))
         return self.arrivals.move(before, stride) + self.server.move(within, stride) + slack
 
