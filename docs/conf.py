@@ -10,6 +10,7 @@ from docutils import nodes
 import symq
 from symq.cli.options import read_expression
 from symq.parsing.reader import signature_of
+from symq.reporting.pages import as_markup
 from symq.reporting.renderer import Renderer
 
 project = "symq"
@@ -17,7 +18,8 @@ extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_math_renderer = "mathml"
-html_theme_options = {"page_width": "1200px"}
+html_theme_options = {"page_width": "1000px"}
+html_static_path = ["static"]
 html_sidebars = {"**": ["about.html", "searchfield.html", "navigation.html"]}
 suppress_warnings = ["misc.highlighting_failure"]
 
@@ -70,7 +72,7 @@ def _typeset(translator: Any, node: nodes.Element) -> None:
     mathml = _renderer.mathml(node.astext())
     if mathml is None:
         raise ValueError(f"KaTeX cannot read {node.astext()}")
-    translator.body.append(mathml)
+    translator.body.append(str(as_markup(mathml)))
     raise nodes.SkipNode
 
 

@@ -78,11 +78,23 @@ def oriented(expr: sp.Expr, facts: Facts, variables: set[sp.Basic], shares: set[
     node = expr.func(*(oriented(arg, facts, variables, shares) for arg in expr.args))
     if node.is_Pow and node.base.is_Add and node.exp.is_even and is_backwards(node.base):
         return (-node.base) ** node.exp
+    if node.is_Add:
+        return _as_root_of_quadratic(node)
     if isinstance(node, sp.exp) and node.args[0].is_Mul:
         turned = [factor for factor in node.args[0].args if factor.is_Add and facts.sign(factor) == -1]
         rest = [factor for factor in node.args[0].args if factor not in turned]
         return sp.exp(sp.Mul((-1) ** len(turned), *rest, *(-factor for factor in turned)))
     return node
+
+
+def _as_root_of_quadratic(total: sp.Expr) -> sp.Expr:
+    """b ± sqrt(b² - 4ac), with b in plain sight under the root, if that is no longer."""
+    roots = [side * term for term in total.args for side in (1, -1) if (side * term).as_base_exp()[1] == sp.S.Half]
+    if len(roots) != 1 or not roots[0].base.is_Add or len(total.args) < 3:
+        return total
+    (root,), rest = roots, total.xreplace({roots[0]: sp.S.Zero})
+    radicand = rest**2 + factored(root.base - rest**2)
+    return total.xreplace({root: sp.sqrt(radicand)}) if size(radicand) <= size(root.base) + 1 else total
 
 
 def with_joint_roots(expr: sp.Expr, facts: Facts) -> sp.Expr:

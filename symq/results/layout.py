@@ -74,6 +74,8 @@ def _place(factor: sp.Expr, last: sp.Symbol | None, in_brackets: frozenset[sp.Ba
         rank = 3.5
     elif isinstance(factor, sp.exp):
         rank = 5
+    elif not exponent.is_Number and in_brackets:
+        rank = 4.5
     elif exponent == sp.S.Half:
         rank = 1 if base.is_Number else 1.25 if base == sp.pi else 4
     else:
@@ -100,7 +102,18 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
             below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
+    for power in [factor for factor in above if below and _falls(factor)]:
+        above.remove(power)
+        below.append(sp.Pow(power.base, -power.exp, evaluate=False))
     return _under_one_root(above, below) if _ROOT_OF_PI in below else (_with_number_under_root(above), below)
+
+
+def _falls(factor: sp.Expr) -> bool:
+    """Whether it is a power such as (1 + rho)**(1 - 2*n), which reads better below an existing line."""
+    if not factor.is_Pow or not factor.exp.free_symbols or sp.fraction(factor.base)[1] != 1:
+        return False
+    is_level = factor.base.is_Symbol and factor.base.name in _LEVELS
+    return not is_level and all(is_negative(term) for term in sp.Add.make_args(factor.exp) if term.free_symbols)
 
 
 def _with_number_under_root(factors: list[sp.Expr]) -> list[sp.Expr]:

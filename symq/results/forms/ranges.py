@@ -15,6 +15,7 @@ from symq.results.forms.formulas import LONGEST_REWRITTEN, Values
 
 _MOST_COMPARED = 16
 _MOST_CLEARED = 8
+_MOST_SEPARATED = 5
 
 
 def stated(conditions: Mapping[Boolean, str], values: Values, names: Values, growing: sp.Basic) -> dict[Boolean, str]:
@@ -38,8 +39,8 @@ def stated(conditions: Mapping[Boolean, str], values: Values, names: Values, gro
     return kept
 
 
-def with_plain_cases(expr: sp.Expr, values: Values, names: Values) -> sp.Expr:
-    """Cases with plain conditions, and of two the main one first."""
+def with_plain_cases(expr: sp.Expr, values: Values, names: Values, facts: Facts) -> sp.Expr:
+    """Cases with plain conditions that do not overlap, and of two the main one first."""
     if not isinstance(expr, sp.Piecewise):
         return expr
 
@@ -48,7 +49,13 @@ def with_plain_cases(expr: sp.Expr, values: Values, names: Values) -> sp.Expr:
             return when.func(*map(plain, when.args))
         return _plain(when, names, values, Facts())
 
-    branches = [(value, plain(when)) for value, when in expr.args]
+    branches: list[tuple[sp.Expr, Boolean]] = []
+    for count, (value, when) in enumerate(expr.args):
+        is_worth_it = when != sp.true and len(expr.args) <= _MOST_SEPARATED
+        earlier = [other for _, other in expr.args[:count] if is_worth_it and other.is_Relational]
+        for other in reversed(earlier):
+            when = when if facts.given(when).decide(other) is False else when & other.negated
+        branches.append((value, plain(when)))
     (first, when), (last, otherwise) = branches[0], branches[-1]
     if len(branches) == 2 and otherwise == sp.true and when.is_Relational and size(first) < size(last):
         branches = [(last, when.negated), (first, sp.true)]

@@ -11,7 +11,7 @@ from symq.calculus.names import needed, unfold
 from symq.calculus.nodes import is_closed_form
 from symq.calculus.rational import is_zero
 from symq.results.assumptions import LOAD_BELOW_1
-from symq.results.forms.formulas import LONGEST_REWRITTEN, Chooser, with_facts
+from symq.results.forms.formulas import LONGEST_REWRITTEN, Chooser, NamedFacts, with_facts
 from symq.results.forms.ranges import stated, with_plain_cases
 from symq.results.forms.special_cases import with_removable_case, with_sums
 from symq.results.notation import grows
@@ -41,12 +41,13 @@ def for_print(record: Record, taken: set[str]) -> Record:
     shown = needed([record.expr], values)
     last = record.limit.args[-1] if record.limit is not None else sp.nan
     growing = last if record.limit == grows(last) else sp.nan
-    definitions = dict(record.definitions)
+    definitions, facts = dict(record.definitions), NamedFacts(record.conditions, values)
     for name, value in values.items():
         earlier = {other: shown[other] for other in takewhile(name.__ne__, values) if other in shown}
-        definitions[name] = with_plain_cases(value, values, earlier)
+        definitions[name] = with_plain_cases(value, values, earlier, facts)
     conditions = stated(record.conditions, values, shown, growing)
-    return _changed(replace(record, conditions=conditions), with_plain_cases(record.expr, values, shown), definitions)
+    expr = with_plain_cases(record.expr, values, shown, facts)
+    return _changed(replace(record, conditions=conditions), expr, definitions)
 
 
 def _changed(record: Record, expr: sp.Expr, definitions: dict[sp.Symbol, sp.Expr]) -> Record:
@@ -64,7 +65,9 @@ def _plain(definitions: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
 def _with_load(record: Record, taken: set[str]) -> Record:
     """The load as the first name, where the condition for stability tells what it is."""
     stable = [c for c, reason in record.conditions.items() if LOAD_BELOW_1 in reason and isinstance(c, sp.Lt | sp.Gt)]
-    if _LOAD in record.definitions and record.definitions[_LOAD].free_symbols.isdisjoint(record.definitions):
+    if "load" in record.meanings.get(_LOAD, "") and record.definitions[_LOAD].free_symbols.isdisjoint(
+        record.definitions
+    ):
         return replace(record, definitions={_LOAD: record.definitions[_LOAD], **record.definitions})
     if len(stable) != 1 or _LOAD.name in taken or stable[0].lts == 0 or stable[0].gts == 0:
         return record
