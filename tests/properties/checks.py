@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 from scipy import integrate
 
-from symq import SymqError
+from symq import HypothesisError, SymqError
 
 from .markup import put
 from .trial import NUMBERS, exact, is_close, shown
@@ -210,3 +210,25 @@ def jump(trial, mass, survival, levels):
             found = trial.value(mass, {"x": point}, 6)
             before, after = (trial.value(survival, {"x": point - gap}, 6) for gap in (sp.Rational(1, 10**40), 0))
             trial.expect(abs(before - after - found) < 1e-4, f"the mass at {point} is {found}, not {before - after}")
+
+
+def printed(trial, text, values):
+    """The form that is shown has the result's value, and admits no values that the result refuses."""
+    result = trial.derive(text)
+    shown_form = result._printed
+    changes = [{name: f"{factor}*({value})"} for name, value in values.items() if name != "x" for factor in (-1, 5)]
+    for at in (values | change for change in [{}, *changes]):
+        numbers = {name: exact(value) for name, value in at.items()}
+        if _admits(trial, result, numbers):
+            if at == values or result.closed_form:
+                trial.expect_close(trial.value(result, at), trial.value(shown_form, at), f"held and shown at {at}")
+        else:
+            trial.expect(not _admits(trial, shown_form, numbers), f"the conditions that are shown admit {at}")
+
+
+def _admits(trial, result, numbers):
+    try:
+        trial.call(f"the conditions at {numbers}", result._admissible, numbers, ())
+    except HypothesisError:
+        return False
+    return True

@@ -74,16 +74,29 @@ def _perturbed(draw):
     return put(text.replace(mark, f"({mark} + eps)"), {"x": level})
 
 
-@relation(8)
-def substitution(draw):
-    question = draw(QUESTIONS)
+def _with_symbols(draw, question):
+    """The text with up to three of its numbers as symbols, and their values."""
     text, values = chosen(question.text), {}
     numbers = marks(text)
     for name, mark in zip("abc", draw(st.permutations(list(numbers)))[: _one(draw, 1, 2, 3)], strict=False):
         text, values[name] = text.replace(mark, name), numbers[mark]
+    return text, values
+
+
+@relation(8)
+def substitution(draw):
+    question = draw(QUESTIONS)
+    text, values = _with_symbols(draw, question)
     if not question.is_asymptote:
         values["x"] = _some(draw, question.levels)[0]
     return case(checks.substitution, text, values, question.is_asymptote)
+
+
+@relation(8)
+def printed_form(draw):
+    question = draw(QUESTIONS)
+    text, values = _with_symbols(draw, question)
+    return case(checks.printed, text, values | {"x": _some(draw, question.levels)[0]})
 
 
 @relation(8)
