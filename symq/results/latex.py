@@ -50,6 +50,7 @@ class Printer(LatexPrinter):
         self._variables, self._symbols = layout.variable_names(whole, taken), symbols or {}
         self._names = taken | {node.name for node in subexpressions(whole) if node.is_Symbol}
         self._inline = False
+        self._known: dict[tuple[sp.Expr, bool], str] = {}
 
     def factor(self, expr: sp.Expr) -> str:
         """The expression as one factor of a product."""
@@ -87,7 +88,15 @@ class Printer(LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _print(self, expr: Any, **options: Any) -> str:
-        return r"\gamma_{\mathrm{E}}" if expr is sp.EulerGamma else super()._print(expr, **options)
+        if expr is sp.EulerGamma:
+            return r"\gamma_{\mathrm{E}}"
+        if options or not isinstance(expr, sp.Expr):
+            return super()._print(expr, **options)
+        # A factor is printed to see how tall it is, and again in its place: without this, twice at each depth.
+        key = expr, self._inline
+        if key not in self._known:
+            self._known[key] = super()._print(expr)
+        return self._known[key]
 
     def _print_Exp1(self, _: Any, exp: str | None = None) -> str:
         return r"\mathrm{e}" if "e" in self._names else "e"

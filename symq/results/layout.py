@@ -37,7 +37,7 @@ def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp
 
     def key(term: sp.Expr) -> tuple[Any, ...]:
         rest = term.as_coeff_Mul()[1]
-        power = term.as_coeff_exponent(ascending)[1] if ascending is not None else sp.S.Zero
+        power = sp.S.Zero if ascending is None else _power_of(ascending, term)
         if isinstance(rest, sp.floor):
             return 0, False, -1, _sort_key(rest)
         functions = any(isinstance(factor, sp.Function) for factor in sp.Mul.make_args(rest))
@@ -49,6 +49,12 @@ def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp
     if ascending is not None and key(front)[0] != key(terms[0])[0]:
         return terms
     return [front, *(term for term in terms if term is not front)]
+
+
+def _power_of(symbol: sp.Symbol, term: sp.Expr) -> sp.Expr:
+    """The k of c * symbol**k, and else 0. SymPy's `as_coeff_exponent` first collects every sum inside."""
+    moving = [factor.as_base_exp() for factor in sp.Mul.make_args(term) if symbol in symbols_in(factor)]
+    return moving[0][1] if len(moving) == 1 and moving[0][0] == symbol else sp.S.Zero
 
 
 def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -> list[sp.Expr]:

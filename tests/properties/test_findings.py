@@ -12,6 +12,7 @@ import symq as sq
 from symq.calculus.budget import OutOfTime
 from symq.calculus.tidy import tidy
 from symq.numerics.evaluate import evaluate_expression
+from symq.results.latex import latex
 
 x, eps = sq.parameters("x epsilon")
 R = sp.Rational
@@ -227,3 +228,10 @@ def test_the_mass_of_an_atom_that_a_cumulant_function_hides():
 def test_the_atom_of_a_random_sum_of_terms_that_can_be_zero():
     law = sq.Compound(sq.Binomial(2, 0.5), sq.PhaseType([0.5], [[-1]]))
     assert law.probability(0).expr == R(9, 16)
+
+
+def test_latex_prints_each_part_of_a_nested_fraction_once():
+    nested = x
+    for _ in range(40):
+        nested = sp.log(1 + nested) / (2 + eps)
+    assert latex(nested).count(r"\log") == 40
