@@ -17,6 +17,7 @@ from symq.calculus.tidy import tidy
 from symq.errors import EvaluationError, HypothesisError, InputError, SymqError
 from symq.results.binding import laws_apart
 from symq.results.derivation import Derivation
+from symq.results.point_cases import away_from_points, slopes_at_points
 from symq.results.redeclaring import expanded_anew, with_laws
 from symq.results.result import Result, as_result, failure
 from symq.results.steps import Equation, Steps
@@ -106,10 +107,9 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
         return slopes[name]
 
     def total(formula: sp.Expr) -> sp.Expr:
+        formula = away_from_points(formula, parameter, d.names)
         if isinstance(formula, sp.Piecewise):
-            return piecewise(
-                [(v if v.is_infinite else total(v), when) for v, when in formula.args if not is_point(when)]
-            )
+            return piecewise([(v if v.is_infinite else total(v), when) for v, when in formula.args])
         held = {step: sp.Dummy(real=True) for step in _outermost(formula, sp.floor, sp.ceiling)}
         for step in held:
             if total(step.args[0]) != 0:
@@ -122,9 +122,6 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
             raise HypothesisError(f"the result has no derivative with respect to {parameter} that symq can write")
         return slope.xreplace({mask: step for step, mask in held.items()})
 
-    def is_point(condition: sp.Basic) -> bool:
-        return isinstance(condition, sp.Eq) and d.names.unfold(condition).has(parameter)
-
     def is_stationary(formula: sp.Expr, name: sp.Symbol) -> bool:
         """Whether the name is an optimiser of the formula, which then moves to first order only with the rest."""
         root = plain.get(name)
@@ -134,14 +131,17 @@ def derivative(result: Result, parameter: sp.Symbol, order: int) -> Result:
     d.require(not expr.is_infinite, "a derivative exists only where the result is finite")
     for name in plain:  # In order, so that a long chain of definitions needs no deep recursion.
         slope_of(name)
+    at_points = slopes_at_points(expr, parameter, order, d.names, d.facts)
+    expr = away_from_points(expr, parameter, d.names)
     if isinstance(expr, sp.Piecewise):
-        branches = [(value, when) for value, when in expr.args if not is_point(when)]
+        branches = [(value, when) for value, when in expr.args]
         finite = [(value, when) for value, when in branches if not value.is_infinite]
         if finite and finite == branches[:-1]:
             d.require(sp.Or(*(when for _, when in finite)), "a derivative exists only where the result is finite")
             expr = piecewise([*finite[:-1], (finite[-1][0], True)])
     for _ in range(order):
         expr = _tidied(total(expr), d)
+    expr = piecewise([*at_points, *(expr.args if isinstance(expr, sp.Piecewise) else [(expr, True)])])
     power = "" if order == 1 else f"^{{{order}}}"
     label = Notation(
         "d/d#1 " * order + "#2",
