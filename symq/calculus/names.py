@@ -7,7 +7,15 @@ import sympy as sp
 
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import Call, derivative, has_bound_cases, is_closed_form, substitute, symbols_in
+from symq.calculus.nodes import (
+    Call,
+    derivative,
+    has_bound_cases,
+    is_closed_form,
+    printed_symbols_in,
+    substitute,
+    symbols_in,
+)
 from symq.calculus.tidy import tidy
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
@@ -97,14 +105,15 @@ def free_name(name: str, taken: set[str]) -> str:
     return free[0]
 
 
-def needed(exprs: Iterable[sp.Basic], definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
-    """The definitions that these expressions use, directly or not, in their order."""
-    wanted = set().union(*map(symbols_in, exprs)) if definitions else set()
+def needed(exprs: Iterable[sp.Basic], definitions: Definitions, in_print: bool = False) -> dict[sp.Symbol, sp.Expr]:
+    """The definitions that these expressions use, directly or not, in their order; or only those that they show."""
+    symbols_of = printed_symbols_in if in_print else symbols_in
+    wanted = set().union(*map(symbols_of, exprs)) if definitions else set()
     used = []
     for symbol in reversed(list(definitions)):
         if symbol in wanted:
             used.append(symbol)
-            wanted.update(symbols_in(definitions[symbol]))
+            wanted.update(symbols_of(definitions[symbol]))
     return {symbol: definitions[symbol] for symbol in reversed(used)}
 
 

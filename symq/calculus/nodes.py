@@ -27,6 +27,9 @@ class Implicit(sp.Expr):
     can_be_integrated = True
     """False for a value that is too costly to find at each node of a quadrature."""
 
+    printed_arguments: ClassVar[int | None] = None
+    """How many arguments it prints, if the others only guide its evaluation."""
+
     evaluator: ClassVar[Callable[..., sp.Expr]]
     """(expression, digits, values=None) -> value. The numeric layer sets it, since imports point the other way."""
 
@@ -323,6 +326,12 @@ def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
 def has_node(expr: sp.Basic, kind: type) -> bool:
     """As `expr.has(kind)`, but a part that many formulas share is searched once."""
     return isinstance(expr, kind) or any(has_node(arg, kind) for arg in expr.args)
+
+
+@lru_cache(maxsize=65536)
+def printed_symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    printed = expr.args[: expr.printed_arguments] if isinstance(expr, Implicit) else expr.args
+    return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(printed_symbols_in, printed))
 
 
 def terms_in(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:

@@ -80,6 +80,10 @@ def oriented(expr: sp.Expr, facts: Facts, variables: set[sp.Basic], shares: set[
         return (-node.base) ** node.exp
     if node.is_Add:
         return _as_root_of_quadratic(node)
+    for factor in node.args if node.is_Mul and node.args[0].is_Number and node.args[0] < 0 else ():
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_odd and facts.sign(base) == -1:  # It takes the minus sign in front.
+            return sp.Mul(-node.args[0], *(arg for arg in node.args[1:] if arg != factor), (-base) ** exponent)
     if isinstance(node, sp.exp) and node.args[0].is_Mul:
         turned = [factor for factor in node.args[0].args if factor.is_Add and facts.sign(factor) == -1]
         rest = [factor for factor in node.args[0].args if factor not in turned]

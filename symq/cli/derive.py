@@ -75,7 +75,7 @@ def _as_json(result: Result, value: sp.Expr | None, options: argparse.Namespace)
         return text(expr, printed._names, printed._record.ascending)
 
     printed = result._printed
-    used = printed._definitions_of(printed.expr, *printed.conditions)
+    used = printed._definitions_shown(printed.expr, *printed.conditions)
     answer = {
         "expr": show(printed.expr),
         "latex": result.latex(definitions=False),

@@ -18,6 +18,7 @@ from symq.laws.engine.inversion import INVERSIONS
 from symq.laws.engine.transforms import at
 from symq.laws.law import Law
 from symq.laws.operations import operation
+from symq.laws.protocol import Lattice
 from symq.results.assumptions import parameter
 
 
@@ -133,6 +134,9 @@ class Generic(Law):
     def _with_values(self, values: Any) -> Law:
         return value if isinstance(value := values.get(self._letter), Law) else self
 
+    def _as_count(self) -> Law:
+        return _GenericCount(self._symbol)
+
     def _refusal(self) -> HypothesisError:
         return HypothesisError(f"this depends on more of {self._letter} than a generic law says; declare a law for it")
 
@@ -170,6 +174,12 @@ class Generic(Law):
 
     def _continuous_density(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         raise self._refusal()
+
+
+class _GenericCount(Generic):
+    """On 0, 1, 2, ... A law that is bound to it is checked when its model is declared again."""
+
+    _lattice = Lattice(sp.S.One, sp.S.Zero)
 
 
 @operation("in_place_of")

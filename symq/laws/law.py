@@ -53,6 +53,10 @@ class Law(Process):
         """The least and the largest value, possibly infinite."""
         raise NotImplementedError
 
+    def _as_count(self) -> "Law":
+        """The law where whole values are wanted. One that leaves its values open then takes them to be whole."""
+        return self
+
     @property
     def _lattice(self) -> Lattice | None:
         return None

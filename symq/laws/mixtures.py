@@ -134,7 +134,7 @@ class Compound(Law):
 
     def __init__(self, count: Any, summand: Any) -> None:
         super().__init__()
-        self._counter = self._part("count", count, Law, "a law")
+        self._counter = self._part("count", count, Law, "a law")._as_count()
         self._summand = self._part("summand", summand, Law, "a law")
         reason = "the count of Compound must take the values 0, 1, 2, ... only"
         lattice = self._counter._lattice

@@ -20,6 +20,7 @@ class Coefficient(Binding):
     """The coefficient of z**index in a function that is analytic for |z| < radius, and real on the real line."""
 
     is_real = True
+    printed_arguments = 3
 
     def __new__(cls, function: Any, variable: sp.Symbol, index: Any, radius: Any = 1) -> Any:
         if function == 0:

@@ -37,6 +37,7 @@ class InverseLaplace(Binding):
     """
 
     is_real = True
+    printed_arguments = 3
 
     def __new__(cls, transform: Any, variable: sp.Symbol, time: Any, abscissa: Any = 0, ripples: Any = ()) -> Any:
         if transform == 0:

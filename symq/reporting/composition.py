@@ -160,7 +160,9 @@ class Composer:
     def _define_early(self, result: Result, step: Step) -> None:
         """A name that a step uses, and that no step defines, is defined right there."""
         in_steps = {defined_name(equation) for other in result.steps for equation in other.equations}
-        used = {name: value for name, value in result._definitions_of(*step.formulas()).items() if name not in in_steps}
+        used = {
+            name: value for name, value in result._definitions_shown(*step.formulas()).items() if name not in in_steps
+        }
         if missing := [definition(name, value) for name, value in used.items() if not self._number(result, name)]:
             self._set.add(items.Paragraph([Span("text", "where" if step.equations else "Here")]))
             self._set.display(missing)
@@ -170,12 +172,14 @@ class Composer:
 
     def _where(self, result: Result, formulas: list[sp.Basic]) -> None:
         """Each name that the result uses is either defined now or referred to."""
-        direct = [name for name in result._record.definitions if any(name in f.free_symbols for f in formulas)]
+        direct = [
+            name for name in result._definitions_shown(*formulas) if any(name in f.free_symbols for f in formulas)
+        ]
         known = [(name, number) for name in direct if (number := self._number(result, name))]
         known.sort(key=lambda pair: pair[1])
         missing = [
             definition(name, value)
-            for name, value in result._definitions_of(*formulas).items()
+            for name, value in result._definitions_shown(*formulas).items()
             if not self._number(result, name)
         ]
         prose: Prose = []

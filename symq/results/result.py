@@ -286,6 +286,9 @@ class Result:
     def _definitions_of(self, *exprs: sp.Basic) -> dict[sp.Symbol, sp.Expr]:
         return needed(exprs, self._record.definitions)
 
+    def _definitions_shown(self, *exprs: sp.Basic) -> dict[sp.Symbol, sp.Expr]:
+        return needed(exprs, self._record.definitions, in_print=True)
+
     def _parameters_of(self, *exprs: sp.Basic) -> tuple[sp.Symbol, ...]:
         used = self._definitions_of(*exprs)
         symbols = set().union(*(expr.free_symbols for expr in (*exprs, *used.values()))) - set(used)

@@ -66,3 +66,9 @@ DEMBO_ZEITOUNI = Source(
 )
 KATO = Source("Kato (1976)", "T. Kato", "Perturbation Theory for Linear Operators", "Second edition, Springer, 1976")
 ROCKAFELLAR = Source("Rockafellar (1970)", "R. T. Rockafellar", "Convex Analysis", "Princeton University Press, 1970")
+JELENKOVIC_MOMCILOVIC = Source(
+    "Jelenković and Momčilović (2002)",
+    "P. Jelenković and P. Momčilović",
+    "Resource sharing with subexponential distributions",
+    "Proceedings of IEEE INFOCOM, 2002",
+)

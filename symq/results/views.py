@@ -49,7 +49,7 @@ def as_text(result: "Result") -> str:
     shown = lines("" if record.label == NO_LABEL else f"{show(record.label)} {record.relation} ", record.expr)
     if record.limit is not None:
         shown[-1] += f"  as {show(record.limit)}"
-    for number, (name, value) in enumerate(result._definitions_of(record.expr, *record.conditions).items()):
+    for number, (name, value) in enumerate(result._definitions_shown(record.expr, *record.conditions).items()):
         lead = "      " if number else "where "
         if isinstance(value, Root):
             equation = show(value.function.xreplace({value.variable: name}))
@@ -67,7 +67,7 @@ def as_latex(result: "Result", definitions: bool, symbols: Mapping[str, str]) ->
     def show(expr: sp.Basic) -> str:
         return latex(expr, result._names, result._record.ascending, symbols)
 
-    used = result._definitions_of(result.expr) if definitions else {}
+    used = result._definitions_shown(result.expr) if definitions else {}
     named = [f"{show(line.left)} = {show(line.right)}" for line in map(definition, used, used.values())]
     return show(result.expr) + (r" \quad \text{where } " + r", \quad ".join(named) if named else "")
 
@@ -80,7 +80,7 @@ def for_notebook(result: "Result") -> str:
 
     left = "&" if record.label == NO_LABEL else f"{show(record.label)} &{RELATIONS[record.relation]}"
     rows = [f"{left} {show(record.expr)}" + (rf" \quad \text{{as }} {show(record.limit)}" if record.limit else "")]
-    used = list(result._definitions_of(record.expr, *record.conditions).items())
+    used = list(result._definitions_shown(record.expr, *record.conditions).items())
     rows += [f"{show(e.left)} &= {show(e.right)}" for e in (definition(*pair) for pair in used[:_MOST_IN_A_NOTEBOOK])]
     if len(used) > _MOST_IN_A_NOTEBOOK:
         rows.append(rf"&\quad \text{{and {len(used) - _MOST_IN_A_NOTEBOOK} more definitions}}")

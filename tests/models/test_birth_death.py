@@ -1,5 +1,6 @@
 """Birth–death and quasi-birth–death chains against the truncated generators of `evidence`."""
 
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -113,3 +114,29 @@ def test_the_rate_matrix_differentiates_and_expands():
 def test_refusals(ask, cause):
     with pytest.raises(sq.SymqError, match=cause):
         ask()
+
+
+def test_the_line_of_erlang_a_with_symbols():
+    rate, patience, servers, state = sq.parameters("lambda theta c n")
+    law = sq.BirthDeath(rate, sp.Min(state, servers) + sp.Max(state - servers, 0) * patience, state).stationary()
+    states, at = np.arange(200), {rate: 10, patience: 0.5, servers: 8}
+    masses = np.cumprod([1.0, *(10 / (np.minimum(states, 8) + np.maximum(states - 8, 0) / 2)[1:])])
+    masses /= masses.sum()
+    assert float(law.stop_loss(servers).evaluate(at)) == pytest.approx(masses @ np.maximum(states - 8, 0))
+    assert float(law.moment(2).evaluate(at)) == pytest.approx(masses @ states**2)
+    assert "floor" not in str(law.stop_loss(servers))
+
+
+def test_passages_in_one_direction():
+    count, state = sq.parameters("N n")
+    variance = sq.BirthDeath(0, 2 * state, state).passage(count, 0).variance()
+    assert float(variance.evaluate(N=20)) == pytest.approx(sum(1 / (2 * k) ** 2 for k in range(1, 21)))
+    assert float(sq.BirthDeath(3, 0, state).passage(2, count).mean().evaluate(N=20)) == pytest.approx(6)
+
+
+@pytest.mark.parametrize("servers", [1, 2, 5])
+def test_a_passage_from_below_a_symbolic_threshold(servers):
+    count, state = sq.parameters("c n")
+    mean = sq.BirthDeath(0.5, sp.Min(state, count), state).passage(1, 0).mean()
+    weights = np.cumprod(0.5 / np.minimum(np.arange(1, 80), servers))
+    assert float(mean.evaluate(c=servers)) == pytest.approx(weights.sum() / 0.5)

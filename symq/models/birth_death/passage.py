@@ -11,7 +11,7 @@ from symq.calculus.nodes import piecewise
 from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.branching import BusyPeriod
-from symq.laws.continuous import Exponential
+from symq.laws.continuous import Erlang, Exponential
 from symq.laws.engine.formal import mgf_of, written_out
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
@@ -46,6 +46,10 @@ class Route:
     def distance(self) -> sp.Expr:
         return self.direction * (self.target - self.start)
 
+    @property
+    def is_one_way(self) -> bool:
+        return all((piece.death if self.direction > 0 else piece.birth) == 0 for piece in self.pieces)
+
 
 def passage(d: Derivation, chain: Piece, start: sp.Expr, target: sp.Expr, name: str = "T") -> Law:
     if d.facts.sign(target - start) == 0:
@@ -62,6 +66,8 @@ def passage(d: Derivation, chain: Piece, start: sp.Expr, target: sp.Expr, name: 
     )
     states, last = route.direction * (target - route.far), route.pieces[-1]
     with d.assuming():
+        if route.is_one_way and not route.toward.has(STATE):
+            return Known(d, name, Erlang(route.distance, route.toward))
         if states.is_Integer and states <= _MOST_PHASES and route.distance.is_Integer:
             return Known(d, name, _phase_type(route, int(states)))
         if route.far != sp.oo or not last.is_constant:
@@ -153,6 +159,8 @@ class _Passage(Quantity):
         raise UndecidedError("the decay rate of a passage over so many states is not known; survival gives its tail")
 
     def _kth_cumulant(self, order: int) -> sp.Expr:
+        if self._route.is_one_way:
+            return _of_stays(self._route, order)
         if order == 1 and all(0 not in (piece.birth, piece.death) for piece in self._route.pieces):
             return _mean(self._route, self._facts)
         return PassageCumulant(*self._stem, self._route.far, sp.S(order))
@@ -161,6 +169,12 @@ class _Passage(Quantity):
         return self._moment_from_cumulants(order)
 
     _shown_moment, _shown_cumulant = _moment, _kth_cumulant
+
+
+def _of_stays(route: Route, order: int) -> sp.Expr:
+    """A cumulant of the sum of one exponential stay in each state."""
+    low, high = (route.start, route.target - 1) if route.direction > 0 else (route.target + 1, route.start)
+    return sp.factorial(order - 1) * summed(lambda n: at_state(route.toward, n) ** -order, low, high, "n")
 
 
 def _mean(route: Route, facts: Facts) -> sp.Expr:
@@ -179,7 +193,8 @@ def _mean(route: Route, facts: Facts) -> sp.Expr:
             part = own.total(facts, high=n) if route.direction > 0 else own.total(facts.given(n >= own.first), low=n)
             return (part + sp.Add(*(other.total(facts) for other in others))) / own.weight(n)
 
-        ends = [n <= own.last for own in stretches[:-1]] + [sp.true]
+        # Downward, a stretch's formula holds in the next state too, where its own part is an empty sum.
+        ends = [n <= own.last + int(route.direction < 0) for own in stretches[:-1]] + [sp.true]
         branches = [(lambda _, k=k: within(k, stretches[k]), end) for k, end in enumerate(ends)]
         return cases(branches, facts, simplify=False) / at_state(route.toward, n)
 

@@ -1,6 +1,7 @@
 """The law on 0, 1, 2, ... whose masses are a product form."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -11,12 +12,14 @@ from symq.calculus.nodes import piecewise
 from symq.calculus.tidy import cases, tidy
 from symq.errors import UndecidedError
 from symq.laws.counting import Binomial, CountingLaw, NegativeBinomial, Poisson
+from symq.laws.engine.inversion import is_whole
 from symq.laws.law import Law
 from symq.laws.tails.orders import X
 from symq.laws.tails.rules import rule
 from symq.laws.tails.tail import LIGHT, Tail, classified
+from symq.models.birth_death.ratios import at_state
 from symq.models.birth_death.stretch import Stretch
-from symq.models.birth_death.terms import factorial, named, unnamed
+from symq.models.birth_death.terms import factorial, is_short, named, unnamed
 
 
 class ProductForm(CountingLaw):
@@ -68,22 +71,29 @@ class ProductForm(CountingLaw):
         return piecewise([*near, (self._far.weight(n), True)])
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        return self._beyond(x, facts, lambda stretch, here, low: stretch.total(here, low))
+        return self._beyond(x, _whole_part(x, facts) + 1, facts, lambda stretch, here, low: stretch.total(here, low))
 
     def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         def excess(stretch: Stretch, here: Facts, low: sp.Expr | None) -> sp.Expr:
+            if stretch.ratio.is_constant:
+                moved = replace(stretch, first=stretch.first - x, last=stretch.last - x)
+                return moved.power_sum(1, here, None if low is None else low - x)
             return stretch.power_sum(1, here, low) - x * stretch.total(here, low)
 
-        return self._beyond(x, facts, excess)
+        # A state at the level adds nothing, and the stretch that starts there may have a name for its mass.
+        is_threshold = x == self._far.first
+        return self._beyond(x, x if is_threshold else _whole_part(x, facts) + 1, facts, excess)
 
-    def _beyond(self, x: sp.Expr, facts: Facts, total: Callable[[Stretch, Facts, sp.Expr | None], sp.Expr]) -> sp.Expr:
-        """A sum over the states above x."""
-        low = sp.floor(x) + 1
+    def _beyond(
+        self, x: sp.Expr, low: sp.Expr, facts: Facts, total: Callable[[Stretch, Facts, sp.Expr | None], sp.Expr]
+    ) -> sp.Expr:
+        """A sum over the states above x, from the state `low` on."""
 
         def branch(k: int) -> Callable[[Facts], sp.Expr]:
             own, *later = self._stretches[k:]
+            start = None if low == own.first else low
             return lambda here: sp.Add(
-                total(own, here.given(low >= own.first, low > 0), low), *(total(other, here, None) for other in later)
+                total(own, here.given(low >= own.first, low > 0), start), *(total(other, here, None) for other in later)
             )
 
         within = [x < stretch.last for stretch in self._stretches[:-1]] + [sp.true]
@@ -97,6 +107,10 @@ class ProductForm(CountingLaw):
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
         return self._far.weight(sp.floor(X) + 1) / (1 - self._decay)
+
+
+def _whole_part(x: sp.Expr, facts: Facts) -> sp.Expr:
+    return x if is_whole(x, facts) == sp.true else sp.floor(x)
 
 
 @rule.register
@@ -117,7 +131,21 @@ def normalised(stretches: Sequence[Stretch], facts: Facts) -> Law:
     if len(stretches) == 1 and not stretches[0].ratio.is_constant:
         (only,) = stretches
         return ProductForm([Stretch(only.first, only.last, empty, only.ratio, mass=sp.S.One)])
-    return ProductForm([stretch.scaled(empty) for stretch in stretches])
+    scaled = [stretch.scaled(empty) for stretch in stretches]
+    return ProductForm(_with_names(scaled[0], scaled[1], facts) if len(scaled) == 2 else scaled)
+
+
+def _with_names(head: Stretch, far: Stretch, facts: Facts) -> list[Stretch]:
+    """Moments reduce to the probabilities of the threshold and of the states from there on, so these get names."""
+    if is_short(head.first, head.last) or far.ratio.is_constant or not far.first.is_Atom:
+        return [head, far]
+    start = named(f"p_{far.first}", far.start, f"the probability of the state {far.first}")
+    far = replace(far, start=start)
+    mass = named("P", far.total(facts), f"the probability of the states from {far.first} on")
+    if not head.ratio.is_constant and (fraction := head.ratio.as_fraction()):
+        up, down = fraction
+        head = replace(head, mass=1 - mass, end=start * at_state(down, far.first) / at_state(up, head.last))
+    return [head, replace(far, mass=mass)]
 
 
 def _of_catalogue(stretch: Stretch, facts: Facts) -> Law | None:

@@ -115,7 +115,7 @@ class QuasiBirthDeath(Declared):
         for i in range(block.rows):
             row = [*leaving[i, :], *block[i, :]]
             if not is_zero(sp.Add(*balanced(row, 0))):
-                raise HypothesisError(f"each row of {what} must sum to 0, but row {i} does not")
+                raise HypothesisError(f"each row of {what} must sum to 0, but row {i + 1} does not")
             block[i, i] = sp.expand(block[i, i] - sp.Add(*row))
 
     @cached_property

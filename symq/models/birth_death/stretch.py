@@ -53,7 +53,7 @@ class Stretch:
             plain = (sp.bernoulli(order + 1, self.last + 1) - sp.bernoulli(order + 1, first)) / (order + 1)
             branches = [
                 (self.start * sp.factor(plain), self._is_level),
-                (lambda f: self._by_parts(order, f, low), True),
+                (lambda f: self._geometric(order, f, first), True),
             ]
             return cases(branches, facts, simplify=False)
         return self._by_parts(order, facts, low)
@@ -64,6 +64,19 @@ class Stretch:
 
     def _term_by_term(self, order: int, first: sp.Expr) -> sp.Expr:
         return summed(lambda n: n**order * self.weight(n), first, self.last, "n")
+
+    def _geometric(self, order: int, facts: Facts, first: sp.Expr) -> sp.Expr:
+        """The sum from the first state to infinity, less that from beyond the last."""
+        n, r = sp.Dummy("n"), sp.Dummy("r")
+        endless = Stretch(n, sp.oo, sp.S.One, Ratio(r))._by_parts(order, facts, None)
+        top = sp.Poly(sp.cancel(endless * (1 - r) ** (order + 1)).xreplace({r: 1 - r}), n, r)
+        scale = self.ratio.scale
+
+        def beyond(state: sp.Expr) -> sp.Expr:
+            return sp.Add(*(weight * state**j * (1 - scale) ** k for (j, k), weight in top.terms()))
+
+        difference = beyond(first) - power(scale, self.last - first + 1) * beyond(self.last + 1)
+        return self.weight(first) * difference / (1 - scale) ** (order + 1)
 
     def _by_parts(self, order: int, facts: Facts, low: sp.Expr | None) -> sp.Expr:
         """With linear up and down, the sum of (up(n) f(n + 1) - down(n) f(n)) weight(n) telescopes."""
@@ -110,10 +123,14 @@ class Stretch:
             upper = [1, *(low + shift for shift, k in ratio.rising for _ in range(k))]
             lower = [low + shift for shift, k in ratio.rising for _ in range(-k)]
             if ratio.scale != 1 or len(upper) <= len(lower):
-                return self.weight(low) * sp.hyper(upper, lower, ratio.scale)
+                return self.weight(low) * _hypergeometric(upper, lower, ratio.scale)
             if len(lower) == 1:  # Gauss's sum.
                 return self.weight(low) * (lower[0] - 1) / (lower[0] - upper[1] - 1)
         return summed(self.weight, low, high, "n")
+
+
+def _hypergeometric(upper: list[sp.Expr], lower: list[sp.Expr], y: sp.Expr) -> sp.Expr:
+    return -sp.log(1 - y) / y if (upper, lower) == ([1, 1], [2]) else sp.hyper(upper, lower, y)
 
 
 def _poisson_sum(y: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts, is_real: bool) -> sp.Expr:
@@ -125,6 +142,8 @@ def _poisson_sum(y: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts, is_real:
         return poisson_term(y, low) + _poisson_sum(y, low + 1, high, facts.given(low + 1 > 0), is_real)
     if high == sp.oo:
         return poisson_from(y, low)
+    if low == 1:
+        return poisson_below(y, high + 1) - 1
     light = sp.Lt(unnamed(y), high + 1) if is_real else sp.true
     of_tails = poisson_from(y, low) - poisson_from(y, high + 1)
     return cases([(of_tails, light), (poisson_below(y, high + 1) - poisson_below(y, low), True)], facts, simplify=False)

@@ -9,26 +9,31 @@ from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.special import Sum
 from symq.calculus.tidy import cases
-from symq.errors import UndecidedError
+from symq.errors import HypothesisError, UndecidedError
 from symq.laws.counting import NegativeBinomial
 from symq.laws.engine.formal import mgf_of, moment_of
-from symq.laws.engine.inversion import stop_loss_anywhere
+from symq.laws.engine.inversion import stop_loss_anywhere, whole_span
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixtures import Mixture
 from symq.laws.protocol import Lattice
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
+from symq.laws.tails.rules import rule, tail_of
+from symq.laws.tails.tail import Tail
 from symq.models.single_server import markov_arrivals, wiener_hopf
 from symq.models.single_server.law import QueueQuantity, Wait
+from symq.models.single_server.line import line_of_one
 from symq.models.single_server.tails import nobody_waits
 from symq.models.single_server.wiener_hopf import Rational
 from symq.models.streams.stream import Stream
 from symq.results.assumptions import assuming
 from symq.results.derivation import Derivation
-from symq.results.sources import ZWART
+from symq.results.sources import JELENKOVIC_MOMCILOVIC, ZWART
+from symq.results.steps import step
 
 SHARP_KINKS = 12
 """So many multiples of a constant service time are kinks of the wait that an inversion finds hard."""
+_MOST_SPANS = 100
 
 
 class _WaitAtConstantService(Quantity):
@@ -53,6 +58,30 @@ class _WaitAtConstantService(Quantity):
         return self._rate * (self._survival_anywhere(x - self._size, facts) - self._survival(x, facts))
 
 
+class _WaitAtLatticeService(QueueQuantity):
+    """Poisson arrivals. The tail has a kink at each multiple of the span, so near 0 it is found as a coefficient."""
+
+    def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
+        span, rate = whole_span(self._service), self._origin.subject._stream._poisson_rate
+
+        def by_coefficient(here: Facts) -> sp.Expr:
+            with assuming(*here.conditions):
+                return line_of_one(rate, self._service / span, span, self._end_of_transform(here)).survival(x)
+
+        def by_inversion(here: Facts) -> sp.Expr:
+            return Quantity._survival(self, x, here)
+
+        near = x <= SHARP_KINKS * self._service._support[1]
+        return cases([(by_coefficient, near), (by_inversion, True)], facts, simplify=False)
+
+
+def _has_few_spans(service: Law) -> bool:
+    """Whether the law lies on the first few multiples of one span."""
+    span = whole_span(service)
+    count = sp.oo if span is None else service._support[1] / span
+    return bool(count.is_Integer and count <= _MOST_SPANS)
+
+
 class _WorkloadOnLattice(QueueQuantity):
     """Its density is a step function, which an inversion would find hard; level crossing gives it from the wait."""
 
@@ -72,6 +101,23 @@ class _WorkloadOnLattice(QueueQuantity):
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
         raise UndecidedError("on a lattice the workload's tail has a periodic factor; survival gives the exact tail")
+
+
+class _SharedSojourn(MomentsOnly):
+    def __init__(self, d: Derivation, service: Law, spare: sp.Expr, reason: str) -> None:
+        super().__init__(d, "S", [service._mean / spare], reason)
+        self._service, self._spare = service, spare
+
+
+@rule.register
+def _tail_under_sharing(law: _SharedSojourn, facts: Facts) -> Tail:
+    tail, topic = tail_of(law._service, facts), "the sojourn tail under processor sharing"
+    if tail.is_light or not facts.settle(tail.weibull_exponent < sp.S.Half, topic):
+        raise HypothesisError(f"{topic} needs a service tail that is heavier than exp(-sqrt(x))")
+    if not facts.settle(tail.index > 1, topic):
+        raise HypothesisError(f"{topic} needs a service tail with an index above 1")
+    reason = "A long sojourn time is most likely that of a large job, which is served at the spare rate {spare}."
+    return tail.stretched(1 / law._spare, facts).after(step(reason, spare=law._spare, source=JELENKOVIC_MOMCILOVIC))
 
 
 def erlang_sum(rate: sp.Expr, size: sp.Expr, x: sp.Expr) -> sp.Expr:
@@ -97,7 +143,8 @@ def waiting(d: Derivation, arrivals: Stream, service: Law, letter: str = "W") ->
         return _WaitAtConstantService(d, letter, arrivals, service)
     wait = stationary_wait(d, arrivals, service)
     lattice = None if wait.span is None else Lattice(wait.span, sp.S.Zero)
-    return QueueQuantity(
+    has_kinks = arrivals._poisson_rate is not None and _has_few_spans(service)
+    return (_WaitAtLatticeService if has_kinks else QueueQuantity)(
         d, letter, wait.mgf, service, wait.mean, wait.reduced, least_mass=wait.idle, lattice=lattice, edge=wait.edge
     )
 
@@ -184,7 +231,7 @@ def shared_sojourn(d: Derivation, rate: sp.Expr, service: Law) -> Law:
     rho = d.define("rho", d.tidy(rate * service._mean), "the load")
     d.step("Under processor sharing the length is geometric, so Little's law gives the mean sojourn time.")
     reason = "under processor sharing only the mean of the sojourn time is known here; see conditional_sojourn_moment"
-    return MomentsOnly(d, "S", [service._mean / (1 - rho)], reason)
+    return _SharedSojourn(d, service, 1 - d.names.unfold(rho), reason)
 
 
 def _length_by_little(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:

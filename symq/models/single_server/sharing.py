@@ -20,15 +20,8 @@ from symq.models.single_server.server import Server, require_index_above_one
 from symq.models.single_server.transforms import S, exponent_root, inverse, net_exponent
 from symq.results.notation import applied, exceeds, expectation, letter
 from symq.results.result import Result
-from symq.results.sources import ZWART, Source
+from symq.results.sources import JELENKOVIC_MOMCILOVIC, ZWART
 from symq.results.steps import Equation
-
-JELENKOVIC_MOMCILOVIC = Source(
-    "Jelenković and Momčilović (2002)",
-    "P. Jelenković and P. Momčilović",
-    "Resource sharing with subexponential distributions",
-    "Proceedings of IEEE INFOCOM, 2002",
-)
 
 
 def sojourn_tail(server: Server) -> Result:

@@ -13,15 +13,17 @@ from symq.laws.counting import Geometric, NegativeBinomial
 from symq.laws.engine.formal import mgf_of, moment_of
 from symq.laws.engine.transforms import generating_function
 from symq.laws.finite import Deterministic, Discrete
+from symq.laws.generic import Generic
 from symq.laws.law import Law
 from symq.laws.mixtures import Compound
 from symq.laws.quantity import WHOLE_NUMBERS, Known, MomentsOnly, Quantity
 from symq.laws.transformed import Transformed
 from symq.models.birth_death.terms import named
 from symq.models.single_server import busy_period, decay, quantities
+from symq.models.single_server.line import Z, line_of_one
 from symq.models.single_server.tails import nobody_waits
 from symq.models.single_server.wiener_hopf import stationary_wait
-from symq.models.stations.constant import Line, WaitAtConstantService, Z
+from symq.models.stations.constant import WaitAtConstantService
 from symq.models.stations.system import System
 
 _LONGEST_LISTED = 50
@@ -81,8 +83,12 @@ class Batches(System):
         """Whether the wait may have atoms beyond 0, or no batch ever waits."""
         return bool(self.service._atomic_parts) or nobody_waits(self.d, self.layout.arrivals, self.layout.work)
 
+    @property
+    def _has_franx_formula(self) -> bool:
+        return self.layout.is_poisson and self.layout.is_constant and not isinstance(self.batch, Generic)
+
     def waiting(self) -> Law:
-        if self.layout.is_poisson and self.layout.is_constant:
+        if self._has_franx_formula:
             return self._at_constant_service("W", self.ahead)
         if self._is_by_parts:
             first = quantities.waiting(self.d, self.layout.arrivals, self.layout.work)
@@ -99,7 +105,7 @@ class Batches(System):
         return Quantity(self.d, "S", mgf, least_mass=0, support=(self.service._support[0], sp.oo))
 
     def workload(self) -> Law:
-        if self.layout.is_poisson and self.layout.is_constant:
+        if self._has_franx_formula:
             return self._at_constant_service("V", Deterministic(0))
         self._state_pooling()
         return quantities.workload(self.d, self.layout.arrivals, self.layout.work)
@@ -154,13 +160,12 @@ class Batches(System):
         if name == "W":
             self.d.step(_OWN_BATCH)
             mgf *= mgf_of(ahead, size * THETA)
-        arrivals = rate * (generating_function(self.batch._complex_mgf, Z) - 1)
-        waiting = idle * (Z - 1) / (Z - sp.exp(size * arrivals)) * generating_function(ahead._complex_mgf, Z)
         root = decay.solve_decay(self.d, self.layout.arrivals, self.layout.work).value
         gamma = named("gamma", self.d.names.unfold(root), "the decay rate of the wait")
         with self.d.assuming():
             atoms = [(idle, size * ahead)]
-        return WaitAtConstantService(self.d, name, mgf, Line(waiting, arrivals, sp.S.One, size, gamma), atoms)
+        line = line_of_one(rate, self.batch, size, gamma, generating_function(ahead._complex_mgf, Z))
+        return WaitAtConstantService(self.d, name, mgf, line, atoms)
 
     def _length_by_little(self, seen: str) -> Law:
         reason = "batches that are not Poisson give only the mean of the length at a random time"

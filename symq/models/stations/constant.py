@@ -1,6 +1,5 @@
 """Poisson arrivals and a constant service time: the M/D/c queue of Crommelin, with Franx's formula for the wait."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
@@ -14,34 +13,10 @@ from symq.laws.quantity import WHOLE_NUMBERS, Quantity
 from symq.laws.tails.orders import X
 from symq.models.birth_death.terms import named
 from symq.models.single_server import decay
+from symq.models.single_server.line import Line, Z
 from symq.models.stations.system import System
 from symq.models.stations.unit_roots import UnitRootProduct
-from symq.numerics.coefficients import Coefficient
 from symq.results.derivation import Derivation
-
-Z = sp.Dummy("z")
-
-
-@dataclass(frozen=True)
-class Line:
-    """Generating functions in Z: of those who wait ahead of a customer, and the logarithm of that of the arrivals in
-    a unit of time. The first converges up to exp(decay * size/servers)."""
-
-    ahead: sp.Expr
-    arrivals: sp.Expr
-    servers: sp.Expr
-    size: sp.Expr
-    decay: sp.Expr
-
-    def coefficient(self, factor: sp.Expr, x: sp.Expr, constant: sp.Expr = sp.S.Zero) -> sp.Expr:
-        """The wait ends within k services if fewer than k c are ahead: those who waited a while ago, or came since."""
-        rounds = sp.floor(x / self.size) + 1
-        count = self.ahead * sp.exp((rounds * self.size - x) * self.arrivals)
-        radius = sp.exp(self.decay * self.size / self.servers)
-        return Coefficient(constant + factor * count, Z, rounds * self.servers - 1, radius)
-
-    def survival(self, x: sp.Expr) -> sp.Expr:
-        return self.coefficient(-1 / (1 - Z), x, 1 / (1 - Z))
 
 
 class WaitAtConstantService(Quantity):

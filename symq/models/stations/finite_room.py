@@ -16,7 +16,7 @@ from symq.laws.engine.formal import mgf_of, written_out
 from symq.laws.law import Law
 from symq.laws.quantity import Known, MomentsOnly, Quantity
 from symq.laws.transformed import Transformed
-from symq.models.birth_death.terms import named, summed
+from symq.models.birth_death.terms import is_short, named
 from symq.models.single_server.quantities import erlang_sum
 from symq.models.stations.stages import Stages
 from symq.models.stations.system import System
@@ -117,8 +117,12 @@ class _Delay(Transformed):
         room, u, served = int(self._room), self._u, mgf_of(self._service)
         meaning = "the probability that an admitted customer finds {} others"
         masses = [named(f"pi_{n}", self._found._mass(sp.S(n)), meaning.format(n)) for n in range(room)]
-        early = masses[0] * (1 - u) * summed(lambda i: (u * served) ** i, sp.S.Zero, self._room - 1, "i")
-        late = served ** (room - 1) * sp.Add(*(mass * u ** (room - n) for n, mass in enumerate(masses)))
+        z = 1 + THETA / self._rate
+        if is_short(sp.S.One, self._room):
+            early = masses[0] * (1 - u) * sp.Add(*((u * served) ** i for i in range(room)))
+        else:
+            early = masses[0] * (z - 1) * (1 - (served / z) ** room) / (z - served)
+        late = served ** (room - 1) * sp.Add(*(mass * z ** (n - room) for n, mass in enumerate(masses)))
         return (early + late) * served**self._own
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.nodes import Notation
-from symq.errors import HypothesisError
+from symq.errors import HypothesisError, InputError
 from symq.laws.law import Law
 from symq.models.stations.system import Layout, System
 from symq.results.blocks import Block
@@ -23,8 +23,11 @@ _OPTIONS = ("servers", "room", "batch")
 def declared(queue: Any, servers: Any, room: Any, batch: Any) -> Layout | None:
     """The checked arguments, of which the queue keeps those that are not the default. None if it keeps none."""
     servers, room = _count(queue, "servers", servers), _count(queue, "room", room)
+    if isinstance(batch, int | sp.Expr):
+        raise InputError(f"the batch of Queue must be a law; write Deterministic({batch}) for batches of one size")
     if batch is not None:
-        _check_batch(queue, queue._part("batch", batch, Law, "the law of the number that arrive together"))
+        batch = queue._part("batch", batch, Law, "the law of the number that arrive together")._as_count()
+        _check_batch(queue, batch)
     if not any(name in queue._arguments for name in _OPTIONS):
         return None
     if servers == sp.oo and room != sp.oo:

@@ -20,7 +20,7 @@ from symq.models.birth_death.ratios import STATE, Ratio
 from symq.models.birth_death.stretch import Stretch
 from symq.models.birth_death.terms import named, poisson_below, poisson_from, poisson_term, power, summed
 from symq.models.stations.coverage import Coverage
-from symq.models.stations.stages import Stages, UnboundedStages
+from symq.models.stations.stages import StagesWithMoments, UnboundedStages
 from symq.models.stations.system import System
 from symq.results.derivation import Derivation
 
@@ -238,11 +238,16 @@ class DelayAndLoss(_Erlang):
             level = (most - y) * poisson_below(y, most) + most * poisson_term(y, most)
             return self._unless_critical(first * sp.exp(-y) * geometric, first * sp.exp(-y) * level)
 
+        def rising(order: int) -> sp.Expr:
+            cut = sp.Add(*(sp.rf(most, j) * (1 - rho) ** j / sp.factorial(j) for j in range(order + 1)))
+            geometric = sp.factorial(order) * (1 - power(rho, most) * cut) / (1 - rho) ** (order + 1)
+            return self._unless_critical(first * geometric, first * sp.rf(most, order + 1) / (order + 1))
+
         with self.d.assuming():
             count = ProductForm(
                 [Stretch(sp.S.Zero, sp.S.Zero, none, Ratio(rho)), Stretch(sp.S.One, most, first, Ratio(rho))]
             )
-            return Known(self.d, name, Stages(count, self.servers * self.mu, tail))
+            return Known(self.d, name, StagesWithMoments(count, self.servers * self.mu, tail, rising))
 
     def _idle(self, top: sp.Expr) -> sp.Expr:
         """For one server."""

@@ -72,6 +72,24 @@ def _tail_of_stages(law: Stages, facts: Facts) -> Tail:
     return Tail(LIGHT)
 
 
+class StagesWithMoments(Stages):
+    """`rising` gives E N (N + 1) ... (N + k - 1) of the count N, from k."""
+
+    def __init__(
+        self, count: Law, rate: sp.Expr, tail: Callable[[sp.Expr], sp.Expr], rising: Callable[[int], sp.Expr]
+    ) -> None:
+        super().__init__(count, rate, tail)
+        self._rising = rising
+
+    def _shown_moment(self, order: int) -> sp.Expr:
+        return self._rising(order) / self._rate**order if order else sp.S.One
+
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        if order == 2:
+            return self._shown_moment(2) - self._shown_moment(1) ** 2
+        return self._shown_moment(1) if order == 1 else super()._shown_cumulant(order)
+
+
 class UnboundedStages(Stages):
     """From `first` on, the tail of the count falls by this ratio."""
 

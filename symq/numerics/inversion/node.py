@@ -94,7 +94,7 @@ def _translate(program: Program, node: InverseTail) -> Op:
     found = list(subexpressions(*parts))
     waves = [part for part in found if isinstance(part, _Wave)]
     inner = set(subexpressions(*waves))
-    powers = [p for p in found if p.is_Pow and p not in inner and not p.exp.is_Integer and p.base.has(variable)]
+    powers = [p for p in found if p.is_Pow and p not in inner and not p.exp.is_integer and p.base.has(variable)]
     body = program.body(variable, [*parts, *waves, *(side for power in powers for side in power.args)])
     return program.op("inverse_tail", others, _Transforms(body.variable, body.outputs, body.fixed, waves=len(waves)))
 

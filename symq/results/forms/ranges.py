@@ -1,6 +1,6 @@
 """Conditions as an author states them: with the result's names, without fractions, and none that the rest imply."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -11,6 +11,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.names import unfold
 from symq.calculus.nodes import piecewise
 from symq.calculus.rational import is_zero
+from symq.calculus.tidy import prune
 from symq.results.forms.formulas import LONGEST_REWRITTEN, Values
 
 _MOST_COMPARED = 16
@@ -45,14 +46,17 @@ def with_plain_cases(expr: sp.Expr, values: Values, names: Values, facts: Facts)
         return expr
 
     def plain(when: Boolean) -> Boolean:
+        if isinstance(when, sp.Not) and isinstance(when.args[0], sp.And):
+            return sp.Or(*(plain(sp.Not(part)) for part in when.args[0].args))
         if isinstance(when, sp.And | sp.Or):
             return when.func(*map(plain, when.args))
         return _plain(when, names, values, Facts())
 
+    flat = list(_flattened(expr))
     branches: list[tuple[sp.Expr, Boolean]] = []
-    for count, (value, when) in enumerate(expr.args):
-        is_worth_it = when != sp.true and len(expr.args) <= _MOST_SEPARATED
-        earlier = [other for _, other in expr.args[:count] if is_worth_it and other.is_Relational]
+    for count, (value, when) in enumerate(flat):
+        is_worth_it = when != sp.true and len(flat) <= _MOST_SEPARATED
+        earlier = [other for _, other in flat[:count] if is_worth_it and other.is_Relational]
         for other in reversed(earlier):
             when = when if facts.given(when).decide(other) is False else when & other.negated
         branches.append((value, plain(when)))
@@ -60,6 +64,14 @@ def with_plain_cases(expr: sp.Expr, values: Values, names: Values, facts: Facts)
     if len(branches) == 2 and otherwise == sp.true and when.is_Relational and size(first) < size(last):
         branches = [(last, when.negated), (first, sp.true)]
     return piecewise(branches)
+
+
+def _flattened(cases: sp.Piecewise) -> Iterator[tuple[sp.Expr, Boolean]]:
+    for value, when in cases.args:
+        if isinstance(value, sp.Piecewise) and value.args[-1][1] == sp.true:
+            yield from ((inner, prune(sp.And(when, also), Facts())) for inner, also in _flattened(value))
+        else:
+            yield value, when
 
 
 def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> Boolean:
@@ -78,6 +90,9 @@ def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> B
         return condition
     if left.is_Number and not right.is_Number:
         return condition.reversed
+    unsigned = [f for f in sp.Mul.make_args(factored(condition.gts - condition.lts, signs)) if not signs.positive(f)]
+    if len(unsigned) == 1 and unsigned[0].is_Symbol and right != 0:
+        return sp.Rel(unsigned[0], 0, condition.rel_op.replace("<", ">"))
     number, rest = left.as_coeff_Add()
     if right == 0 and number != 0 and rest.is_Symbol:
         return condition.func(rest, -number)

@@ -1,4 +1,6 @@
-"""What a textbook spells out: the case in which two rates are equal, and the sums behind incomplete gamma functions."""
+"""What a textbook spells out: the case in which two rates are equal, factorials, and the sums of Poisson terms."""
+
+from collections.abc import Iterator
 
 import sympy as sp
 
@@ -8,6 +10,7 @@ from symq.calculus.facts import Facts
 from symq.calculus.names import Names, unfold
 from symq.calculus.nodes import is_closed_form, piecewise, substitute
 from symq.calculus.rational import factor_list
+from symq.calculus.rewritings import is_elementary
 from symq.calculus.series import Expander
 from symq.calculus.tidy import tidy
 from symq.errors import SymqError
@@ -51,6 +54,44 @@ def _removable(value: sp.Expr, facts: Facts) -> tuple[sp.Eq, sp.Expr] | None:
     except SymqError:
         return None
     return (equality, limit) if is_finite and not expander.conditions else None
+
+
+def with_equality_outside(expr: sp.Expr) -> sp.Expr:
+    """Two cases of the whole formula, where its parts all have the same exception, as for the load 1."""
+    if isinstance(expr, sp.Piecewise):
+        return piecewise([(with_equality_outside(value), when) for value, when in expr.args])
+    inner = set(_inner_cases(expr))
+    tests = {cases.args[0][1] for cases in inner}
+    if len(tests) != 1 or any(len(cases.args) != 2 or cases.args[1][1] != sp.true for cases in inner):
+        return expr
+    test = tests.pop()
+    if not isinstance(test, sp.Eq | sp.Ne):
+        return expr
+    first, second = (expr.xreplace({cases: cases.args[k][0] for cases in inner}) for k in (0, 1))
+    return piecewise([(first, test), (second, True)])
+
+
+def _inner_cases(expr: sp.Basic) -> Iterator[sp.Piecewise]:
+    if isinstance(expr, sp.Piecewise):
+        yield expr
+    for arg in expr.args if is_elementary(expr) else ():
+        yield from _inner_cases(arg)
+
+
+def with_whole_numbers(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """n! for gamma(n + 1), and n for floor(n), where n is whole."""
+    counts = {c.args[0]: sp.Dummy(integer=True) for c in facts.conditions if isinstance(c, sp.Contains)}
+
+    def is_of_whole(node: sp.Basic) -> bool:
+        is_candidate = isinstance(node, sp.gamma | sp.floor | sp.ceiling) and bool(node.free_symbols)
+        return is_candidate and bool(node.args[0].xreplace(counts).is_integer)
+
+    def plain(node: sp.Expr) -> sp.Expr:
+        return sp.factorial(node.args[0] - 1) if isinstance(node, sp.gamma) else node.args[0]
+
+    if isinstance(expr, sp.Piecewise):
+        return piecewise([(with_whole_numbers(value, facts), when) for value, when in expr.args])
+    return expr.replace(is_of_whole, plain) if size(expr) <= 4 * LONGEST_REWRITTEN else expr
 
 
 def with_sums(expr: sp.Expr, facts: Facts) -> sp.Expr:

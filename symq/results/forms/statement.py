@@ -13,7 +13,7 @@ from symq.calculus.rational import is_zero
 from symq.results.assumptions import LOAD_BELOW_1
 from symq.results.forms.formulas import LONGEST_REWRITTEN, Chooser, NamedFacts, with_facts
 from symq.results.forms.ranges import stated, with_plain_cases
-from symq.results.forms.special_cases import with_removable_case, with_sums
+from symq.results.forms.special_cases import with_equality_outside, with_removable_case, with_sums, with_whole_numbers
 from symq.results.notation import grows
 from symq.results.record import Record
 from symq.results.steps import Steps
@@ -84,7 +84,7 @@ def _with_load(record: Record, taken: set[str]) -> Record:
 
 def _reformed(record: Record) -> Record:
     chooser = Chooser(record.conditions, record.definitions, record.label.free_symbols)
-    definitions, expr = dict(record.definitions), record.expr
+    definitions, expr = dict(record.definitions), with_equality_outside(record.expr)
     used = needed([expr], definitions)
     names = [name for name in _plain(definitions) if name in used or name == _LOAD]
     chooser.unused = {_LOAD} - set(used)
@@ -98,7 +98,8 @@ def _reformed(record: Record) -> Record:
         expr = definitions[expr]
 
     def final(formula: sp.Expr) -> sp.Expr:
-        return with_sums(chooser.best(formula, names, is_final=True), chooser.facts)
+        spelt = with_sums(chooser.best(formula, names, is_final=True), chooser.facts)
+        return with_whole_numbers(spelt, chooser.facts)
 
     expr = final(with_removable_case(expr, definitions, chooser.facts))
     return _changed(record, expr, definitions | {name: final(definitions[name]) for name in names})

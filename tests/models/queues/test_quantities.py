@@ -146,3 +146,11 @@ def test_a_capped_wait_integrates_the_inverted_tail():
     tail = wait.survival(x).lambdify(x)
     wanted = integrate.quad(lambda y: 2 * y * tail(y), 0, 2, epsabs=0, epsrel=1e-9)[0]
     assert float(wait.capped(2).moment(2)) == pytest.approx(wanted, rel=1e-8)
+
+
+def test_the_tail_of_the_stay_under_sharing_is_that_of_a_slowed_job():
+    level = sq.parameters("x")
+    stay = sq.Queue(sq.Exponential(1), sq.Lomax(3, 1), "ps").sojourn()
+    assert stay.tail_asymptote(level).unfolded() == 8 / level**3
+    with pytest.raises(sq.HypothesisError, match="heavier than"):
+        sq.Queue(sq.Exponential(0.1), sq.Weibull(0.75, 1), "ps").sojourn().tail_asymptote(level)

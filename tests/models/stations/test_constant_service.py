@@ -1,5 +1,7 @@
 """Constant service times against the chain of the lengths one service apart, and against integrals of the tail."""
 
+import math
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -80,3 +82,13 @@ def test_the_busy_period_of_infinitely_many_servers():
     short_gap = (1 - np.exp(-3)) / 3  # E[exp(-2 A); A < 1]
     assert float(busy.transform(2)) == pytest.approx(np.exp(-3) / (1 - short_gap))
     assert float(busy.variance()) == pytest.approx(np.e**2 - 2 * np.e - 1)
+
+
+def test_service_on_a_lattice_solves_the_equation_of_level_crossing():
+    """Below the least service time the distribution function grows as exp(rate x); the next piece follows from it."""
+    rate, level = 0.25, 1.25
+    wait = sq.Queue(sq.Exponential(rate), sq.Discrete({1: 0.5, 1.5: 0.25, 4: 0.25})).waiting()
+    idle = 1 - rate * 1.875
+    expected = idle * (math.exp(rate * level) - 0.5 * rate * (level - 1) * math.exp(rate * (level - 1)))
+    assert float(wait.cdf(level)) == pytest.approx(expected, rel=1e-12)
+    assert "gamma" not in str(wait.survival(sq.parameters("x")))

@@ -246,3 +246,53 @@ def test_the_simulation_tells_right_from_wrong(ask):
     right = result.evidence(effort=0.1)
     assert right.comparisons and not right.disagrees
     assert result._with(expr=result.expr * R(6, 5)).evidence(effort=0.1).disagrees
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda queue: queue.blocking(),
+        lambda queue: queue.length().mean(),
+        lambda queue: queue.length().probability(1),
+        lambda queue: queue.waiting().survival(1),
+    ],
+)
+def test_derivatives_at_the_load_one(ask):
+    result, step = ask(sq.Queue(sq.Exponential(lam), sq.Exponential(1), room=K)), R(1, 10**8)
+    below, at, above = (result.evaluate({lam: 1 + k * step, K: 5}, digits=40) for k in (-1, 0, 1))
+    differences = (above - below) / (2 * step), (above - 2 * at + below) / step**2
+    for order, difference in enumerate(differences, 1):
+        slope = result.diff(lam, order).evaluate({lam: 1, K: 5})
+        assert abs(slope - difference) < 1e-10 * max(abs(difference), 1)
+
+
+@pytest.mark.parametrize("rate", [2, 3])
+def test_moments_and_the_line_of_a_symbolic_room(rate):
+    queue = sq.Queue(sq.Exponential(lam), sq.Exponential(1), servers=c, room=K)
+    chain, at = Chain(erlang(1, rate), erlang(1, 1), servers=3, room=8), {lam: rate, c: 3, K: 8}
+    start, rates = chain.waiting()
+    third = 6 * start @ np.linalg.matrix_power(np.linalg.inv(-rates), 3).sum(1)
+    assert float(queue.waiting().moment(3).evaluate(at)) == pytest.approx(third)
+    assert float(queue.length().stop_loss(c).evaluate(at)) == pytest.approx(chain.length("time")[3:] @ np.arange(6))
+
+
+def test_the_wait_in_a_long_room():
+    start, rates = Chain(erlang(1, 0.9), erlang(2, 2), room=12).waiting()
+    wait = sq.Queue(sq.Exponential(0.9), sq.Erlang(2, 2), room=12).waiting()
+    assert float(wait.survival(5)) == pytest.approx(start @ expm(5 * rates).sum(1))
+
+
+def test_below_the_limit_the_wait_is_in_proportion_to_that_without_one():
+    model = sq.Exponential(0.25), sq.Uniform(1, 3)
+    limited, free = sq.Queue(*model, room=10).waiting(), sq.Queue(*model).waiting()
+    ratios = [wait.cdf(R(9, 2)).evaluate(digits=8) / wait.probability(0).evaluate() for wait in (limited, free)]
+    assert float(ratios[0]) == pytest.approx(float(ratios[1]))
+
+
+def test_generic_batches():
+    mean = sq.Queue(sq.Exponential(1), sq.Exponential(5), batch=sq.Generic("X")).length().mean()
+    chain = Chain(erlang(1, 1), erlang(1, 5), batch={1: 0.5, 3: 0.5})
+    batch = sq.Discrete({1: 0.5, 3: 0.5})
+    assert float((1 * mean).evaluate(X=batch)) == pytest.approx(chain.length("time") @ np.arange(91))
+    with pytest.raises(sq.HypothesisError, match="whole values"):
+        mean.subs(X=sq.Exponential(1))
