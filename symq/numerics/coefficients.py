@@ -6,14 +6,17 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
 from symq import limits
-from symq.calculus.nodes import Binding
-from symq.errors import EvaluationError
+from symq.calculus.nodes import Binding, is_closed_form
+from symq.calculus.power_series import Series
+from symq.calculus.series import Expander
+from symq.errors import EvaluationError, HypothesisError
 from symq.numerics import balls, program
 from symq.numerics.ball_functions import NAN, Value, ball, is_defined, is_infinite, widened
 from symq.numerics.branch_cuts import CutWatch
 from symq.numerics.program import Op
 
 _MOST_CLIMBS = 60
+_HIGHEST_EXPANDED = 8
 
 
 class Coefficient(Binding):
@@ -31,7 +34,22 @@ class Coefficient(Binding):
     radius = property(lambda self: self.args[3])
 
     def _eval_derivative(self, parameter: sp.Symbol) -> sp.Expr:
-        return Coefficient(self.function.diff(parameter), self.variable, self.index, self.radius)
+        """What moves in steps stands still almost everywhere."""
+        held = {step: sp.Dummy(real=True) for step in self.function.atoms(sp.floor, sp.ceiling)}
+        slope = self.function.xreplace(held).diff(parameter).xreplace({mask: step for step, mask in held.items()})
+        return Coefficient(slope, self.variable, self.index, self.radius)
+
+    def expansion(self, expander: Expander) -> Series | None:
+        """Of the coefficient written out, if it is one of the first."""
+        if not (self.index.is_Integer and 0 <= self.index <= _HIGHEST_EXPANDED and is_closed_form(self.function)):
+            return None
+        real = sp.Dummy("z", real=True)
+        try:
+            return expander(
+                Expander(real, expander.facts)(self.function.xreplace({self.variable: real}))[int(self.index)]
+            )
+        except HypothesisError:
+            return None
 
     def _sympystr(self, printer: Any) -> str:
         return f"Coefficient({', '.join(map(printer._print, self.args[:3]))})"

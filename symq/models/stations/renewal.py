@@ -11,7 +11,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symq import limits
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
-from symq.calculus.nodes import substitute
+from symq.calculus.nodes import Root, substitute
 from symq.calculus.tidy import cases
 from symq.errors import UndecidedError
 from symq.laws.continuous import Exponential
@@ -28,6 +28,7 @@ from symq.models.single_server import decay
 from symq.models.stations.markov import WithoutWaiting
 from symq.models.stations.stages import UnboundedStages
 from symq.models.stations.system import Layout, System
+from symq.models.streams.stream import External
 from symq.results.derivation import Derivation
 
 _MOST_SERVERS = 500
@@ -139,14 +140,18 @@ class RenewalDelay(_Renewal):
 
     @cached_property
     def gamma(self) -> sp.Expr:
-        with self.d.assuming():
-            pooled = Exponential(self.servers * self.mu)
-        found = decay.solve_decay(self.d, self.layout.arrivals, pooled)
+        arrivals, rate = self.layout.arrivals, self.servers * self.mu
+        if isinstance(arrivals, External) and arrivals._is_generic:
+            root = Root.of(substitute(arrivals._mgf, {THETA: -THETA}) - 1 + THETA / rate, THETA, 0, rate)
+        else:
+            with self.d.assuming():
+                pooled = Exponential(rate)
+            root = decay.solve_decay(self.d, arrivals, pooled).value
         self.d.step(
             "While all servers are busy they act as one, so arrivals find a line that is geometric with the ratio of "
             "GI/M/1. Takács' formula, from the binomial moments of the states below, gives its weight."
         )
-        return named("gamma", self.d.names.unfold(found.value), "the decay rate of the wait")
+        return named("gamma", self.d.names.unfold(root), "the decay rate of the wait")
 
     @cached_property
     def sigma(self) -> sp.Expr:

@@ -13,6 +13,7 @@ from symq.calculus.nodes import is_closed_form
 from symq.calculus.series import Expander
 from symq.calculus.tidy import cases
 from symq.laws.counting import CountingLaw
+from symq.laws.generic import OfGeneric
 from symq.models.birth_death.terms import summed
 from symq.numerics.coefficients import Coefficient
 
@@ -29,7 +30,8 @@ class PowerSeries:
     def coefficient(self, n: sp.Expr, sums: int = 0) -> sp.Expr:
         """Of the series after so many rounds of partial sums."""
         function = self.function / (1 - Z) ** sums
-        if n.is_Integer and n <= _HIGHEST_WRITTEN_OUT and is_closed_form(function):
+        is_plain = is_closed_form(function.xreplace(dict.fromkeys(function.atoms(OfGeneric), Z)))
+        if n.is_Integer and n <= _HIGHEST_WRITTEN_OUT and is_plain:
             real = sp.Dummy("z", real=True)
             return Expander(real, self.facts)(function.xreplace({Z: real}))[int(n)]
         return Coefficient(function, Z, n, self.radius)

@@ -91,4 +91,13 @@ def test_service_on_a_lattice_solves_the_equation_of_level_crossing():
     idle = 1 - rate * 1.875
     expected = idle * (math.exp(rate * level) - 0.5 * rate * (level - 1) * math.exp(rate * (level - 1)))
     assert float(wait.cdf(level)) == pytest.approx(expected, rel=1e-12)
-    assert "gamma" not in str(wait.survival(sq.parameters("x")))
+    assert "gamma" not in str(wait.survival(x))
+
+
+def test_the_tail_falls_at_the_rate_of_the_density():
+    wait = sq.Queue(M(0.5), sq.Discrete({1: 0.5, 2: 0.5})).waiting()
+    assert float(wait.survival(x).diff(x).evaluate(x=2.5)) == pytest.approx(-float(wait.density(2.5)))
+
+
+def test_in_light_traffic_a_loss_needs_a_roomful_of_arrivals_in_one_service():
+    assert sq.Queue(M(lam), D(1), room=5).blocking().series(lam, 5).expr == lam**5 / 120

@@ -296,3 +296,10 @@ def test_generic_batches():
     assert float((1 * mean).evaluate(X=batch)) == pytest.approx(chain.length("time") @ np.arange(91))
     with pytest.raises(sq.HypothesisError, match="whole values"):
         mean.subs(X=sq.Exponential(1))
+
+
+@pytest.mark.parametrize(("options", "room"), [({"servers": 2}, 90), ({"room": 3}, 3)])
+def test_the_general_formula_for_renewal_arrivals(options, room):
+    mean = 1 * sq.Queue(sq.Generic("A"), sq.Exponential(1), **options).length("arrival").mean()
+    chain = Chain(erlang(2, 3), erlang(1, 1), servers=options.get("servers", 1), room=room)
+    assert float(mean.evaluate(A=sq.Erlang(2, 3))) == pytest.approx(chain.length("arrival") @ np.arange(room + 1))
