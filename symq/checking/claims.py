@@ -46,6 +46,12 @@ def check(
     `assume` are conditions, and `limit` is written as "x -> oo". `define` are LaTeX definitions that the claim may
     use, and `macros` is LaTeX with \\newcommand lines. After `seconds` the verdict is "undecided". With `hint` off,
     no edit is searched for. `at` gives values to parameters, and laws to generic laws, in both result and claim.
+
+    >>> import symq as sq
+    >>> mu = sq.parameters("mu")
+    >>> result = sq.Exponential(mu).mean()
+    >>> sq.check(result, "2/mu").verdict
+    'wrong'
     """
     scope, conditions = _scope(define, macros, assume)
     laws, values = laws_apart(bind(at))
@@ -70,6 +76,11 @@ def check_chain(
     """Judge every link of a chain: one formula with its relations, or steps that are each equal to the last.
 
     A step may start with a relation of its own, such as \\le. The verdict's `link` is the first that is broken.
+
+    >>> import symq as sq
+    >>> a = sq.parameters("a")
+    >>> sq.check_chain("(a + 1)**2", "a**2 + 2*a + 1").verdict
+    'proved'
     """
     steps = tuple(steps[0]) if len(steps) == 1 and isinstance(steps[0], list | tuple) else steps
     if not steps:
@@ -97,7 +108,13 @@ def check_chain(
 
 
 def assert_formula(result: Any, claim: Any, **options: Any) -> None:
-    """Raise an AssertionError, with the counterexample and the hint, unless `check` passes the claim."""
+    """Raise an AssertionError, with the counterexample and the hint, unless `check` passes the claim.
+
+    >>> import symq as sq
+    >>> mu = sq.parameters("mu")
+    >>> result = sq.Exponential(mu).mean()
+    >>> _ = sq.assert_formula(result, "1/mu")
+    """
     __tracebackhide__ = True  # pytest then shows the caller's line.
     if not (verdict := check(result, claim, **options)):
         raise AssertionError(str(verdict))

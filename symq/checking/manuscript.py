@@ -100,6 +100,15 @@ def check_manuscript(
 
     With `all_links`, or if there is no such comment, every link gets one. `seconds` is the time limit of each
     verdict. `preamble` names files with the manuscript's macros.
+
+    >>> import symq as sq
+    >>> a = sq.parameters("a")
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paper = pathlib.Path(folder, "paper.tex")
+    ...     _ = paper.write_text("$$(a + 1)^2 = a^2 + 2a + 1$$")
+    ...     print([link.verdict for link in sq.check_manuscript(paper)])
+    ['proved']
     """
     preambles = [preamble] if isinstance(preamble, str | os.PathLike) else preamble
     manuscript = Manuscript(Path(path), assume, seconds, all_links, [Path(each) for each in preambles])

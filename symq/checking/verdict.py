@@ -104,7 +104,14 @@ class Verdict:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """The verdict as plain data, ready for JSON."""
+        """The verdict as plain data, ready for JSON.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> result.check("1/mu").as_dict()["verdict"]
+        'proved'
+        """
         example = None
         if self.counterexample is not None:
             example = {"at": {name: text(value) for name, value in self.counterexample.items()}}

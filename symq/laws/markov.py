@@ -45,7 +45,12 @@ class MarkovChain(Process):
         self._laws: list[Law] = [value if isinstance(value, Law) else Deterministic(value) for value in kept]
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao") -> Result:
-        """P(S_n >= n*a) for the sum over n steps from a stationary start: "bahadur_rao", "chernoff" or "exact"."""
+        """P(S_n >= n*a) for the sum over n steps from a stationary start: "bahadur_rao", "chernoff" or "exact".
+
+        >>> import symq as sq
+        >>> sq.MarkovChain([[0.5, 0.5], [0.25, 0.75]], [0, 1]).sum_tail(10, 0.9, "exact").evaluate(digits=5)
+        0.17242
+        """
         return OPERATIONS["modulated_sum_tail"](self, n, a, method)
 
     @property
@@ -115,7 +120,12 @@ class _Modulated(Process):
         self._rates = self._vector("rates", rates, self._generator.rows)
 
     def sum_tail(self, n: Any, a: Any, method: str = "bahadur_rao") -> Result:
-        """P(A(n) >= n*a) for the input in a time n from a stationary start: "bahadur_rao", "chernoff" or "exact"."""
+        """P(A(n) >= n*a) for the input in a time n from a stationary start: "bahadur_rao", "chernoff" or "exact".
+
+        >>> import symq as sq
+        >>> sq.MMPP([[-1, 1], [1, -1]], [1, 3]).sum_tail(10, 4).evaluate(digits=5)
+        0.00077978
+        """
         return OPERATIONS["modulated_sum_tail"](self, n, a, method)
 
     @cached_property

@@ -131,7 +131,14 @@ class Report:
         xlog: bool = False,
         ylog: bool = False,
     ) -> "Report":
-        """A figure of a result, or of {label: result}, against one parameter. `at` gives the others values."""
+        """A figure of a result, or of {label: result}, against one parameter. `at` gives the others values.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> "tikzpicture" in sq.Report().plot(result, mu, 1, 2).latex()
+        True
+        """
         return self._with(
             sampled(results, parameter, low, high, at, whole(points, "the number of points", 2), caption, xlog, ylog)
         )
@@ -145,7 +152,13 @@ class Report:
         xlog: bool = False,
         ylog: bool = False,
     ) -> "Report":
-        """A figure of your own curves."""
+        """A figure of your own curves.
+
+        >>> import symq as sq
+        >>> curve = sq.Curve("squares", [1, 2, 3], [1, 4, 9])
+        >>> "tikzpicture" in sq.Report().figure([curve]).latex()
+        True
+        """
         if not curves or not all(isinstance(curve, blocks.Curve) for curve in curves):
             raise InputError("a figure takes a list of symq.Curve")
         return self._with(blocks.Figure(list(curves), caption, xlabel, ylabel, xlog, ylog))
@@ -175,7 +188,14 @@ class Report:
     def write(
         self, path: str | PathLike[str], template: str | PathLike[str] | None = None, fragment: bool = False
     ) -> Path:
-        """Write .tex, .pdf or .html, by the ending. If that fails, an earlier file stays as it was."""
+        """Write .tex, .pdf or .html, by the ending. If that fails, an earlier file stays as it was.
+
+        >>> import symq as sq
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     print(sq.Report("Means").write(pathlib.Path(folder, "means.tex")).name)
+        means.tex
+        """
         path = Path(path)
         ending = checked_ending(path)
         if fragment and ending != ".tex":

@@ -180,7 +180,14 @@ class Result:
         return _from_above("check")(self, claim, **options)
 
     def plot(self, parameter: Any = None, low: Any = 0, high: Any = 1, at: Any = None, **options: Any) -> Any:
-        """Draw the result against one parameter, with Matplotlib: `result.plot(a, 0, 5, at={"mu": 1})`."""
+        """Draw the result against one parameter, with Matplotlib: `result.plot(a, 0, 5, at={"mu": 1})`.
+
+        >>> import symq as sq
+        >>> mu = sq.parameters("mu")
+        >>> result = sq.Exponential(mu).mean()
+        >>> len(result.plot(mu, 1, 2).lines)
+        1
+        """
         return _from_above("plot")(self, parameter, low, high, at, **options)
 
     def evidence(self, values: Mapping[Any, Any] | None = None, **options: Any) -> Any:

@@ -42,7 +42,13 @@ class FluidQueue(Declared):
             self._require(group.source._has_moment(1), f"the mean rate of {group.name} must be finite")
 
     def load(self) -> Result:
-        """The mean input rate over the capacity."""
+        """The mean input rate over the capacity.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.load().expr
+        1/2
+        """
         system = self._system("load")
         system.d.step("Add the mean rates of the sources, and divide by the capacity.")
         return system.d.result(letter("rho") / letter("c"), system.d.tidy(system.mean / self._capacity))
@@ -57,7 +63,14 @@ class FluidQueue(Declared):
         return law.workload(self._stable("workload"))
 
     def workload_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """P(V > x) for the stationary content V: the asymptote as x grows, or "exact"."""
+        """P(V > x) for the stationary content V: the asymptote as x grows, or "exact".
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.workload_tail(x).unfolded()
+        exp(-2*x)/2
+        """
         is_exact = choice("the method", method, _METHODS) == "exact"
         if is_exact and self._buffer != sp.oo:
             system = self._system("workload_tail", x=x, method=method)
@@ -72,26 +85,51 @@ class FluidQueue(Declared):
         return d.result(exceeds("V", x), value, relation="~", limit=x, attained=attained)
 
     def workload_decay(self) -> Result:
-        """The limit of -log P(V > x)/x; 0 if heavy-tailed sources dominate."""
+        """The limit of -log P(V > x)/x; 0 if heavy-tailed sources dominate.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.workload_decay().expr
+        2
+        """
         system = self._stable("workload_decay")
         return system.d.result(letter("theta"), workload.decay_rate(system))
 
     def tail_exponent(self, method: str = "exact") -> Result:
-        """The limit of -log P(V > x)/log x: "exact", or by the "index_rule" for many sources."""
+        """The limit of -log P(V > x)/log x: "exact", or by the "index_rule" for many sources.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Lomax(3, 1), sq.Exponential(1))])
+        >>> queue.tail_exponent().expr
+        2
+        """
         system = self._stable("tail_exponent", method=choice("the method", method, ("exact", "index_rule")))
         if method == "exact":
             return system.d.result(letter("mu"), reduced_load.exponent(system))
         return system.d.result(letter("mu"), reduced_load.index_rule(system), relation="≈")
 
     def dominant_sets(self) -> DominantSets:
-        """The cheapest sets of heavy-tailed sources that overload the queue; none if there are no such sets."""
+        """The cheapest sets of heavy-tailed sources that overload the queue; none if there are no such sets.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Lomax(3, 1), sq.Exponential(1))])
+        >>> queue.dominant_sets().exponent
+        2
+        """
         system = self._stable("dominant_sets")
         found = reduced_load.causes(system)
         exponent = system.d.result(letter("mu"), system.d.tidy(found[0].cost) if found else sp.oo)
         return DominantSets(found, exponent.expr, exponent.conditions)
 
     def transient_tail(self, x: Any, a: Any, bound: str | None = None) -> Result:
-        """The asymptote of P(V(a*x) > x) from an empty buffer, for M/G/∞ input; or its "lower" or "upper" bound."""
+        """The asymptote of P(V(a*x) > x) from an empty buffer, for M/G/∞ input; or its "lower" or "upper" bound.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.FluidQueue(1, [sq.MGInfinity(1, sq.Lomax(3, 1))])
+        >>> queue.transient_tail(x, 4).unfolded()
+        7/(36*x**2)
+        """
         bound = bound if bound is None else choice("the bound", bound, ("lower", "upper"))
         system = self._stable("transient_tail", x=x, a=a, bound=bound)
         d, x, a = system.d, system.d.argument("x"), system.d.argument("a")
@@ -106,13 +144,26 @@ class FluidQueue(Declared):
         )
 
     def time_to_overflow(self, a: Any) -> Result:
-        """For M/G/∞ input: the limit of P(the level x is reached by the time a*x, given that it ever is)."""
+        """For M/G/∞ input: the limit of P(the level x is reached by the time a*x, given that it ever is).
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.MGInfinity(1, sq.Lomax(3, 1))])
+        >>> queue.time_to_overflow(4).evaluate(digits=5)
+        0.77778
+        """
         system = self._stable("time_to_overflow", a=a)
         a = system.d.argument("a")
         return system.d.result(applied("G", a), transient.time_to_overflow(system, a))
 
     def loss_fraction(self, method: str = "asymptotic") -> Result:
-        """The fraction of the input that is lost: the asymptote as the buffer grows, or "exact"."""
+        """The fraction of the input that is lost: the asymptote as the buffer grows, or "exact".
+
+        >>> import symq as sq
+        >>> K = sq.parameters("K")
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Lomax(3, 1), sq.Exponential(1))], buffer=K)
+        >>> queue.loss_fraction().expr
+        1/(2*K**2)
+        """
         system = self._system("loss_fraction", method=choice("the method", method, _METHODS))
         d, label = system.d, letter("L")
         if self._buffer == sp.oo:
@@ -128,7 +179,13 @@ class FluidQueue(Declared):
         )
 
     def mean_content(self, method: str = "asymptotic") -> Result:
-        """The mean content: the asymptote as the buffer grows, or "exact". With an infinite buffer it is exact."""
+        """The mean content: the asymptote as the buffer grows, or "exact". With an infinite buffer it is exact.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.mean_content().expr
+        1/4
+        """
         label, method = expectation(letter("V")), choice("the method", method, _METHODS)
         if self._buffer == sp.oo:
             system = self._stable("mean_content", method=method)
@@ -142,14 +199,26 @@ class FluidQueue(Declared):
         return system.d.result(label, value, relation="~", limit=self._buffer)
 
     def effective_bandwidth(self, theta: Any) -> Result:
-        """The capacity at which these sources give the decay rate theta."""
+        """The capacity at which these sources give the decay rate theta.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.effective_bandwidth(2).expr
+        1
+        """
         system = self._system("effective_bandwidth", theta=theta)
         theta = system.d.argument("theta")
         system.d.require(theta > 0, "an effective bandwidth needs a positive theta")
         return system.d.result(applied("alpha", theta), dimensioning.effective_bandwidth(system, theta))
 
     def required_capacity(self, x: Any, target: Any, method: str = "asymptotic") -> Result:
-        """The capacity at which P(V > x) equals the target: by the "asymptotic" tail, or the "effective_bandwidth"."""
+        """The capacity at which P(V > x) equals the target: by the "asymptotic" tail, or the "effective_bandwidth".
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.required_capacity(5, 0.001).evaluate(digits=5)
+        0.80965
+        """
         method = choice("the method", method, ("asymptotic", "effective_bandwidth"))
         system = self._system("required_capacity", x=x, target=target, method=method)
         d, x = system.d, system.d.argument("x")
@@ -160,7 +229,13 @@ class FluidQueue(Declared):
         return d.result(letter("c"), value, relation="≈")
 
     def required_buffer(self, target: Any) -> Result:
-        """The level x at which the asymptote of P(V > x), with an infinite buffer, equals the target."""
+        """The level x at which the asymptote of P(V > x), with an infinite buffer, equals the target.
+
+        >>> import symq as sq
+        >>> queue = sq.FluidQueue(1, [sq.OnOff(2, sq.Exponential(3), sq.Exponential(1))])
+        >>> queue.required_buffer(0.005).unfolded()
+        log(100)/2
+        """
         system = self._system("required_buffer", target=target)
         system.require_stability()
         return system.d.result(letter("x"), dimensioning.level_for(system, _target(system.d)), relation="≈")

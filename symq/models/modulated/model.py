@@ -65,7 +65,13 @@ class ModulatedInfiniteServer(Declared):
         self._require(sp.Add(*served) > 0, "jobs that need service must arrive in some state")
 
     def mean(self, t: Any) -> Result:
-        """E M(t)/n."""
+        """E M(t)/n.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.mean(1).evaluate(digits=5)
+        1.2642
+        """
         d = self._derive("mean", t=t)
         t = self._time(d)
         arrived = [integrate(present, _AGE, 0, t, d.facts) for present in self._present(_AGE, self._ages(d, t))]
@@ -78,7 +84,13 @@ class ModulatedInfiniteServer(Declared):
         return d.result(applied("m", t), value)
 
     def cgf(self, theta: Any, t: Any) -> Result:
-        """The limit of log E exp(theta M(t)) / n. A list gives each type of job its own theta."""
+        """The limit of log E exp(theta M(t)) / n. A list gives each type of job its own theta.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.cgf(1, 1).evaluate(digits=5)
+        2.6635
+        """
         d = self._derive("cgf", theta=theta, t=t)
         thetas = self._by_type(d, "theta", theta) or [d.argument("theta")] * len(self._rates)
         value = self._cgf(thetas, t := self._time(d), d.facts)
@@ -90,6 +102,11 @@ class ModulatedInfiniteServer(Declared):
         """The rate in n of P(M(t) >= n a) above the mean, and of P(M(t) <= n a) below it.
 
         A list gives each type of job its own level, or None; the result is then the joint rate function.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.decay_rate(3, 1).evaluate(digits=5)
+        0.62876
         """
         d = self._derive("decay_rate", a=a, t=t)
         t = self._time(d)
@@ -106,7 +123,13 @@ class ModulatedInfiniteServer(Declared):
         return d.result(applied("I", a), value, expand=partial(perturbation.decay_rate, self))
 
     def optimal_path(self, s: Any, a: Any, t: Any, state: int = 0) -> Result:
-        """The share of time that the chain spends in a state around time s, given M(t) ≈ n a."""
+        """The share of time that the chain spends in a state around time s, given M(t) ≈ n a.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.optimal_path(0.5, 3, 1).evaluate(digits=5)
+        0.26226
+        """
         state = self._state(state)
         d, a, t, eta = self._optimum("optimal_path", a, t, s=s, state=state)
         s = d.argument("s")
@@ -127,7 +150,13 @@ class ModulatedInfiniteServer(Declared):
         return d.result(label, value, expand=partial(perturbation.optimal_path, self))
 
     def switching_point(self, t: Any, states: Sequence[int] = (0, 1)) -> Result:
-        """The time at which two states change places as the one that leaves more jobs at time t."""
+        """The time at which two states change places as the one that leaves more jobs at time t.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(2)])
+        >>> model.switching_point(2).unfolded()
+        2 - log(3)
+        """
         first, second = map(self._state, self._entries("states", states, 2))
         d = self._derive("switching_point", t=t, states=(first, second))
         t = self._time(d)
@@ -156,27 +185,51 @@ class ModulatedInfiniteServer(Declared):
         return d.result(letter("s_star"), t - age)
 
     def poisson_cost(self, a: Any, t: Any) -> Result:
-        """The part of the decay rate that the arrivals pay, along the optimal path."""
+        """The part of the decay rate that the arrivals pay, along the optimal path.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.poisson_cost(3, 1).evaluate(digits=5)
+        0.49785
+        """
         d, a, t, eta = self._optimum("poisson_cost", a, t)
         kappa = self._poisson_mean(d, a, t, eta)
         return self._cost(d, "P", kappa * (1 - sp.exp(eta) + eta * sp.exp(eta)), "the Poisson cost of the arrivals")
 
     def markov_cost(self, a: Any, t: Any) -> Result:
-        """The part of the decay rate that the chain pays for following the optimal path."""
+        """The part of the decay rate that the chain pays for following the optimal path.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.markov_cost(3, 1).evaluate(digits=5)
+        0.13091
+        """
         d, a, t, eta = self._optimum("markov_cost", a, t)
         kappa, z = self._poisson_mean(d, a, t, eta), sp.exp(eta) - 1
         value = z * kappa - self._arrivals([z] * len(self._rates), t, d.facts)
         return self._cost(d, "M", value, "the cost of the chain's path")
 
     def initial_cost(self, a: Any, t: Any) -> Result:
-        """The part of the decay rate that the initial jobs pay for staying, or for leaving."""
+        """The part of the decay rate that the initial jobs pay for staying, or for leaving.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.initial_cost(3, 1).evaluate(digits=5)
+        0
+        """
         d, a, t, eta = self._optimum("initial_cost", a, t)
         growths = [(b, p, 1 + (sp.exp(eta) - 1) * p) for b, p in self._survivors(t, d.facts)]
         value = sp.Add(*(b * (eta * p * sp.exp(eta) / growth - sp.log(growth)) for b, p, growth in growths))
         return self._cost(d, "B", value, "the Bernoulli cost of the initial jobs")
 
     def jobs_of_type(self, a: Any, t: Any, state: int = 0) -> Result:
-        """The jobs of one type, divided by n, given M(t) ≈ n a."""
+        """The jobs of one type, divided by n, given M(t) ≈ n a.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.jobs_of_type(3, 1).evaluate(digits=5)
+        0.29310
+        """
         state = self._state(state)
         d, a, t, eta = self._optimum("jobs_of_type", a, t, state=state)
         thetas = [THETA if i == state else eta for i in range(len(self._rates))]
@@ -191,7 +244,13 @@ class ModulatedInfiniteServer(Declared):
         return d.result(label, value)
 
     def tail(self, a: Any, t: Any, n: Any, method: str = "exact") -> Result:
-        """P(M(t) >= n a): "exact", "asymptotic" with its constant, or "exponent" for exp(-n * decay_rate) alone."""
+        """P(M(t) >= n a): "exact", "asymptotic" with its constant, or "exponent" for exp(-n * decay_rate) alone.
+
+        >>> import symq as sq
+        >>> model = sq.ModulatedInfiniteServer([[-1, 1], [1, -1]], [1, 3], [sq.Exponential(1), sq.Exponential(1)])
+        >>> model.tail(3, 1, 4).evaluate(digits=5)
+        0.013956
+        """
         d = self._derive("tail", a=a, t=t, n=n, method=choice("the method", method, _METHODS))
         a, t, n = d.argument("a"), self._time(d), d.argument("n")
         d.require(n > 0, "the scale n must be positive")

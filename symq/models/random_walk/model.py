@@ -46,7 +46,13 @@ class RandomWalk(Declared):
             self._fall = tidy(-drift, self._facts)
 
     def lundberg_exponent(self) -> Result:
-        """λ*, the rate at which the probability of ever reaching a height decays; 0 for a heavy tail."""
+        """λ*, the rate at which the probability of ever reaching a height decays; 0 for a heavy tail.
+
+        >>> import symq as sq
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.lundberg_exponent().unfolded()
+        2
+        """
         d = self._derive("lundberg_exponent")
         exponents = Exponents(d, self._increments)
         label = letter(d.names.fresh("lambda_star").name)
@@ -63,17 +69,37 @@ class RandomWalk(Declared):
         return maximum(self._derive("maximum"), self._increments)
 
     def area_constant(self) -> Result:
-        """K, in log P(B >= b) ~ -K sqrt(b) for the area B under a busy period."""
+        """K, in log P(B >= b) ~ -K sqrt(b) for the area B under a busy period.
+
+        >>> import symq as sq
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.area_constant().unfolded()
+        2*sqrt(6)/3
+        """
         d = self._derive("area_constant")
         return d.result(K, Exponents(d, self._increments).area_constant())
 
     def area_duration(self, area: Any) -> Result:
-        """The most likely length of a busy period that sweeps this large area."""
+        """The most likely length of a busy period that sweeps this large area.
+
+        >>> import symq as sq
+        >>> a = sq.parameters("a")
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.area_duration(a).unfolded()
+        sqrt(6)*sqrt(a)
+        """
         d = self._derive("area_duration", area=area)
         return d.result(letter("T"), self._area_duration(d, self._rising(d)), title="Time to sweep an area")
 
     def area_path(self, t: Any, area: Any = None) -> Result:
-        """The most likely path of a busy period with this large area; with no area, the one that lasts a time 1."""
+        """The most likely path of a busy period with this large area; with no area, the one that lasts a time 1.
+
+        >>> import symq as sq
+        >>> t = sq.parameters("t")
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.area_path(t).unfolded()
+        t*(1 - t)
+        """
         d = self._derive("area_path", t=t, area=area)
         t, exponents = d.argument("t"), self._rising(d)
         s = sp.Dummy("s", real=True)
@@ -102,12 +128,25 @@ class RandomWalk(Declared):
         return d.result(label, value, title="Most likely path to a large area")
 
     def climb_rate(self) -> Result:
-        """The slope with which the most likely paths to a great height, and to a large area, both start."""
+        """The slope with which the most likely paths to a great height, and to a large area, both start.
+
+        >>> import symq as sq
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.climb_rate().unfolded()
+        1
+        """
         d = self._derive("climb_rate")
         return d.result(letter("x_star"), self._climb_rate(d))
 
     def height_duration(self, height: Any) -> Result:
-        """The most likely length of a busy period that reaches this great height."""
+        """The most likely length of a busy period that reaches this great height.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.height_duration(x).unfolded()
+        2*x
+        """
         d = self._derive("height_duration", height=height)
         height, climb = self._height(d)
         value = d.tidy(height / climb + height / self._fall)
@@ -115,7 +154,13 @@ class RandomWalk(Declared):
         return d.result(letter("T"), value, title="Time to reach a height and return")
 
     def height_path(self, t: Any, height: Any) -> Result:
-        """The most likely path to this great height: a straight climb, and then the drift."""
+        """The most likely path to this great height: a straight climb, and then the drift.
+
+        >>> import symq as sq
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.height_path(1, 2).unfolded()
+        1
+        """
         d = self._derive("height_path", t=t, height=height)
         t, (height, climb) = d.argument("t"), self._height(d)
         d.require(t >= 0, "time must not be negative")
@@ -134,7 +179,13 @@ class RandomWalk(Declared):
         return d.result(applied("varphi", t), value, title="Most likely path to a great height")
 
     def is_symmetric(self) -> bool:
-        """Whether Λ(θ) = Λ(λ* − θ) for all parameter values, so that the paths look the same backwards in time."""
+        """Whether Λ(θ) = Λ(λ* − θ) for all parameter values, so that the paths look the same backwards in time.
+
+        >>> import symq as sq
+        >>> walk = sq.RandomWalk(sq.Normal(-1, 1))
+        >>> walk.is_symmetric()
+        True
+        """
         d = self._derive("is_symmetric")
         return is_symmetric(self._rising(d))
 

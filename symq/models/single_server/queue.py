@@ -65,7 +65,13 @@ class Queue(Declared):
         self._layout = layouts.declared(self, servers, room, batch)
 
     def load(self) -> Result:
-        """The work that arrives in a unit of time, per server."""
+        """The work that arrives in a unit of time, per server.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.load().expr
+        1/2
+        """
         d = self._derive("load")
         d.require(self._service._has_moment(1), "the mean service time must be finite")
         if self._layout:
@@ -171,7 +177,13 @@ class Queue(Declared):
         return busy_period.customers(d, self._poisson_rate, service)
 
     def waiting_decay(self) -> Result:
-        """The s with P(W > x) ≈ exp(-s x): 0 for heavy-tailed service, oo if no long wait can build up."""
+        """The s with P(W > x) ≈ exp(-s x): 0 for heavy-tailed service, oo if no long wait can build up.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.waiting_decay().expr
+        1
+        """
         if self._layout:
             return self._system("waiting_decay").waiting_decay()
         d = self._derive_fcfs("waiting_decay")
@@ -180,7 +192,13 @@ class Queue(Declared):
         return d.result(decay.WAITING, value, title=self._titled("Decay rate of the waiting time"), expand=expand)
 
     def queue_length_decay(self) -> Result:
-        """The s with P(L >= n) ≈ exp(-s n), for the number L of customers that an arrival finds."""
+        """The s with P(L >= n) ≈ exp(-s n), for the number L of customers that an arrival finds.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.queue_length_decay().expr
+        log(2)
+        """
         if self._layout:
             return self._system("queue_length_decay").queue_length_decay()
         d = self._derive_fcfs("queue_length_decay")
@@ -189,19 +207,38 @@ class Queue(Declared):
         return d.result(decay.LENGTH, value, title=self._titled("Decay rate of the queue length"), expand=expand)
 
     def build_up_interarrival(self) -> Result:
-        """The mean interarrival time while a long wait builds up in the most likely way."""
+        """The mean interarrival time while a long wait builds up in the most likely way.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.build_up_interarrival().expr
+        1/2
+        """
         d = self._derive_fcfs("build_up_interarrival")
         spacing, _ = decay.build_up(d, self._stream, self._service)
         return d.result(letter("a_star"), spacing, title=self._titled("Interarrival time in a build-up"))
 
     def build_up_service(self) -> Result:
-        """The mean service time while a long wait builds up in the most likely way."""
+        """The mean service time while a long wait builds up in the most likely way.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.build_up_service().expr
+        1
+        """
         d = self._derive_fcfs("build_up_service")
         _, work = decay.build_up(d, self._stream, self._service)
         return d.result(letter("b_star"), work, title=self._titled("Service time in a build-up"))
 
     def build_up_customers(self, x: Any) -> Result:
-        """The number of customers over which a long wait x most likely builds up."""
+        """The number of customers over which a long wait x most likely builds up.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.build_up_customers(x).expr
+        2*x
+        """
         d = self._derive_fcfs("build_up_customers", x=x)
         x = d.argument("x")
         spacing, work = decay.build_up(d, self._stream, self._service)
@@ -210,11 +247,24 @@ class Queue(Declared):
         return d.result(label, value, relation="~", limit=x, title=self._titled("Customers in a build-up"))
 
     def departures(self) -> Departures:
-        """The stream of customers that leave."""
+        """The stream of customers that leave.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.departures().mean().expr
+        1
+        """
         return self._departures
 
     def waiting_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """P(W > x) for the waiting time: "asymptotic", "exact", "second_order" (heavy service) or "kingman"."""
+        """P(W > x) for the waiting time: "asymptotic", "exact", "second_order" (heavy service) or "kingman".
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.waiting_tail(x).expr
+        exp(-x)/2
+        """
         if choice("the method", method, (*_METHODS, "kingman")) == "kingman":
             return tails.kingman_bound(
                 self._derive_fcfs("waiting_tail", x=x, method=method), self._stream, self._service
@@ -222,11 +272,25 @@ class Queue(Declared):
         return self._tail("waiting", x, method)
 
     def workload_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """P(V > x) for the workload at a random time: "asymptotic", "exact" or "second_order" (heavy service)."""
+        """P(V > x) for the workload at a random time: "asymptotic", "exact" or "second_order" (heavy service).
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Lomax(3, 1))
+        >>> queue.workload_tail(x).expr
+        x**(-2)
+        """
         return self._tail("workload", x, choice("the method", method, _METHODS))
 
     def sojourn_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """P(S > x) for the time in the system: "asymptotic", "exact" or "second_order" (heavy service)."""
+        """P(S > x) for the time in the system: "asymptotic", "exact" or "second_order" (heavy service).
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.sojourn_tail(x).expr
+        exp(-x)
+        """
         choice("the method", method, _METHODS)
         if self._discipline == "lcfs" and method == "asymptotic" and self._has_light_busy_period:
             d = self._derive_stable("sojourn_tail", x=x, method=method)
@@ -239,7 +303,14 @@ class Queue(Declared):
         return self._tail("sojourn", x, method)
 
     def busy_period_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """The probability that a busy period lasts longer than x: "asymptotic" or "exact"."""
+        """The probability that a busy period lasts longer than x: "asymptotic" or "exact".
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Lomax(3, 1))
+        >>> queue.busy_period_tail(x).expr
+        16/x**3
+        """
         if self._layout:
             return self._tail("busy_period", x, choice("the method", method, _METHODS[:2]))
         if choice("the method", method, _METHODS[:2]) == "exact":
@@ -250,40 +321,92 @@ class Queue(Declared):
         return busy_period.asymptote(d, self._stream, self._service, "tau")
 
     def cycle_maximum_tail(self, x: Any, method: str = "asymptotic") -> Result:
-        """The probability that the workload exceeds x in a busy period: "asymptotic" or "exact"."""
+        """The probability that the workload exceeds x in a busy period: "asymptotic" or "exact".
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Lomax(3, 1))
+        >>> queue.cycle_maximum_tail(x).expr
+        2/x**3
+        """
         if method != "asymptotic" or self._is_heavy:
             return heavy_tails.cycle_maximum_tail(self, x, method)
         d = self._derive_stable("cycle_maximum_tail", x=x, method=method)
         return tails.cycle_maximum(d, self._stream, self._service)
 
     def loss_fraction(self, method: str = "asymptotic") -> Result:
-        """The fraction of work lost to the finite buffer: as the buffer grows, or "exact"."""
+        """The fraction of work lost to the finite buffer: as the buffer grows, or "exact".
+
+        >>> import symq as sq
+        >>> K = sq.parameters("K")
+        >>> sq.Queue(sq.Exponential(1), sq.Lomax(3, 1), buffer=K).loss_fraction().expr
+        K**(-2)
+        """
         return heavy_tails.loss_fraction(self, method)
 
     def mean_content(self, method: str = "asymptotic") -> Result:
-        """The mean work in the finite buffer: as the buffer grows, or "exact"."""
+        """The mean work in the finite buffer: as the buffer grows, or "exact".
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2), buffer=3)
+        >>> queue.mean_content("exact").evaluate(digits=5)
+        0.41065
+        """
         return heavy_tails.mean_content(self, method)
 
     def conditional_sojourn_transform(self, s: Any, tau: Any) -> Result:
-        """E exp(-s S) for the sojourn time S of a customer of size tau, under processor sharing."""
+        """E exp(-s S) for the sojourn time S of a customer of size tau, under processor sharing.
+
+        >>> import symq as sq
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2), "ps")
+        >>> queue.conditional_sojourn_transform(1, 1).evaluate(digits=5)
+        0.20347
+        """
         return heavy_tails.conditional_sojourn_transform(self, s, tau)
 
     def conditional_sojourn_moment(self, k: Any, tau: Any) -> Result:
-        """E S**k for the sojourn time S of a customer of size tau, under processor sharing."""
+        """E S**k for the sojourn time S of a customer of size tau, under processor sharing.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2), "ps")
+        >>> queue.conditional_sojourn_moment(1, x).expr
+        2*x
+        """
         return heavy_tails.conditional_sojourn_moment(self, k, tau)
 
     def conditional_sojourn_variance(self, tau: Any, method: str = "exact") -> Result:
-        """The variance of the sojourn time of a customer of size tau: "exact", or "asymptotic" for large tau."""
+        """The variance of the sojourn time of a customer of size tau: "exact", or "asymptotic" for large tau.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2), "ps")
+        >>> queue.conditional_sojourn_variance(x).expr
+        4*x - 4 + 4*exp(-x)
+        """
         return heavy_tails.conditional_sojourn_variance(self, tau, method)
 
     def delay_tail(self, x: Any) -> Result:
-        """The tail of the sojourn time less the service time, under processor sharing."""
+        """The tail of the sojourn time less the service time, under processor sharing.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> sq.Queue(sq.Exponential(1), sq.Lomax(2.5, 1), "ps").delay_tail(x).expr
+        4*sqrt(2)/x**(5/2)
+        """
         if self._discipline == "fcfs" and not self._is_heavy:
             return self.waiting_tail(x)
         return heavy_tails.delay_tail(self, x)
 
     def heavy_traffic_limit(self, x: Any, method: str = "exact") -> Result:
-        """The tail of the scaled limit law as the load tends to 1: "exact", or "asymptotic" for large x."""
+        """The tail of the scaled limit law as the load tends to 1: "exact", or "asymptotic" for large x.
+
+        >>> import symq as sq
+        >>> x = sq.parameters("x")
+        >>> queue = sq.Queue(sq.Exponential(1), sq.Exponential(2))
+        >>> queue.heavy_traffic_limit(x).expr
+        exp(-2*x)
+        """
         return heavy_tails.heavy_traffic_limit(self, x, method)
 
     def _tail(self, quantity: str, x: Any, method: str) -> Result:
