@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -8,6 +9,7 @@ from symq.cli.main import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+gc.set_threshold(200_000, 20, 50)  # SymPy's caches make frequent collections slow.
 
 _plain_approx = pytest.approx
 

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge, common_edge
 from symq.calculus.matrices import PerronExpansion, stationary, top_eigenvalue
-from symq.calculus.nodes import piecewise, substitute
+from symq.calculus.nodes import substitute
 from symq.calculus.power_series import Series, logarithm
 from symq.calculus.signs import ANY
 from symq.calculus.tidy import cases, tidy
@@ -169,9 +169,14 @@ class MarkovFluid(_Modulated):
             label=applied("J", share),
         )
         value = conjugate_of(d, standard._cumulant, share, applied("J", share))
-        *finite, outside = substitute(value, {share: (level - first) / gap}).args
-        moving = [(formula, when & sp.Ne(gap, 0)) for formula, when in finite]
-        return piecewise([*moving, (0, sp.Eq(gap, 0) & sp.Eq(level, first)), outside])
+        at_level, equal = {share: d.tidy((level - first) / gap)}, sp.Eq(self._rates[1], first)
+        *finite, outside = value.args
+        moving = [
+            (lambda _, formula=formula: substitute(formula, at_level), substitute(when, at_level) & ~equal)
+            for formula, when in finite
+        ]
+        constant = (0, equal & sp.Eq(level, first))
+        return cases([*moving, constant, outside], d.facts, simplify=not level.is_Symbol)
 
     def _edge(self, side: int) -> Edge:
         """For large θ the chain stays among its fastest states, and pays their rate of leaving."""

@@ -211,3 +211,12 @@ def test_closed_forms_against_direct_optimisation(source):
     for level in (0.1, 0.55, 0.9):
         best = optimize.minimize_scalar(lambda t, level=level: min(cgf(t), 1e9) - level * t, bracket=(0, 0.1))
         assert float(rate.evaluate(a=level)) == pytest.approx(-best.fun, rel=1e-8)
+
+
+@pytest.mark.parametrize("peak", [3, -3, 0])
+@pytest.mark.parametrize("share", [sp.S.Zero, sp.S.Half, sp.S.One, sp.S(2)])
+def test_a_fluid_whose_rates_have_no_order_is_the_one_with_their_values(peak, share):
+    r = sq.parameters("r")
+    generator = [[-1, 1], [4, -4]]
+    found = sq.MarkovFluid(generator, [1, 1 + r]).rate_function(1 + share * r).evaluate(r=peak)
+    assert found == sq.MarkovFluid(generator, [1, 1 + peak]).rate_function(1 + share * peak).evaluate()
