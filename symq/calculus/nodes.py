@@ -328,10 +328,20 @@ def has_node(expr: sp.Basic, kind: type) -> bool:
     return isinstance(expr, kind) or any(has_node(arg, kind) for arg in expr.args)
 
 
+def printed_nodes(expr: sp.Basic) -> set[sp.Basic]:
+    """The subexpressions, without those that only guide an evaluation."""
+    seen, stack = set(), [expr]
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            stack += node.args[: node.printed_arguments] if isinstance(node, Implicit) else node.args
+    return seen
+
+
 @lru_cache(maxsize=65536)
 def printed_symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
-    printed = expr.args[: expr.printed_arguments] if isinstance(expr, Implicit) else expr.args
-    return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(printed_symbols_in, printed))
+    return frozenset(node for node in printed_nodes(expr) if node.is_Symbol)
 
 
 def terms_in(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:

@@ -35,7 +35,12 @@ class CountingLaw(Law):
         formula = with_inert_gammas(self._mass(n)) if x.is_Number else self._mass(n)
         if isinstance(formula, sp.Piecewise) and not x.is_Number:  # Its cases then join this one.
             return cases([(0, ~within), (substitute(formula, {n: x}), True)], facts, simplify=False)
-        return cases([(lambda _: substitute(formula, {n: x}), within), (0, True)], facts, simplify=False)
+
+        def at_x(here: Facts) -> sp.Expr:
+            mass = substitute(formula, {n: x})
+            return cases(mass.args, here, simplify=False) if isinstance(mass, sp.Piecewise) else mass
+
+        return cases([(at_x, within), (0, True)], facts, simplify=False)
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
         n = sp.Dummy("n", integer=True)

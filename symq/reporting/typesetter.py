@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.exact import exact
-from symq.calculus.nodes import Call, Notation, Root, as_basic, subexpressions, substitute
+from symq.calculus.nodes import Call, Notation, Root, as_basic, printed_nodes, subexpressions, substitute
 from symq.reporting import breaking, items
 from symq.reporting.items import Line, Prose, Span
 from symq.reporting.width import width
@@ -148,7 +148,7 @@ class Typesetter:
         self.add(items.Table(columns, rows, caption, widths))
 
     def _printer(self, *exprs: sp.Basic) -> Printer:
-        self.kinds |= {type(node).__name__ for node in subexpressions(*exprs)}
+        self.kinds |= {type(node).__name__ for expr in exprs for node in printed_nodes(expr)}
         return Printer(sp.Tuple(*exprs), self.taken, self.ascending, self._symbols)
 
     def _lines(self, equation: Equation) -> list[str]:

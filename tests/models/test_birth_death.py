@@ -131,6 +131,8 @@ def test_passages_in_one_direction():
     count, state = sq.parameters("N n")
     variance = sq.BirthDeath(0, 2 * state, state).passage(count, 0).variance()
     assert float(variance.evaluate(N=20)) == pytest.approx(sum(1 / (2 * k) ** 2 for k in range(1, 21)))
+    yule = sq.BirthDeath(2 * state, 0, state).passage(1, count)
+    assert float(yule.cdf(1).evaluate(N=15)) == pytest.approx((1 - np.exp(-2)) ** 14)
     assert float(sq.BirthDeath(3, 0, state).passage(2, count).mean().evaluate(N=20)) == pytest.approx(6)
 
 

@@ -99,11 +99,12 @@ def _is_downward(d: Derivation, start: sp.Expr, target: sp.Expr) -> bool:
 
 
 def _upward(d: Derivation, chain: Piece, start: sp.Expr, target: sp.Expr) -> Route:
-    parts = rates.pieces(d, Piece(sp.S.Zero, target, chain.birth, chain.death))
+    far = start if chain.death == 0 else sp.S.Zero
+    parts = rates.pieces(d, Piece(far, target, chain.birth, chain.death))
     for piece in parts:
         rates.require_rates(d, piece, idle="death")
     away = piecewise([(0, STATE <= 0), (chain.death, True)])
-    return Route(start, target, sp.S.Zero, 1, chain.birth, away, parts)
+    return Route(start, target, far, 1, chain.birth, away, parts)
 
 
 def _downward(d: Derivation, chain: Piece, start: sp.Expr, target: sp.Expr) -> Route:

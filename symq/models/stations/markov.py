@@ -18,9 +18,9 @@ from symq.models.birth_death.product_form import ProductForm
 from symq.models.birth_death.rates import Piece
 from symq.models.birth_death.ratios import STATE, Ratio
 from symq.models.birth_death.stretch import Stretch
-from symq.models.birth_death.terms import named, poisson_below, poisson_from, poisson_term, power, summed
+from symq.models.birth_death.terms import is_short, named, poisson_below, poisson_from, poisson_term, power, summed
 from symq.models.stations.coverage import Coverage
-from symq.models.stations.stages import StagesWithMoments, UnboundedStages
+from symq.models.stations.stages import Stages, StagesWithMoments, UnboundedStages
 from symq.models.stations.system import System
 from symq.results.derivation import Derivation
 
@@ -196,7 +196,7 @@ class DelayAndLoss(_Erlang):
                 shown = [mean, self._unless_critical(spread, top * (top + 2) / 12)]
                 return Known(self.d, "L", ProductForm([Stretch(sp.S.Zero, top, self._idle(top), Ratio(rho))], shown))
             all_busy = self._all_busy(top)
-            head = self._while_one_is_free(all_busy, all_busy * (1 / self.loss - 1))
+            head = self._while_one_is_free(all_busy, self._some_free(top))
             return Known(self.d, "L", ProductForm([head, Stretch(self.servers, top, all_busy, Ratio(self.rho))]))
 
     def waiting(self) -> Law:
@@ -216,7 +216,7 @@ class DelayAndLoss(_Erlang):
         top = self.room - 1
         if self.servers == 1:
             return self._idle(top), self._idle(top) * self.rho
-        return self._all_busy(top) * (1 / self.loss - 1), self._all_busy(top)
+        return self._some_free(top), self._all_busy(top)
 
     def _in_service(self, x: sp.Expr) -> sp.Expr:
         """The probability of being in service at the time x after one's arrival, for two servers or more."""
@@ -247,6 +247,8 @@ class DelayAndLoss(_Erlang):
             count = ProductForm(
                 [Stretch(sp.S.Zero, sp.S.Zero, none, Ratio(rho)), Stretch(sp.S.One, most, first, Ratio(rho))]
             )
+            if self.servers != 1 and self._has_few_states:
+                return Known(self.d, name, Stages(count, self.servers * self.mu))
             return Known(self.d, name, StagesWithMoments(count, self.servers * self.mu, tail, rising))
 
     def _idle(self, top: sp.Expr) -> sp.Expr:
@@ -254,8 +256,21 @@ class DelayAndLoss(_Erlang):
         value = self._unless_critical((1 - self.rho) / (1 - power(self.rho, top + 1)), 1 / (top + 1))
         return self._probability("0", value, top, "an empty system")
 
+    def _some_free(self, top: sp.Expr) -> sp.Expr:
+        if self._has_few_states:
+            return self._all_busy(top) / poisson_term(self.a, self.servers) * poisson_below(self.a, self.servers)
+        return self._all_busy(top) * (1 / self.loss - 1)
+
+    @property
+    def _has_few_states(self) -> bool:
+        return bool(self.servers.is_Integer) and is_short(sp.S.Zero, self.room)
+
     def _all_busy(self, top: sp.Expr) -> sp.Expr:
         rho, places = self.rho, top - self.servers
+        if self._has_few_states:
+            a, c = self.a, self.servers
+            total = poisson_below(a, c) + summed(lambda j: poisson_term(a, c) * (a / c) ** j, sp.S.Zero, places)
+            return self._probability("0", 1 / total, top, "an empty system") * poisson_term(a, c)
         waiting = rho * (1 - power(rho, places)) / (1 - rho)
         value = self._unless_critical(1 / (1 / self.loss + waiting), 1 / (1 / self.loss + places))
         return self._probability("c", value, top, "all servers busy and nobody waiting")

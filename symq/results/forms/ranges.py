@@ -94,8 +94,8 @@ def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> B
     if len(unsigned) == 1 and unsigned[0].is_Symbol and right != 0:
         return sp.Rel(unsigned[0], 0, condition.rel_op.replace("<", ">"))
     number, rest = left.as_coeff_Add()
-    if right == 0 and number != 0 and rest.is_Symbol:
-        return condition.func(rest, -number)
+    if right.is_Number and number != 0 and rest.is_Symbol:
+        return condition.func(rest, right - number)
     above, below = sp.fraction(factored(left, signs))
     if right == 1 and below != 1 and size(left) <= _MOST_CLEARED and signs.positive(below):
         return readable(condition.func(above, below), signs)

@@ -303,3 +303,10 @@ def test_the_general_formula_for_renewal_arrivals(options, room):
     mean = 1 * sq.Queue(sq.Generic("A"), sq.Exponential(1), **options).length("arrival").mean()
     chain = Chain(erlang(2, 3), erlang(1, 1), servers=options.get("servers", 1), room=room)
     assert float(mean.evaluate(A=sq.Erlang(2, 3))) == pytest.approx(chain.length("arrival") @ np.arange(room + 1))
+
+
+def test_small_stations_and_fixed_states_need_no_cases():
+    small = sq.Queue(sq.Exponential(lam), sq.Exponential(1), servers=2, room=3)
+    assert sp.simplify(small.waiting().mean().unfolded() - lam**2 / (4 + 4 * lam + 2 * lam**2)) == 0
+    empty = sq.Queue(sq.Exponential(lam), sq.Exponential(1), servers=c).length().probability(0)
+    assert not empty.unfolded().has(sp.Piecewise)
