@@ -1,25 +1,34 @@
 """The busy period of Poisson arrivals, and the number served in it: transforms that solve a branching equation."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.fixed_points import FixedPoint
-from symq.calculus.nodes import Named, is_closed_form, substitute
+from symq.calculus.nodes import Named, derivative, is_closed_form, substitute
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError, UndecidedError
+from symq.laws.engine.asymptotes import named_if_long
 from symq.laws.engine.formal import mgf_of, written_out
 from symq.laws.engine.singularities import as_positive, first_zero
 from symq.laws.engine.transforms import is_atomic, with_laplace_integrals
 from symq.laws.law import Law
 from symq.laws.mixing import common_span
-from symq.laws.protocol import Atoms, Lattice
+from symq.laws.protocol import Atoms, Lattice, StandIn
 from symq.laws.transformed import Transformed
 from symq.numerics.laplace import InverseLaplace
+
+
+class _End(NamedTuple):
+    """Where the transform ends; its value there if that is a branch point, else 0; and the service's argument there."""
+
+    point: sp.Expr
+    critical: sp.Expr
+    argument: sp.Expr
 
 
 class _Branching(Transformed):
@@ -32,7 +41,17 @@ class _Branching(Transformed):
 
     def _equation(self) -> sp.Expr:
         """The right side of w = ..., where w is the transform."""
+        factor, argument = self._factor_and_argument()
+        return factor * mgf_of(self._service, argument)
+
+    def _factor_and_argument(self) -> tuple[sp.Expr, sp.Expr]:
+        """The right side is this factor times the service's transform at this argument."""
         raise NotImplementedError
+
+    def _named_edge(self, edge: sp.Expr) -> tuple[sp.Expr, dict[sp.Basic, sp.Expr]]:
+        """The edge in a symbol of its own, and that symbol's value."""
+        own = sp.Dummy("gamma", positive=True)
+        return own, {own: named_if_long(edge, "gamma", "the singularity nearest to the origin")}
 
     def _turning(self) -> sp.Expr:
         """What vanishes where the equation has a double root, in the argument THETA of the service's transform."""
@@ -46,24 +65,23 @@ class _Branching(Transformed):
     def _formal(self) -> sp.Expr:
         return FixedPoint(self._equation(), self._w)
 
-    def _end(self, facts: Facts) -> tuple[sp.Expr, sp.Expr]:
-        """The end of the domain; and the transform there if that is a square-root singularity, else 0."""
+    def _end(self, facts: Facts) -> _End:
         edge = self._service._end_of_transform(facts)
         if edge == 0:
-            return edge, sp.S.Zero
+            return _End(edge, sp.S.Zero, edge)
         if not facts.decide(self._rate * self._service._mean < 1):
             raise UndecidedError("the end of the busy period's transform is known for a load below 1")
         u = first_zero(self._turning(), edge, facts)
         u = u.args[1] if isinstance(u, Named) and u != edge else u
         point, value = self._at_argument(u, substitute(self._service._mgf, {THETA: u}))
-        return as_positive(tidy(point, facts), facts), tidy(value, facts) if u != edge else sp.S.Zero
+        return _End(as_positive(tidy(point, facts), facts), tidy(value, facts) if u != edge else sp.S.Zero, u)
 
     @cached_property
-    def _own_end(self) -> tuple[sp.Expr, sp.Expr]:
+    def _own_end(self) -> _End:
         return self._end(self._facts)
 
     def _singularity(self, facts: Facts) -> sp.Expr:
-        return (self._own_end if facts.conditions == self._facts.conditions else self._end(facts))[0]
+        return (self._own_end if facts.conditions == self._facts.conditions else self._end(facts)).point
 
     @cached_property
     def _complex_mgf(self) -> sp.Expr:
@@ -73,10 +91,30 @@ class _Branching(Transformed):
             if is_closed_form(root):
                 return root
         try:
-            critical = self._own_end[1]
+            critical = self._own_end.critical
         except HypothesisError:
             critical = sp.S.Zero
         return FixedPoint(function, w, 0, critical)
+
+    def _stand_in(self, terms: int) -> StandIn | None:
+        """The service's transform gives way to its Taylor polynomial, whose first two terms the double root fixes."""
+        mgf, (factor, argument) = self._complex_mgf, self._factor_and_argument()
+        is_periodic = self._lattice is not None and factor == 1
+        if not isinstance(mgf, FixedPoint) or mgf.critical == 0 or is_periodic:
+            return None
+        end, critical = self._own_end, sp.Dummy("w", positive=True)
+        edge, values = self._named_edge(end.point)
+        values[critical] = named_if_long(end.critical, "w", "the transform at its end")
+        u = named_if_long(end.argument, "u", "the argument of the service's transform there")
+        there = {THETA: edge, self._w: critical}
+        step = sp.expand(argument - argument.xreplace(there))
+        polynomial = (critical + step / self._rate) / factor.xreplace(there)
+        for k in range(2, 2 * terms + 1):
+            own = sp.Dummy(f"b_{k}", positive=True)
+            value = substitute(derivative(self._service._mgf, THETA, k), {THETA: u}) / sp.factorial(k)
+            values[own] = named_if_long(tidy(value, self._facts), own.name, f"its Taylor coefficient of order {k}")
+            polynomial += own * step**k
+        return StandIn(FixedPoint(factor * polynomial, self._w, 0, critical), edge, values)
 
 
 class BusyPeriod(_Branching):
@@ -84,8 +122,8 @@ class BusyPeriod(_Branching):
 
     _letter = "tau"
 
-    def _equation(self) -> sp.Expr:
-        return mgf_of(self._service, THETA + self._rate * (self._w - 1))
+    def _factor_and_argument(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.One, THETA + self._rate * (self._w - 1)
 
     def _turning(self) -> sp.Expr:
         return self._rate * mgf_of(self._service).diff(THETA) - 1
@@ -148,8 +186,12 @@ class BusyCount(_Branching):
 
     _letter = "N"
 
-    def _equation(self) -> sp.Expr:
-        return sp.exp(THETA) * mgf_of(self._service, self._rate * (self._w - 1))
+    def _factor_and_argument(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.exp(THETA), self._rate * (self._w - 1)
+
+    def _named_edge(self, edge: sp.Expr) -> tuple[sp.Expr, dict[sp.Basic, sp.Expr]]:
+        own, radius = sp.Dummy("R", positive=True), tidy(sp.exp(edge), self._facts)
+        return sp.log(own), {own: named_if_long(radius, "R", "the radius of convergence")}
 
     def _turning(self) -> sp.Expr:
         return (THETA + self._rate) * mgf_of(self._service).diff(THETA) - mgf_of(self._service)

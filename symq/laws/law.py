@@ -21,7 +21,7 @@ from symq.laws.engine import inversion, questions
 from symq.laws.engine.transforms import is_atomic
 from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
-from symq.laws.protocol import LEVEL, Atoms, Lattice
+from symq.laws.protocol import LEVEL, Atoms, Lattice, StandIn
 from symq.results.notation import exceeds, expectation, letter
 from symq.results.result import Result
 from symq.results.steps import Equation
@@ -103,6 +103,10 @@ class Law(Process):
     def _in_place_of(self, name: str, expr: sp.Basic) -> sp.Basic:
         """The formula with this law for the generic one of that name."""
         return OPERATIONS["in_place_of"](self, name, expr)
+
+    def _stand_in(self, terms: int) -> StandIn | None:
+        """For a transform that is too long to be expanded at its singularity."""
+        return None
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
         """The asymptote of a light tail, where the law has a rule of its own."""

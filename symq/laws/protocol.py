@@ -16,6 +16,14 @@ class Lattice(NamedTuple):
     offset: sp.Expr
 
 
+class StandIn(NamedTuple):
+    """A short transform in symbols of its own, with the same first terms at its only nearest singularity, `edge`."""
+
+    mgf: sp.Expr
+    edge: sp.Expr
+    values: dict[sp.Basic, sp.Expr]
+
+
 LEVEL = sp.Dummy("level", positive=True)
 """The level at which a tail is taken. A ripple's frequency may be 0 from some level on, where it has died out."""
 
@@ -64,3 +72,4 @@ class Distribution(Protocol):
     def _survival_anywhere(self, x: sp.Expr, facts: Facts) -> sp.Expr: ...
     def _stop_loss(self, x: sp.Expr, facts: Facts) -> sp.Expr: ...
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr: ...
+    def _stand_in(self, terms: int) -> StandIn | None: ...

@@ -13,7 +13,7 @@ from symq.errors import HypothesisError
 from symq.laws.engine.formal import written_out
 from symq.laws.engine.inversion import smoothed
 from symq.laws.law import Law
-from symq.laws.protocol import Atoms, Lattice
+from symq.laws.protocol import Atoms, Lattice, StandIn
 from symq.laws.tails.light import asymptote_of
 from symq.laws.tails.rules import rule
 from symq.laws.tails.tail import Tail
@@ -178,6 +178,9 @@ class Known(_OfModel):
 
     def _expect(self, function: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr:
         return self._law._expect(function, x, facts)
+
+    def _stand_in(self, terms: int) -> StandIn | None:
+        return self._law._stand_in(terms)
 
     def _light_asymptote(self, facts: Facts) -> sp.Expr | None:
         return asymptote_of(self._law, facts)

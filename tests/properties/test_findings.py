@@ -235,3 +235,10 @@ def test_latex_prints_each_part_of_a_nested_fraction_once():
     for _ in range(40):
         nested = sp.log(1 + nested) / (2 + eps)
     assert latex(nested).count(r"\log") == 40
+
+
+@pytest.mark.parametrize(("quantity", "level"), [("busy_period", 60), ("busy_count", 100)])
+def test_the_second_term_at_a_branch_point_with_a_long_transform(quantity, level):
+    law = getattr(sq.Queue(sq.Exponential(R(4, 9)), sq.Uniform(0.5, 1)), quantity)()
+    exact = float(law.survival(level).evaluate(digits=4))
+    assert float(law.tail_asymptote(level, 2)) == pytest.approx(exact, rel=6e-3)

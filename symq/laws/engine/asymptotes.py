@@ -37,17 +37,28 @@ _PERIODIC = (
 
 def by_singularity(law: Distribution, edge: sp.Expr, facts: Facts, count: int = 1) -> list[sp.Expr]:
     """Up to `count` terms in X. A pole has as many as its order; the rest is exponentially smaller."""
-    low, span, mgf = law._support[0], whole_span(law), law._complex_mgf
+    low, span = law._support[0], whole_span(law)
+    if span is None and is_atomic(law):
+        raise UndecidedError("the tail of a law with nothing but atoms needs a lattice and a least value")
+    stand_in = law._stand_in(count)
+    if stand_in is None:
+        return _by_expansion(law._complex_mgf, edge, low, span, facts, count)
+    terms = _by_expansion(stand_in.mgf, stand_in.edge, low, span, facts.given(stand_in.edge > 0), count)
+    return [term.xreplace(stand_in.values) for term in terms]
+
+
+def _by_expansion(
+    mgf: sp.Expr, edge: sp.Expr, low: sp.Expr, span: sp.Expr | None, facts: Facts, count: int
+) -> list[sp.Expr]:
     if span is None:
-        if is_atomic(law):
-            raise UndecidedError("the tail of a law with nothing but atoms needs a lattice and a least value")
         _require_alone_on_line(mgf, edge, facts)
-        edge = _named(edge, "gamma", "the singularity nearest to the origin")
+        edge = named_if_long(edge, "gamma", "the singularity nearest to the origin")
         local = Local.at((mgf - int(edge == 0)) / THETA, edge, facts)
         return [_transferred(term, X, facts) * sp.exp(-edge * X) for term in islice(local.singular_terms(), count)]
     z, n = sp.Dummy("z", real=True), sp.floor((X - low) / span)
     function, radius = generating_function(moved(mgf, -low), z, span), tidy(sp.exp(span * edge), facts)
-    sides, radius = _sides_of_circle(function, z, radius, facts), _named(radius, "R", "the radius of convergence")
+    sides = _sides_of_circle(function, z, radius, facts)
+    radius = named_if_long(radius, "R", "the radius of convergence")
     terms: dict[tuple[sp.Expr, int], sp.Expr] = {}
     for side in sides:
         local = Local((int(edge == 0) - function) / (1 - z), z, lambda h, at=side * radius: at * sp.exp(-h), facts)  # type: ignore[misc]
@@ -71,7 +82,7 @@ def by_saddle_point(law: Distribution, facts: Facts) -> sp.Expr:
     y = sp.Dummy("x", positive=True)
     far = facts.given(y > law._mean) if facts.decide(law._has_moment(1)) else facts
     point = upcrossing(cumulant.derivative(order=1) - y, THETA, sp.S.Zero, edge, far)
-    point = point if is_closed_form(point) else _named(point, "eta", "the saddle point")
+    point = point if is_closed_form(point) else named_if_long(point, "eta", "the saddle point")
     weight = 1 / THETA if span is None else span / (1 - sp.exp(-span * THETA))
     within = cumulant.within(facts).given(THETA > 0)
     bend = tidy(cumulant.derivative(order=2), within)
@@ -80,7 +91,7 @@ def by_saddle_point(law: Distribution, facts: Facts) -> sp.Expr:
     return substitute(factor * sp.exp(exponent), {y: level})
 
 
-def _named(point: sp.Expr, name: str, meaning: str) -> sp.Expr:
+def named_if_long(point: sp.Expr, name: str, meaning: str) -> sp.Expr:
     is_plain = is_closed_form(point) and not point.has(sp.LambertW) and size(point) <= _LONGEST_UNNAMED
     return point if is_plain or isinstance(point, Named) else Named(letter(name), point, as_basic(meaning))
 

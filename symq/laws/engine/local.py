@@ -46,7 +46,7 @@ class Local:
         self._facts, self._t = facts, sp.Dummy("t", positive=True)
         unit = _common_root(function, variable)
         for self._root in dict.fromkeys((1, unit, unit**2)):
-            self._expander = Expander(self._t, facts, side=1, quick=function.has(FixedPoint))
+            self._expander = Expander(self._t, facts, side=1)
             self._has_markers = False
             try:
                 marked = self._marked(substitute(function, {variable: place(self._t**self._root)}))
