@@ -80,15 +80,21 @@ def oriented(expr: sp.Expr, facts: Facts, variables: set[sp.Basic], shares: set[
         return (-node.base) ** node.exp
     if node.is_Add:
         return _as_root_of_quadratic(node)
-    for factor in node.args if node.is_Mul and node.args[0].is_Number and node.args[0] < 0 else ():
+    is_negative = node.is_Mul and looks_negative(node)
+    for factor in node.args if node.is_Mul else ():
         base, exponent = factor.as_base_exp()
-        if base.is_Add and exponent.is_odd and facts.sign(base) == -1:  # It takes the minus sign in front.
-            return sp.Mul(-node.args[0], *(arg for arg in node.args[1:] if arg != factor), (-base) ** exponent)
+        if base.is_Add and exponent.is_odd and (base + 1 in shares or is_negative) and _is_below_0(base, facts, shares):
+            return sp.Mul(-1, *(arg for arg in node.args if arg != factor), (-base) ** exponent)
     if isinstance(node, sp.exp) and node.args[0].is_Mul:
         turned = [factor for factor in node.args[0].args if factor.is_Add and facts.sign(factor) == -1]
         rest = [factor for factor in node.args[0].args if factor not in turned]
         return sp.exp(sp.Mul((-1) ** len(turned), *rest, *(-factor for factor in turned)))
     return node
+
+
+def _is_below_0(bracket: sp.Expr, facts: Facts, shares: set[sp.Symbol]) -> bool:
+    """A guess is safe: it only decides where a minus sign stands."""
+    return (facts.sign(bracket) or -(bracket + 1 in shares)) == -1
 
 
 def _as_root_of_quadratic(total: sp.Expr) -> sp.Expr:
@@ -187,8 +193,15 @@ def _conjugates_multiplied(product: sp.Expr, _: Facts) -> Iterator[sp.Expr]:
     brackets = [factor for factor in sp.Mul.make_args(product) if factor.as_base_exp()[0].is_Add]
     for first, second in combinations(brackets, 2):
         (one, exponent), (other, same) = first.as_base_exp(), second.as_base_exp()
-        if exponent == same and exponent.is_Integer and len(one.args) == len(other.args) == 2:
+        is_pair = exponent == same and exponent.is_Integer and len(one.args) == len(other.args) == 2
+        if is_pair and len(sp.Add.make_args(sp.expand(one * other))) == 2:
             yield product / first / second * sp.expand(one * other) ** exponent
+
+
+def _numbers_cancelled(product: sp.Expr, _: Facts) -> Iterator[sp.Expr]:
+    """(a + b)/c for (2 a + 2 b)/(2 c)."""
+    parts = (factor.primitive() if factor.is_Add else (factor,) for factor in sp.Mul.make_args(product))
+    yield sp.Mul(*(piece for part in parts for piece in part))
 
 
 def _split_by_symbols(expr: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
@@ -196,10 +209,12 @@ def _split_by_symbols(expr: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
     top, bottom = expanded(expr)
     terms = sp.Add.make_args(top)
     symbols = [node for node in subexpressions(top) if node.is_Symbol or (node.is_Pow and not node.exp.is_Number)]
-    for symbol in symbols if 1 < len(terms) <= _MOST_TERMS else ():
+    choices = [[symbol] for symbol in symbols if len(terms) <= _MOST_TERMS]
+    stand_ins = [symbol for symbol in symbols if isinstance(symbol, sp.Dummy)]
+    for chosen in choices + [stand_ins] * (len(stand_ins) > 1 and len(terms) <= 3 * _MOST_TERMS):
         groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         for term in terms:
-            weight, part = term.as_independent(symbol, as_Add=False)
+            weight, part = term.as_independent(*chosen, as_Add=False)
             groups[part] += weight
         if len(groups) > 1:
             yield sp.Add(*(factored(part * weight / bottom, facts) for part, weight in groups.items()))
@@ -226,6 +241,7 @@ def _has_symbolic_power(term: sp.Expr) -> bool:
 Rule = Callable[[sp.Expr, Facts], Iterator[sp.Expr]]
 _FOR_PRODUCTS: list[Rule] = [
     _bases_joined,
+    _numbers_cancelled,
     _under_one_exponent,
     _exponential_spread,
     _conjugates_multiplied,

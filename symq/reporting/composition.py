@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq.calculus.nodes import Notation
 from symq.reporting import items
 from symq.reporting.items import Prose, Span
 from symq.reporting.typesetter import Typesetter, defined_name, names_in
@@ -116,7 +117,8 @@ class Composer:
         plain: list[sp.Basic] = []
         explained: dict[str, list[sp.Basic]] = {}
         for condition, reason in result._record.conditions.items():
-            is_range = reason == ASSUMED or len(condition.free_symbols) == 1 or 0 in condition.args
+            is_range = reason == ASSUMED or len(result._parameters_of(condition)) == 1 or 0 in condition.args
+            condition = self._with_first_use(condition, result)
             if self._set.is_short(condition) and (is_range or not self._is_new(self._set.math(condition))):
                 plain.append(condition)
             else:
@@ -127,6 +129,13 @@ class Composer:
             parts += [*_with_letters(_sentence(reason)), ": ", *_separated(conditions), ". "]
         if parts:
             self._set.step(Step(tuple(parts)), lead)
+
+    def _with_first_use(self, condition: sp.Basic, result: Result) -> sp.Basic:
+        """rho = lambda/mu < 1, since the hypotheses come before the definitions."""
+        value = result.definitions.get(condition.lhs) if isinstance(condition, sp.Lt) else None
+        if value is None or not self._set.is_short(value) or self._number(result, condition.lhs):
+            return condition
+        return Notation("#1 = #2 < #3", "#1 = #2 < #3", condition.lhs, value, condition.rhs)
 
     def _steps(self, result: Result, conclusion: Equation) -> None:
         typeset, count = self._set, 0

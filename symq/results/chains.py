@@ -68,5 +68,5 @@ def _is_inequality(condition: sp.Basic) -> bool:
 
 def _written(sides: list[sp.Expr], signs: list[str]) -> Notation:
     plain = "#1" + "".join(f"{' ' * (sign != ',')}{sign} #{k}" for k, sign in enumerate(signs, 2))
-    latex = "#1" + "".join(f" {_LATEX.get(sign, sign)} #{k}" for k, sign in enumerate(signs, 2))
+    latex = "#1" + "".join(f"{' ' * (sign != ',')}{_LATEX.get(sign, sign)} #{k}" for k, sign in enumerate(signs, 2))
     return Notation(plain, latex, *sides)

@@ -61,7 +61,7 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
     """Numbers, symbols, brackets, roots, exponentials, and last what would swallow a following factor."""
 
     factors = list(factors)
-    in_brackets = frozenset().union(*(factor.free_symbols for factor in factors if factor.is_Add))
+    in_brackets = frozenset().union(*(factor.free_symbols for factor in factors if _is_bracket(factor)))
     return sorted(factors, key=lambda factor: _place(factor, last, in_brackets))
 
 
@@ -89,6 +89,10 @@ def _place(factor: sp.Expr, last: sp.Symbol | None, in_brackets: frozenset[sp.Ba
     return rank, size(base), _sort_key(base)
 
 
+def _is_bracket(factor: sp.Expr) -> bool:
+    return factor.is_Add or (factor.is_Pow and factor.base.is_Add and factor.exp.is_Integer)
+
+
 def is_letter(expr: sp.Expr) -> bool:
     return isinstance(expr, Notation) and len(expr.args) == 2 and expr.args[0].name.isidentifier()
 
@@ -108,14 +112,15 @@ def as_fraction(product: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
             below.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             above.append(factor)
-    for power in [factor for factor in above if below and _falls(factor)]:
+    falling = [factor for factor in above if _falls(factor) and (below or factor.exp.is_Mul)]
+    for power in falling if below or len(falling) < len(above) else ():
         above.remove(power)
         below.append(sp.Pow(power.base, -power.exp, evaluate=False))
     return _under_one_root(above, below) if _ROOT_OF_PI in below else (_with_number_under_root(above), below)
 
 
 def _falls(factor: sp.Expr) -> bool:
-    """Whether it is a power such as (1 + rho)**(1 - 2*n), which reads better below an existing line."""
+    """Whether it is a power such as (1 + rho)**(1 - 2*n), which reads better below the line."""
     if not factor.is_Pow or not factor.exp.free_symbols or sp.fraction(factor.base)[1] != 1:
         return False
     is_level = factor.base.is_Symbol and factor.base.name in _LEVELS

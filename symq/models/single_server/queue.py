@@ -433,7 +433,7 @@ class Queue(Declared):
 
     def _exact_busy_tail(self, name: str, x: Any, letter: str) -> Result:
         """It exists at a load of 1 too, where the busy period has no mean."""
-        if letter == "P" and markov_arrivals.process_of(self._stream):
+        if letter == "tau" and markov_arrivals.process_of(self._stream):
             return self._exact_tail(name, x, self.busy_period())
         d, service = self._derive("busy_period"), self._tractable_service("the exact tail")
         for condition, reason in self._stability(name)[:-1]:

@@ -42,10 +42,11 @@ class _Erlang(System):
             self.d, Piece(sp.S.Zero, self.room, self.layout.rate, busy * self.mu), sp.S.One, sp.S.Zero, "tau"
         )
 
-    def _while_one_is_free(self, all_busy: sp.Expr, mass: sp.Expr) -> Stretch:
-        """The states below c, from the probability of c and their own."""
+    def _while_one_is_free(self, all_busy: sp.Expr, mass: sp.Expr, total: sp.Expr | None = None) -> Stretch:
+        """The states below c, from the probability of c and their own. `total` is the sum of the product form."""
         a, c = self.a, self.servers
-        empty = named("p_0", all_busy / poisson_term(a, c), "the probability of an empty system")
+        empty = all_busy / poisson_term(a, c) if total is None else 1 / total
+        empty = named("p_0", empty, "the probability of an empty system")
         return Stretch(sp.S.Zero, c - 1, empty, Ratio(a, ((sp.S.One, -sp.S.One),)), mass, all_busy * c / a)
 
 
@@ -105,7 +106,7 @@ class Loss(WithoutWaiting, _Erlang):
             "the renewal density of the cycles, and so their transform (Takács)."
         )
         with self.d.assuming():
-            return Known(self.d, "P", Coverage(self.layout.rate, self.service))
+            return Known(self.d, "tau", Coverage(self.layout.rate, self.service))
 
     def _state_insensitivity(self) -> None:
         cut = ", cut off at the number of servers" * (self.servers != sp.oo)
@@ -133,7 +134,8 @@ class Delay(_Erlang):
         if seen != "time":
             self.d.step("Poisson arrivals see time averages, and departures leave the same law behind.")
         rho, delay = self.rho, self.delay
-        head = self._while_one_is_free(delay * (1 - rho), 1 - delay)
+        total = poisson_below(self.a, self.servers) + poisson_term(self.a, self.servers) / (1 - rho)
+        head = self._while_one_is_free(delay * (1 - rho), 1 - delay, total)
         line = Stretch(self.servers, sp.oo, delay * (1 - rho), Ratio(rho), delay)
         mean = self.a + delay * rho / (1 - rho)
         variance = self.a * (1 + delay) + delay * rho * (1 + rho - delay * rho) / (1 - rho) ** 2

@@ -18,6 +18,7 @@ from symq.results.abbreviations import in_terms_of
 
 Values = Mapping[sp.Symbol, sp.Expr]
 
+LOAD = sp.Symbol("rho", real=True)
 LONGEST_REWRITTEN = 120
 _PRICE_OF_A_NAME = 1.5
 _SLACK = 6
@@ -94,6 +95,10 @@ class Chooser:
         value = self._values[name]
         for expr in dict.fromkeys([given, best]):
             yield self._absorbed(expr.xreplace({value: name, -value: -name}), name, facts)
+            if name != LOAD:  # A model puts its other names where they belong.
+                multiple = factored(expr / value, facts) if expr.is_Mul and facts.positive(value) else expr
+                yield multiple * name if multiple.is_Atom else expr
+                continue
             yield in_terms_of(expr, name, value, unfold(value, self._values), facts)
             above, below = sp.fraction(factored(value, facts))
             for part in sorted({*sp.Mul.make_args(above), *sp.Mul.make_args(below)}, key=sp.default_sort_key):
@@ -114,8 +119,8 @@ class Chooser:
                     return name ** (node.exp / degree)
         above, below = (part.free_symbols for part in sp.fraction(node))
         wanted_above, wanted_below = (part.free_symbols for part in sp.fraction(value))
-        holds_value = node.is_Mul and wanted_above <= above and wanted_below <= below and facts.positive(value)
-        return min(node, node / value * name, key=marks) if holds_value else node
+        holds_value = name == LOAD and node.is_Mul and wanted_above <= above and wanted_below <= below
+        return min(node, node / value * name, key=marks) if holds_value and facts.positive(value) else node
 
     def _masked(self, expr: sp.Expr) -> sp.Expr:
         if expr.is_Atom:

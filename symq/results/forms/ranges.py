@@ -25,8 +25,8 @@ def stated(conditions: Mapping[Boolean, str], values: Values, names: Values, gro
     if len(kept) > _MOST_COMPARED:
         return kept
     # Denominators are cleared only by what the conditions without one say, so that no two lean on each other.
-    signs = Facts(c for c in kept if _is_inequality(c) and c.free_symbols.isdisjoint(values) and not _divides(c))
-    plain = {condition: _plain(condition, names, values, signs) for condition in kept}
+    signs = [c for c in kept if _is_inequality(c) and c.free_symbols.isdisjoint(values) and not _divides(c)]
+    plain = {old: _plain(old, names, values, Facts(c for c in signs if c != old)) for old in kept}
     # The sign of a denominator may have come from the very condition that was rewritten.
     remaining = Facts(unfold(condition, values) for condition in plain.values())
     kept = {
@@ -48,6 +48,9 @@ def with_plain_cases(expr: sp.Expr, values: Values, names: Values, facts: Facts)
     def plain(when: Boolean) -> Boolean:
         if isinstance(when, sp.Not) and isinstance(when.args[0], sp.And):
             return sp.Or(*(plain(sp.Not(part)) for part in when.args[0].args))
+        for weak in when.args if isinstance(when, sp.And) else ():
+            if isinstance(weak, sp.Ge | sp.Le) and sp.Ne(*weak.args) in when.args:
+                return plain(sp.And(weak.strict, *(set(when.args) - {weak, sp.Ne(*weak.args)})))
         if isinstance(when, sp.And | sp.Or):
             return when.func(*map(plain, when.args))
         return _plain(when, names, values, Facts())
@@ -86,8 +89,14 @@ def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> B
             return condition.reversed.func(name, 1)
         if not left.is_Atom and _equal(left, name, values):
             return condition.func(name, right)
+    if right == 0 and left.is_Add and left.args[0].is_Number and not _is_inequality(condition):
+        return condition.func(left.args[0] - left, left.args[0]) if left.args[0] > 0 else condition
     if not _is_inequality(condition):
         return condition
+    named = condition.xreplace({value: name for name, value in names.items() if not value.is_Atom})
+    named = named.xreplace({-value: -name for name, value in names.items() if value.is_Mul})
+    if named != condition and named.is_Relational:
+        return named
     if left.is_Number and not right.is_Number:
         return condition.reversed
     unsigned = [f for f in sp.Mul.make_args(factored(condition.gts - condition.lts, signs)) if not signs.positive(f)]
@@ -97,7 +106,13 @@ def _plain(condition: Boolean, names: Values, values: Values, signs: Facts) -> B
     if right.is_Number and number != 0 and rest.is_Symbol:
         return condition.func(rest, right - number)
     above, below = sp.fraction(factored(left, signs))
-    if right == 1 and below != 1 and size(left) <= _MOST_CLEARED and signs.positive(below):
+    if (
+        right == 1
+        and below != 1
+        and (below.is_Symbol or not left.is_Add)
+        and size(left) <= _MOST_CLEARED
+        and signs.positive(below)
+    ):
         return readable(condition.func(above, below), signs)
     return condition
 

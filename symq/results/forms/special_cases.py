@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symq.calculus.confirm import confirmed
-from symq.calculus.factoring import size
+from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts
 from symq.calculus.names import Names, unfold
 from symq.calculus.nodes import is_closed_form, piecewise, substitute
@@ -17,38 +18,60 @@ from symq.errors import SymqError
 from symq.results.forms.formulas import LONGEST_REWRITTEN, Values, with_facts
 
 
-def with_removable_case(expr: sp.Expr, definitions: Values, facts: Facts) -> sp.Expr:
-    """A formula that reads 0/0 where two parameters are equal, with its limit there as a case."""
-    branches = []
+def with_removable_cases(expr: sp.Expr, definitions: Values, facts: Facts) -> tuple[sp.Expr, list[Boolean]]:
+    """A formula that reads 0/0 where two rates are equal gets its limit there as a case.
+
+    With several such pairs it stays, and the second answer says which must differ.
+    """
+    branches, unequal = [], []
     for value, when, here in with_facts(expr, facts):
-        found = _removable(unfold(value, definitions), here)
+        gaps = _gaps(value, here)
+        found = _limit_at(value, gaps[0], here) if len(gaps) == 1 else None
+        plain = unfold(value, definitions)
+        if found is None and plain != value:
+            gaps = _gaps(plain, here)
+            found = _limit_at(plain, gaps[0], here) if len(gaps) == 1 else None
         if found is None:
             branches.append((value, when))
+            unequal += [sp.Ne(*_by_name(gap)) for gap in gaps if len(gaps) > 1 and _is_difference(gap)]
         else:
             equality, limit = found
             branches += [(value, sp.And(when, equality.negated)), (limit, sp.And(when, equality))]
     last, when = branches[-1]
     was_total = not isinstance(expr, sp.Piecewise) or expr.args[-1][1] == sp.true
-    return piecewise([*branches[:-1], (last, sp.true if was_total else when)])
+    return piecewise([*branches[:-1], (last, sp.true if was_total else when)]), unequal
 
 
-def _removable(value: sp.Expr, facts: Facts) -> tuple[sp.Eq, sp.Expr] | None:
+def _gaps(value: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """The factors of denominators that may vanish."""
     if size(value) > LONGEST_REWRITTEN or not is_closed_form(value) or value.has(sp.Piecewise, sp.oo, -sp.oo):
-        return None
+        return []
     below = (node.base for node in value.atoms(sp.Pow) if node.exp.is_Integer and node.exp < 0)
     factors = {factor for base in below for factor, _ in factor_list(base)[1] if 0 in facts.signs(factor)}
-    if len(factors) != 1:
+    return sorted(factors, key=sp.default_sort_key)
+
+
+def _by_name(gap: sp.Expr) -> list[sp.Symbol]:
+    return sorted(gap.free_symbols, key=lambda symbol: symbol.name)
+
+
+def _is_difference(gap: sp.Expr) -> bool:
+    symbols = _by_name(gap)
+    return len(symbols) == 2 and gap in (symbols[0] - symbols[1], symbols[1] - symbols[0])
+
+
+def _limit_at(value: sp.Expr, gap: sp.Expr, facts: Facts) -> tuple[sp.Eq, sp.Expr] | None:
+    """Where the gap closes, and the limit there if it is finite. Other names count as constants."""
+    linear = [s for s in _by_name(gap) if gap.is_Add and not gap.diff(s).has(s) and facts.sign(gap.diff(s))]
+    if not linear or not gap.is_polynomial():
         return None
-    gap = factors.pop()
-    symbols = sorted(gap.free_symbols, key=lambda symbol: symbol.name)
-    if len(symbols) != 2 or gap not in (symbols[0] - symbols[1], symbols[1] - symbols[0]):
-        return None
-    (kept, moved), step = symbols, sp.Dummy(real=True)
-    equality = sp.Eq(kept, moved, evaluate=False)
-    names, there = Names(value.free_symbols), Facts(substitute(c, {moved: kept}) for c in facts.conditions)
+    moved, step = linear[-1], sp.Dummy(real=True)
+    point = factored(moved - gap / gap.diff(moved), facts)
+    equality = sp.Eq(*((point, moved) if point.is_Symbol else (moved, point)), evaluate=False)
+    names, there = Names(value.free_symbols), Facts(substitute(c, {moved: point}) for c in facts.conditions)
     expander = Expander(step, there, names, 0)
     try:
-        series = expander(substitute(value, {moved: kept + step}))
+        series = expander(substitute(value, {moved: point + step}))
         is_finite = all(expander.vanishes(series[k]) for k in range(series.start, 0))
         limit = tidy(names.unfold(series[0]), there)
     except SymqError:
@@ -104,11 +127,12 @@ def with_sums(expr: sp.Expr, facts: Facts) -> sp.Expr:
     gamma = gammas.pop()
     order, mean = gamma.args
     last, k = order - 1, sp.Dummy("k", integer=True)
-    is_whole = last.is_integer or sp.Contains(last, sp.S.Integers) in facts.conditions
-    if not is_whole or last.is_Number or not facts.nonnegative(last.args[0] if last.func == sp.floor else last):
+    is_whole = last.is_integer or sp.Contains(last.as_coeff_Add()[1], sp.S.Integers) in facts.conditions
+    is_natural = facts.nonnegative(last.args[0]) if last.func == sp.floor else facts.positive(order)
+    if not (is_whole and last.as_coeff_Add()[0].is_Integer and is_natural) or last.is_Number:
         return expr
     limits = (k, 0, last) if isinstance(gamma, sp.uppergamma) else (k, order, sp.oo)
     total = sp.Sum(mean**k / sp.factorial(k), limits)
-    spelt = expr.xreplace({gamma: sp.factorial(last) * sp.exp(-mean) * total})
+    spelt = with_whole_numbers(expr, facts).xreplace({gamma: sp.factorial(last) * sp.exp(-mean) * total})
     is_simpler = spelt.count(sp.factorial) + spelt.count(sp.exp) <= 2 + expr.count(sp.factorial)
     return spelt if is_simpler and confirmed(spelt, expr, Facts(facts.conditions)) else expr

@@ -1,5 +1,6 @@
 """A result as an author would state it."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import takewhile
 
@@ -11,20 +12,20 @@ from symq.calculus.names import needed, unfold
 from symq.calculus.nodes import is_closed_form
 from symq.calculus.rational import is_zero
 from symq.results.assumptions import LOAD_BELOW_1
-from symq.results.forms.formulas import LONGEST_REWRITTEN, Chooser, NamedFacts, with_facts
+from symq.results.forms.formulas import LOAD, LONGEST_REWRITTEN, Chooser, NamedFacts, with_facts
 from symq.results.forms.ranges import stated, with_plain_cases
-from symq.results.forms.special_cases import with_equality_outside, with_removable_case, with_sums, with_whole_numbers
+from symq.results.forms.special_cases import with_equality_outside, with_removable_cases, with_sums, with_whole_numbers
 from symq.results.notation import grows
 from symq.results.record import Record
 from symq.results.steps import Steps
 
 _MOST_NAMES = 8
+_UNEQUAL = "where two of these are equal, the value is the limit of the formula"
 _LINE = 3
 """What a definition costs beside its formula."""
 _TOO_SHORT_TO_NAME = 2
 _CANCELLATION = 0.6
 """A name is written out if that leaves at most this share of the marks."""
-_LOAD = sp.Symbol("rho", real=True)
 
 
 def for_print(record: Record, taken: set[str]) -> Record:
@@ -65,11 +66,9 @@ def _plain(definitions: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
 def _with_load(record: Record, taken: set[str]) -> Record:
     """The load as the first name, where the condition for stability tells what it is."""
     stable = [c for c, reason in record.conditions.items() if LOAD_BELOW_1 in reason and isinstance(c, sp.Lt | sp.Gt)]
-    if "load" in record.meanings.get(_LOAD, "") and record.definitions[_LOAD].free_symbols.isdisjoint(
-        record.definitions
-    ):
-        return replace(record, definitions={_LOAD: record.definitions[_LOAD], **record.definitions})
-    if len(stable) != 1 or _LOAD.name in taken or stable[0].lts == 0 or stable[0].gts == 0:
+    if "load" in record.meanings.get(LOAD, "") and record.definitions[LOAD].free_symbols.isdisjoint(record.definitions):
+        return replace(record, definitions={LOAD: record.definitions[LOAD], **record.definitions})
+    if len(stable) != 1 or LOAD.name in taken or stable[0].lts == 0 or stable[0].gts == 0:
         return record
     facts = Facts(unfold(condition, record.definitions) for condition in record.conditions)
     load = unfold(stable[0].lts / stable[0].gts, record.definitions)
@@ -78,31 +77,36 @@ def _with_load(record: Record, taken: set[str]) -> Record:
     rivals = [value for value in _plain(dict(record.definitions)).values() if size(value) <= 2 * size(load)]
     if not facts.positive(load) or any(is_zero(load - value) for value in rivals):
         return record
-    definitions = {_LOAD: min(load, factored(load, facts), key=size), **record.definitions}
-    return replace(record, definitions=definitions, meanings={_LOAD: "the load", **record.meanings})
+    definitions = {LOAD: min(load, factored(load, facts), key=size), **record.definitions}
+    return replace(record, definitions=definitions, meanings={LOAD: "the load", **record.meanings})
 
 
 def _reformed(record: Record) -> Record:
     chooser = Chooser(record.conditions, record.definitions, record.label.free_symbols)
     definitions, expr = dict(record.definitions), with_equality_outside(record.expr)
     used = needed([expr], definitions)
-    names = [name for name in _plain(definitions) if name in used or name == _LOAD]
-    chooser.unused = {_LOAD} - set(used)
+    names = [name for name in _plain(definitions) if name in used or name == LOAD]
+    chooser.unused = {LOAD} - set(used)
     expr = chooser.best(expr, names)
     for count, name in enumerate(names):
         chooser.unused -= set(needed([expr], definitions))
         if definitions[name].has(sp.Add, sp.Function):
             definitions[name] = _without_idle_names(definitions[name], names[:count], definitions, chooser)
     expr = _without_idle_names(expr, names, definitions, chooser, is_whole=True)
-    if expr.is_Symbol and expr in definitions and expr != _LOAD and is_closed_form(definitions[expr]):
+    if expr.is_Symbol and expr in definitions and expr != LOAD and is_closed_form(definitions[expr]):
         expr = definitions[expr]
 
     def final(formula: sp.Expr) -> sp.Expr:
         spelt = with_sums(chooser.best(formula, names, is_final=True), chooser.facts)
         return with_whole_numbers(spelt, chooser.facts)
 
-    expr = final(with_removable_case(expr, definitions, chooser.facts))
-    return _changed(record, expr, definitions | {name: final(definitions[name]) for name in names})
+    expr, unequal = with_removable_cases(expr, definitions, chooser.facts)
+    conditions = {**record.conditions, **dict.fromkeys(unequal, _UNEQUAL)}
+    return _changed(
+        replace(record, conditions=conditions),
+        final(expr),
+        definitions | {name: final(definitions[name]) for name in names},
+    )
 
 
 def _without_idle_names(
@@ -115,13 +119,17 @@ def _without_idle_names(
     """The best form, in which a name gives way to its value if that is tiny, or if much then cancels."""
 
     def length(form: sp.Expr) -> float:
-        lines = [value for name, value in needed([form], definitions).items() if name != _LOAD] if is_whole else []
+        lines = [value for name, value in needed([form], definitions).items() if name != LOAD] if is_whole else []
         return chooser.length(form) + sum(_LINE + chooser.length(value) for value in lines)
 
     best = chooser.best(expr, names)
-    foldable = {name: definitions[name] for name in names if name != _LOAD and is_closed_form(definitions[name])}
+    foldable = {name: definitions[name] for name in names if name != LOAD and is_closed_form(definitions[name])}
     tiny = {name: value for name, value in foldable.items() if size(value) <= _TOO_SHORT_TO_NAME or value.is_Piecewise}
+    stems = Counter(name.name.partition("_")[0] for name in names)
+    tiny = {name: value for name, value in tiny.items() if stems[name.name.partition("_")[0]] == 1}
     others = [name for name in names if name not in foldable]
+    if is_whole and best.is_Add and any(term.free_symbols.isdisjoint(names) for term in best.args):
+        foldable = {}  # A service time plus a wait stays a sum.
     for table, share in ((tiny, 1), (foldable, _CANCELLATION if is_whole else 1)):
         written_out = unfold(best, table)
         if written_out != best:
