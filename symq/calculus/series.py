@@ -12,6 +12,7 @@ from sympy.utilities.iterables import partitions
 
 from symq.calculus import power_series as ps
 from symq.calculus import special
+from symq.calculus.budget import attempt
 from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
@@ -23,9 +24,10 @@ from symq.calculus.rational import is_zero
 from symq.calculus.root_series import RootSeries
 from symq.calculus.signs import is_zero_at
 from symq.calculus.tidy import cases, prune, tidy
-from symq.errors import HypothesisError, SymqError
+from symq.errors import HypothesisError, SymqError, UndecidedError
 
 _SHORT = 16
+_CALLS_FOR_A_DERIVATIVE = 15_000_000
 _STEPS = (sp.floor, sp.ceiling)
 _SINGULAR_POINTS = {
     sp.polylog: 1,
@@ -338,7 +340,7 @@ class Expander:
             return sp.Add(*(series[j] * variable**j for j in range(k + 1)))
 
         def taylor(k: int) -> sp.Expr:
-            slope = derivative(substitute(outer, {symbol: through(symbol, k) for symbol in bound}), variable, k)
+            slope = _derivative(substitute(outer, {symbol: through(symbol, k) for symbol in bound}), variable, k)
             if slope.has(sp.Derivative):
                 raise self.not_analytic(expr)
             value = substitute(slope, {variable: inner[0]}) / math.factorial(k)
@@ -364,6 +366,16 @@ def leading_value(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, facts: Fac
         return direct
     step = sp.Dummy("h", real=True)
     return Expander(step, facts)(substitute(expr, {variable: point + step}))[0]
+
+
+def _derivative(expr: sp.Expr, variable: sp.Symbol, order: int) -> sp.Expr:
+    """An implicit quantity recurs inside its own derivative, so the higher ones can grow beyond any use."""
+    if order < 2 or not isinstance(expr, Implicit):
+        return derivative(expr, variable, order)
+    slope = attempt(lambda: derivative(expr, variable, order), _CALLS_FOR_A_DERIVATIVE)
+    if slope is None:
+        raise UndecidedError(f"the term of order {order} is too long to be written out; ask for a lower order")
+    return slope
 
 
 def _perron_coefficient(matrices: Callable[[int], sp.Matrix], k: int, fixed: tuple[Any, ...]) -> sp.Expr:

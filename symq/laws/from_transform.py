@@ -1,13 +1,14 @@
 """Laws that the user declares by a Laplace–Stieltjes transform or a generating function."""
 
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.convexity import require_real
-from symq.calculus.factoring import oriented_factors
+from symq.calculus.factoring import oriented_factors, size
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
 from symq.calculus.nodes import Implicit, derivative, substitute
@@ -28,6 +29,7 @@ from symq.numerics.vectorised import Vectorised
 from symq.results.text import text
 
 _MASSES_CHECKED = 16
+_LONGEST_MASS = 300
 _DERIVATIVES_CHECKED = 3
 _POINTS = [sp.Rational(k, 7) * 10**e for e in (-2, 0, 2) for k in (2, 9)]
 
@@ -222,7 +224,8 @@ def _fault_of_pgf(formula: sp.Expr, z: sp.Symbol) -> str | None:
         series = Expander(z, Facts(), side=1, quick=True)(formula)
         if any(Implicit.evaluator(series[k], 5) != 0 for k in range(series.start, 0)):
             return "it has a pole at 0"
-        negative = next((k for k in range(_MASSES_CHECKED) if Implicit.evaluator(series[k], 5) < 0), None)
+        short = takewhile(lambda k: size(series[k - 1]) < _LONGEST_MASS, range(_MASSES_CHECKED))
+        negative = next((k for k in short if Implicit.evaluator(series[k], 5) < 0), None)
     except HypothesisError:
         return "it has no power series at 0"
     return None if negative is None else f"the coefficient of z**{negative} is negative"

@@ -242,3 +242,15 @@ def test_the_second_term_at_a_branch_point_with_a_long_transform(quantity, level
     law = getattr(sq.Queue(sq.Exponential(R(4, 9)), sq.Uniform(0.5, 1)), quantity)()
     exact = float(law.survival(level).evaluate(digits=4))
     assert float(law.tail_asymptote(level, 2)) == pytest.approx(exact, rel=6e-3)
+
+
+def test_the_maximum_of_a_walk_with_lattice_rises():
+    rises, falls = sq.Empirical([2, 1, 0.5]), sq.Exponential(0.5)
+    expected = float(sq.Queue(falls, rises).waiting_tail(1.25, "exact").evaluate(digits=8))
+    assert float(sq.RandomWalk(rises - falls).maximum().survival(1.25)) == pytest.approx(expected)
+
+
+def test_the_survival_function_of_a_chain_at_a_level_without_a_sign():
+    law = sq.BirthDeath(1, 1 + x / 2, x).stationary()
+    with pytest.raises(sq.UndecidedError, match="first term"):
+        law.tail_asymptote(eps, 2)

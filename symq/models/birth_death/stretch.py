@@ -139,7 +139,12 @@ def _poisson_sum(y: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts, is_real:
     if low == 0:
         return sp.exp(y) if high == sp.oo else poisson_below(y, high + 1)
     if not facts.positive(low):
-        return poisson_term(y, low) + _poisson_sum(y, low + 1, high, facts.given(low + 1 > 0), is_real)
+        return poisson_term(y, low) + _poisson_rest(y, low + 1, high, facts.given(low + 1 > 0), is_real)
+    return _poisson_rest(y, low, high, facts, is_real)
+
+
+def _poisson_rest(y: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts, is_real: bool) -> sp.Expr:
+    """The same from a positive start."""
     if high == sp.oo:
         return poisson_from(y, low)
     if low == 1:

@@ -8,7 +8,7 @@ from symq.calculus.convex import THETA
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import substitute
 from symq.calculus.special import Sum
-from symq.calculus.tidy import cases
+from symq.calculus.tidy import cases, tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.counting import NegativeBinomial
 from symq.laws.engine.formal import mgf_of, moment_of
@@ -62,7 +62,8 @@ class _WaitAtLatticeService(QueueQuantity):
     """Poisson arrivals. The tail has a kink at each multiple of the span, so near 0 it is found as a coefficient."""
 
     def _survival(self, x: sp.Expr, facts: Facts) -> sp.Expr:
-        span, rate = whole_span(self._service), self._origin.subject._stream._poisson_rate
+        span = whole_span(self._service)
+        rate = tidy((1 - self._least_mass) / self._service._mean, facts)  # The load is the probability of waiting.
 
         def by_coefficient(here: Facts) -> sp.Expr:
             with assuming(*here.conditions):
