@@ -56,3 +56,19 @@ def test_only_an_exact_asymptote_has_an_equals_sign(service, is_exact, quantity)
 def test_equal_rates_get_their_own_case():
     printed = (sq.Exponential(lam) + sq.Exponential(mu)).survival(x)._printed
     assert printed.expr.subs(mu, lam).subs({lam: 2, x: 3}) == 7 * sp.exp(-6)
+
+
+def test_a_long_root_is_written_once():
+    queue = sq.Queue(sq.MMPP([[-a, a], [c, -c]], [lam, 0]), sq.Exponential(mu))
+    tail, values = queue.waiting().survival(x), {a: 1, c: 2, lam: 2, mu: 3, x: 1}
+    assert str(tail).count("4*lambda*a") == 1
+    printed, sigma = tail._printed, (8 - 24**0.5) / 6
+    value = printed.expr.subs(printed.definitions).subs(values)
+    assert float(value) == pytest.approx(sigma * float(sp.exp(-3 * (1 - sigma))))
+    assert "(1 - sigma)*sigma**n" in str(queue.length("arrival").probability(n))
+
+
+def test_a_finite_room_is_stated_in_what_departures_leave():
+    lost = sq.Queue(sq.Exponential(lam), sq.Generic("B"), room=2).blocking()
+    assert "1 - 1/(pi_0 + rho)" in str(lost)
+    assert lost.evaluate({lam: 1, "B": sq.Exponential(2)}) == pytest.approx(1 / 7)

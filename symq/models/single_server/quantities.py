@@ -131,7 +131,17 @@ def erlang_sum(rate: sp.Expr, size: sp.Expr, x: sp.Expr) -> sp.Expr:
     return Sum(term, (k, 0, last))
 
 
+def _plainest(d: Derivation, arrivals: Stream, service: Law) -> Stream:
+    """With exponential service, one root does for a renewal stream what a MAP needs matrices for."""
+    served = Rational.of(service._mgf, d.facts) if markov_arrivals.process_of(arrivals) else None
+    if served is None or served.degree > 1 or service._atomic_parts or arrivals._as_renewal is arrivals:
+        return arrivals
+    d.step("Each arrival starts the phase afresh, so the interarrival times are independent and of phase type.")
+    return arrivals._as_renewal
+
+
 def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
+    arrivals = _plainest(d, arrivals, service)
     theory = markov_arrivals if markov_arrivals.process_of(arrivals) else wiener_hopf
     return theory.stationary_wait(d, arrivals, service)
 
@@ -168,6 +178,7 @@ def sojourn(d: Derivation, arrivals: Stream, service: Law) -> Law:
 
 
 def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
+    arrivals = _plainest(d, arrivals, service)
     if markov_arrivals.process_of(arrivals):
         return markov_arrivals.workload(d, arrivals, service)
     if arrivals._poisson_rate is not None:
@@ -189,6 +200,7 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
 
 def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
     """The number in the system, first come, first served."""
+    arrivals = _plainest(d, arrivals, service)
     if markov_arrivals.process_of(arrivals):
         return markov_arrivals.length(d, arrivals, service, seen)
     z = sp.exp(THETA)

@@ -46,24 +46,24 @@ class GeneralService(System):
         return _series((1 - Z) * arrivals, arrivals, self.layout.load, self.d.facts)
 
     @cached_property
-    def total(self) -> sp.Expr:
-        value = self.series.coefficient(self.room - 1, 1)
-        return named("s_K", value, "the mean number of customers in a busy period")
+    def empty(self) -> sp.Expr:
+        value = 1 / self.series.coefficient(self.room - 1, 1)
+        return named("pi_0", value, "the probability that a departure leaves nobody behind")
 
     @cached_property
     def left_behind(self) -> Truncated:
         with self.d.assuming():
-            return Truncated(self.series, self.room, 1 / self.total, overflows=False, reflected=False)
+            return Truncated(self.series, self.room, self.empty, overflows=False, reflected=False)
 
     def blocking(self) -> sp.Expr:
-        value = 1 - self.total / (1 + self.rho * self.total)
+        value = 1 - 1 / (self.empty + self.rho)
         self.d.step("The server is busy for a fraction of time equal to the admitted load, which fixes the loss.")
         return value
 
     def length(self, seen: str) -> Law:
         if seen != "time":
             return Known(self.d, "L", self.left_behind)
-        scale = 1 / (1 + self.rho * self.total)
+        scale = self.empty / (self.empty + self.rho)
         self.d.step("Admitted arrivals see that law too, and Poisson arrivals as a whole see time averages.")
         with self.d.assuming():
             return Known(self.d, "L", Truncated(self.series, self.room, scale, overflows=True, reflected=False))
@@ -82,7 +82,7 @@ class GeneralService(System):
             mean = rate * (self.service._mean * wait._mean + self.service._moment(2) / 2)
             reason = "the law of the workload needs a number as the room"
             return MomentsOnly(self.d, "V", [mean], reason, [self.service._has_moment(2)])
-        idle = 1 / (1 + self.rho * self.total)
+        idle = self.empty / (self.empty + self.rho)
         mgf = idle + rate * wait._formal * (mgf_of(self.service) - 1) / THETA
         return Quantity(self.d, "V", mgf, least_mass=idle, support=(0, self.room * self.service._support[1]))
 

@@ -37,7 +37,7 @@ def declared(queue: Any, servers: Any, room: Any, batch: Any) -> Layout | None:
         raise HypothesisError('servers, room and batch need the discipline "fcfs" and no buffer')
     if not isinstance(queue._service, Law):
         raise HypothesisError("servers, room and batch need independent service times, given by a law")
-    return Layout(queue._stream, queue._service, servers, room, batch, queue._facts)
+    return Layout(queue._stream._as_renewal, queue._service, servers, room, batch, queue._facts)
 
 
 def _count(queue: Any, name: str, value: Any) -> sp.Expr:

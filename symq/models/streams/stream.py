@@ -19,10 +19,12 @@ from symq.laws.conjugates import conjugate_of
 from symq.laws.generic import Generic
 from symq.laws.law import Law
 from symq.laws.markov import MAP, MarkovChain
+from symq.laws.phase_type import PhaseType
 from symq.models.streams import (
     nodes,
     values,  # noqa: F401
 )
+from symq.results.assumptions import assuming
 from symq.results.declared import Declared
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, letter
@@ -169,6 +171,11 @@ class Stream(Declared):
         is_poisson = self._is_renewal and is_zero(self._mgf * (1 - self._mean * THETA) - 1)
         return tidy(1 / self._mean, self._facts) if is_poisson else None
 
+    @cached_property
+    def _as_renewal(self) -> "Stream":
+        """The same stream by the law of its gaps, if it is a MAP whose gaps are independent; else itself."""
+        return self
+
     @property
     def _edge(self) -> sp.Expr | None:
         """The end of the formula's domain to the right of 0, where that is at hand."""
@@ -217,6 +224,21 @@ class External(Stream):
     @cached_property
     def _mgf(self) -> sp.Expr:
         return self._times._mgf if self._is_generic else super()._mgf
+
+    @cached_property
+    def _as_renewal(self) -> Stream:
+        if not isinstance(self._times, MAP) or self._has_many_phases:
+            return self
+        # The gaps are independent if the phase after an arrival does not depend on the phase before it.
+        rows = zip(self._times._arriving.tolist(), self._times._rates, strict=True)
+        first, *others = ([entry / rate for entry in row] for row, rate in rows if rate != 0)
+        if not all(is_zero(one - other) for row in others for one, other in zip(first, row, strict=True)):
+            return self
+        rates = [*self._times._arriving, *self._times._silent]
+        if not all(rate == 0 or self._facts.sign(rate) for rate in rates):
+            return self  # The phases of a law must be present or absent, whatever the parameters are.
+        with assuming(*self._facts.conditions):
+            return External(PhaseType([tidy(share, self._facts) for share in first], self._times._silent.tolist()))
 
     @property
     def _has_many_phases(self) -> bool:

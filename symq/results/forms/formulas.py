@@ -109,12 +109,12 @@ class Chooser:
                 yield expr / name * value
 
     def _absorbed(self, expr: sp.Expr, name: sp.Symbol, facts: Facts) -> sp.Expr:
-        """The name in each product that holds its value, and as each base that equals it or its square root."""
+        """The name in each product that holds its value, and as each base that is it, its root or its inverse."""
         if not is_elementary(expr):
             return expr
         node, value = expr.func(*(self._absorbed(arg, name, facts) for arg in expr.args)), self._values[name]
-        if node.is_Pow and not node.exp.is_Number and node.base.is_Add and facts.positive(node.base):
-            for degree in (1, 2):
+        if node.is_Pow and not node.exp.is_Number and node.base.has(sp.Add) and facts.positive(node.base):
+            for degree in (1, 2, -1):
                 if tidy(unfold(node.base**degree - value, self._values), facts) == 0:
                     return name ** (node.exp / degree)
         above, below = (part.free_symbols for part in sp.fraction(node))

@@ -24,6 +24,8 @@ _UNEQUAL = "where two of these are equal, the value is the limit of the formula"
 _LINE = 3
 """What a definition costs beside its formula."""
 _TOO_SHORT_TO_NAME = 2
+_DISCRIMINANT = sp.Symbol("Delta", real=True)
+_LONGEST_REPEATED = 8
 _CANCELLATION = 0.6
 """A name is written out if that leaves at most this share of the marks."""
 
@@ -35,7 +37,7 @@ def for_print(record: Record, taken: set[str]) -> Record:
     if len(needed([record.expr, *record.conditions], record.definitions)) > _MOST_NAMES:
         return record
     if record.ascending is None:
-        record = _reformed(_with_load(record, taken))
+        record = _with_discriminant(_reformed(_with_load(record, taken)), taken)
     elif size(record.expr) <= LONGEST_REWRITTEN:
         record = _with_coefficients_reformed(record)
     values = _plain(needed([record.expr, *record.conditions], record.definitions))
@@ -79,6 +81,22 @@ def _with_load(record: Record, taken: set[str]) -> Record:
         return record
     definitions = {LOAD: min(load, factored(load, facts), key=size), **record.definitions}
     return replace(record, definitions=definitions, meanings={LOAD: "the load", **record.meanings})
+
+
+def _with_discriminant(record: Record, taken: set[str]) -> Record:
+    """A name for what stands under a long square root that the formula repeats."""
+    if _DISCRIMINANT.name in taken or not is_closed_form(record.expr):
+        return record
+    nodes = sp.preorder_traversal(record.expr)
+    counts = Counter(node.base for node in nodes if node.is_Pow and node.exp.is_Rational and node.exp.q == 2)
+    repeated = [base for base, count in counts.items() if count > 1 and base.is_Add and size(base) > _LONGEST_REPEATED]
+    if len(repeated) != 1 or repeated[0].has(sp.Dummy) or not repeated[0].is_polynomial():
+        return record
+    return replace(
+        record,
+        expr=record.expr.xreplace({repeated[0]: _DISCRIMINANT}),
+        definitions={**record.definitions, _DISCRIMINANT: repeated[0]},
+    )
 
 
 def _reformed(record: Record) -> Record:

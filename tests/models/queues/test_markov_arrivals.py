@@ -63,6 +63,42 @@ def test_erlang_gaps_as_a_map(phases, service):
     assert ours.length().mean().evaluate() == pytest.approx(theirs.length().mean().evaluate(), rel=1e-12)
 
 
+RENEWING = {
+    "interrupted": ([[-4, 1], [2, -2]], [[3, 0], [0, 0]]),
+    "restarting": ([[-5, 1], [0.5, -1.5]], [[1, 3], [0.25, 0.75]]),
+}
+
+
+@pytest.mark.parametrize("name", RENEWING)
+def test_independent_gaps_give_closed_forms(name):
+    silent, arriving = map(np.array, RENEWING[name])
+    queue, (_, shares) = sq.Queue(sq.MAP(*RENEWING[name]), sq.Exponential(RATE)), chain(silent, arriving)
+    n, seen = np.arange(LEVELS), shares @ arriving.sum(1) / (shares @ arriving).sum()
+    for result, expected in [
+        (queue.length().probability(2), shares[2].sum()),
+        (queue.length("arrival").probability(2), seen[2]),
+        (queue.waiting().survival(1), seen @ stats.poisson.cdf(n - 1, RATE)),
+        (queue.workload().mean(), shares.sum(1) @ n / RATE),
+    ]:
+        assert result.closed_form
+        assert result.evaluate() == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", RENEWING)
+def test_independent_gaps_feed_a_loss_system(name):
+    silent, arriving = map(np.array, RENEWING[name])
+    moves = np.kron(np.eye(3), silent) + np.kron([[0, 1, 0], [0, 0, 1], [0, 0, 1]], arriving)
+    moves = moves + np.kron([[0, 0, 0], [1, -1, 0], [0, 2, -2]], np.eye(2))
+    flows = linalg.null_space(moves.T).reshape(3, 2) @ arriving.sum(1)
+    lost = sq.Queue(sq.MAP(*RENEWING[name]), sq.Exponential(1), servers=2, room=2).blocking()
+    assert lost.evaluate() == pytest.approx(flows[2] / flows.sum())
+
+
+def test_dependent_gaps_are_not_taken_for_independent_ones():
+    with pytest.raises(sq.HypothesisError):
+        sq.Queue(sq.MAP(*PROCESSES["two phases"]), sq.Exponential(1), servers=2, room=2).blocking()
+
+
 def test_equal_rates_are_poisson_arrivals():
     queue = sq.Queue(sq.MMPP([[-1, 1], [2, -2]], [1, 1]), sq.Exponential(mu))
     assert queue.waiting().survival(1).evaluate(mu=3) == pytest.approx(np.exp(-2) / 3)
