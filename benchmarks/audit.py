@@ -35,6 +35,11 @@ from tests.properties.trial import Case, Finding, Trial  # noqa: E402
 MEMORY = 3 * 2**30
 CASES_PER_WEIGHT = 3
 """Hypothesis varies its earlier draws after the first few, so short batches are the most diverse."""
+BEYOND_TAILS = re.compile(
+    r"\.(waiting|sojourn|workload|length|busy_period|busy_count|maximum|blocking|transform|pgf|density|probability|cdf|"
+    r"quantile|stop_loss|expected_shortfall|capped)\(|tail_asymptote\(\w+, |(servers|room|batch)=|FromTransform|FromPGF|"
+    r"Generic|PriorityQueue|BirthDeath|RiskProcess|ManySources|MAP\("
+)
 
 
 class Worker:
@@ -123,6 +128,7 @@ def main():
     parser.add_argument("count", type=int, nargs="?", default=5000, help="the number of derivations")
     parser.add_argument("--case", action="append", type=parsed, help="run this case, and show where it fails")
     parser.add_argument("--relation", action="append", choices=RELATIONS, help="draw from this relation only")
+    parser.add_argument("--tails", action="store_true", help="leave out the transform engine and the everyday models")
     parser.add_argument("--seconds", type=float, default=60, help="the processor time of one call (default 60)")
     parser.add_argument("--verbose", action="store_true", help="print every case, with its time and its refusals")
     options = parser.parse_args()
@@ -132,6 +138,7 @@ def main():
     worker = Worker(options.seconds, shows_stack=bool(options.case))
     totals, clean, longest = Counter(), 0, 0
     chosen = options.case or stream(options.seed, options.relation or list(RELATIONS))
+    chosen = (case for case in chosen if not (options.tails and BEYOND_TAILS.search(repr(case))))
     for case in itertools.takewhile(lambda _: totals["derivations"] < options.count, chosen):
         counts, refusals, finding = worker.run(case)
         totals.update(counts + Counter({"cases": 1, "cases with a comparison": counts["comparisons"] > 0}))

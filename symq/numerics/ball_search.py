@@ -43,8 +43,9 @@ def root(function: Function, low: Value, high: Value) -> Value:
 
 
 def root_near(function: Function, guess: arb, low: Value, high: Value) -> Value:
-    """The same, if the signs prove that it lies close to the guess; else nan."""
-    left, right = ((guess + side * abs(guess) * _CLOSE).mid() for side in (-1, 1))
+    """The same, if the signs prove that it lies close to the guess, or in it if that is a ball; else nan."""
+    width = 2 * guess.rad() if guess.rad() > 0 else abs(guess) * _CLOSE
+    left, right = ((guess + side * width).mid() for side in (-1, 1))
     if not ball(low) < left < right < ball(high):
         return NAN
     below, above = function(left), function(right)

@@ -1,6 +1,5 @@
 """Runs a program once, at FLINT's current precision."""
 
-import math
 from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
@@ -136,13 +135,17 @@ def _integral(run: Run, op: Op) -> Value:
 
 def _root(run: Run, op: Op) -> Value:
     function, (low, high) = run.functions(op.data)[0], map(run, op.args)
-    if any(part.kind == "inverse_laplace" for part in op.data.moving):
+    if not any(part.kind == "inverse_laplace" for part in op.data.moving):
+        return root(function, low, high)
+    bits, guess = METER.roots.get(op, (ctx.prec, NAN))
+    if bits >= ctx.prec:
         from symq.numerics.first_guess import root_in_doubles  # Only this needs NumPy.
 
-        guess = root_in_doubles(op, {part: run(part) for part in (*op.args, *op.data.fixed)})
-        if math.isfinite(guess) and bf.is_defined(near := root_near(function, arb(guess), low, high)):
-            return near
-    return root(function, low, high)
+        guess = arb(root_in_doubles(op, {part: run(part) for part in (*op.args, *op.data.fixed)}))
+    found = root_near(function, guess, low, high) if bf.is_defined(guess) else NAN
+    found = found if bf.is_defined(found) else root(function, low, high)
+    METER.roots[op] = ctx.prec, found
+    return found
 
 
 def _remembered(operation: Callable[[Run, Op], Value]) -> Callable[[Run, Op], Value]:

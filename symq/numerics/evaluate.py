@@ -122,7 +122,10 @@ class Evaluator:
         if not inputs:
             return NAN
         found = []
-        for step in (fmpq(1, 2**nearness), fmpq(-1, 2**nearness), fmpq(1, 2 ** (nearness + 1))):
+        for side, finer in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
+            if (side, finer) == (-1, 1) and len(found) != 1:  # It is needed only at the upper end of a range.
+                break
+            step = fmpq(side, 2 ** (nearness + finer))
             moved = {
                 key: value
                 if bf.is_infinite(value)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from symq import limits
 from symq.errors import EvaluationError
@@ -13,10 +14,12 @@ _PLAIN_DIGITS = 30
 class _Meter:
     """There is one, as there is one precision: both belong to the thread that holds the evaluator's lock."""
 
-    __slots__ = ("allowed", "spent")
+    __slots__ = ("allowed", "roots", "spent")
 
     def __init__(self) -> None:
         self.spent, self.allowed = 0, math.inf
+        self.roots: dict[Any, tuple[int, Any]] = {}
+        """The roots that this evaluation has found, with their precision. A higher one starts from them."""
 
     def spend(self, operations: int) -> None:
         """One operation is about a multiplication of two balls."""
@@ -37,6 +40,8 @@ class _Meter:
             yield
         finally:
             self.allowed = before
+            if before == math.inf:
+                self.roots.clear()
 
 
 METER = _Meter()

@@ -254,3 +254,8 @@ def test_the_survival_function_of_a_chain_at_a_level_without_a_sign():
     law = sq.BirthDeath(1, 1 + x / 2, x).stationary()
     with pytest.raises(sq.UndecidedError, match="first term"):
         law.tail_asymptote(eps, 2)
+
+
+def test_a_formula_that_reads_0_over_0_at_the_upper_end_of_its_range_has_its_limit():
+    z = sq.parameters("z")
+    assert float(sq.Queue(sq.Exponential(1), sq.Lomax(4, 2)).sojourn().pgf(z).evaluate(z=1)) == 1
