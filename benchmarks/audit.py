@@ -37,8 +37,8 @@ CASES_PER_WEIGHT = 3
 """Hypothesis varies its earlier draws after the first few, so short batches are the most diverse."""
 BEYOND_TAILS = re.compile(
     r"\.(waiting|sojourn|workload|length|busy_period|busy_count|maximum|blocking|transform|pgf|density|probability|cdf|"
-    r"quantile|stop_loss|expected_shortfall|capped)\(|tail_asymptote\(\w+, |(servers|room|batch)=|FromTransform|FromPGF|"
-    r"Generic|PriorityQueue|BirthDeath|RiskProcess|ManySources|MAP\("
+    r"quantile|stop_loss|expected_shortfall|capped)\(|tail_asymptote\(\w+, |(servers|room|batch)=|"
+    r"FromTransform|FromPGF|Generic|PriorityQueue|BirthDeath|RiskProcess|ManySources|MAP\("
 )
 
 

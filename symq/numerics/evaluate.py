@@ -121,7 +121,7 @@ class Evaluator:
         inputs = [(key, exact(key)) for key in self._program.inputs.values()]
         if not inputs:
             return NAN
-        found = []
+        found: list[arb] = []
         for side, finer in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
             if (side, finer) == (-1, 1) and len(found) != 1:  # It is needed only at the upper end of a range.
                 break
