@@ -72,3 +72,10 @@ def test_a_finite_room_is_stated_in_what_departures_leave():
     lost = sq.Queue(sq.Exponential(lam), sq.Generic("B"), room=2).blocking()
     assert "1 - 1/(pi_0 + rho)" in str(lost)
     assert lost.evaluate({lam: 1, "B": sq.Exponential(2)}) == pytest.approx(1 / 7)
+
+
+def test_a_load_of_several_classes_is_named():
+    queue = sq.PriorityQueue([a, c], [sq.Generic("A"), sq.Generic("B")])
+    shown = str(queue.waiting(0).transform(x))
+    assert "E[A]" not in shown.splitlines()[0]
+    assert "rho = a*E[A] + c*E[B]" in shown

@@ -10,6 +10,7 @@ from symq.errors import InputError
 from symq.laws.law import Law
 from symq.models.priority.delay import PriorityDelay, PriorityStay
 from symq.models.priority.view import Class, View, load_of
+from symq.results.assumptions import LOAD_BELOW_1
 from symq.results.blocks import Block, Table
 from symq.results.declared import Declared
 from symq.results.derivation import Derivation
@@ -75,7 +76,8 @@ class PriorityQueue(Declared):
             d.require(member.service._has_moment(1), "the mean service times must be finite")
         load = load_of(view.involved)
         whose = f"the classes up to {index}" if self._preemptive else "all classes"
-        d.require(load < 1, f"the load of {whose} must be below 1" + f"; it is {text(load)}" * (not load.free_symbols))
+        reason = f"{whose} must have a {LOAD_BELOW_1}"
+        d.require(load < 1, reason if load.free_symbols else f"the load of {whose} must be below 1; it is {text(load)}")
         d.know(*(load_of(part) < 1 for part in (view.higher, view.ahead) if part))
         _state_transform(d, view)
         return d, view

@@ -19,7 +19,9 @@ from symq.models.birth_death.rates import Piece
 from symq.models.birth_death.ratios import STATE, Ratio
 from symq.models.birth_death.stretch import Stretch
 from symq.models.birth_death.terms import is_short, named, poisson_below, poisson_from, poisson_term, power, summed
+from symq.models.single_server.markov_arrivals import process_of
 from symq.models.stations.coverage import Coverage
+from symq.models.stations.markov_input import LengthAtMarkovInput
 from symq.models.stations.stages import Stages, StagesWithMoments, UnboundedStages
 from symq.models.stations.system import System
 from symq.results.derivation import Derivation
@@ -62,6 +64,9 @@ class WithoutWaiting(System):
     def length(self, seen: str) -> Law:
         if seen != "time" or self.servers != sp.oo:
             return super().length(seen)
+        process = process_of(self.layout.arrivals)
+        if process is not None and self.layout.is_exponential and self.layout.batch is None:
+            return LengthAtMarkovInput(self.d, process, 1 / self.service._mean)
         self.d.step("By Little's law, the mean length is the offered load.")
         reason = "with these arrivals, only the mean of the length at infinitely many servers is known here"
         return MomentsOnly(self.d, "L", [self.layout.offered], reason)

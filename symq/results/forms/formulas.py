@@ -117,6 +117,8 @@ class Chooser:
             for degree in (1, 2, -1):
                 if tidy(unfold(node.base**degree - value, self._values), facts) == 0:
                     return name ** (node.exp / degree)
+        if name == LOAD and node.is_Add and value.is_Add:
+            return _with_spare_capacity(node, value, facts)
         above, below = (part.free_symbols for part in sp.fraction(node))
         wanted_above, wanted_below = (part.free_symbols for part in sp.fraction(value))
         holds_value = name == LOAD and node.is_Mul and wanted_above <= above and wanted_below <= below
@@ -149,6 +151,15 @@ def with_facts(expr: sp.Expr, facts: Facts) -> Iterator[tuple[sp.Expr, Boolean, 
         yield value, when, facts.given(when)
         if when.is_Relational:
             facts = facts.given(sp.Not(when))
+
+
+def _with_spare_capacity(total: sp.Expr, load: sp.Expr, facts: Facts) -> sp.Expr:
+    """m (1 - rho) + rest, where the load is a sum and m (1 - load) is multiplied out among the terms."""
+    for multiple in total.args:
+        spread = {multiple, *(-multiple * part for part in load.args)}
+        if spread <= set(total.args):
+            return multiple * (1 - LOAD) + factored(total - sp.Add(*spread), facts)
+    return total
 
 
 def _decided(cases: sp.Piecewise, facts: Facts) -> sp.Expr:

@@ -99,6 +99,21 @@ def test_dependent_gaps_are_not_taken_for_independent_ones():
         sq.Queue(sq.MAP(*PROCESSES["two phases"]), sq.Exponential(1), servers=2, room=2).blocking()
 
 
+@pytest.mark.parametrize("name", PROCESSES)
+def test_moments_at_infinitely_many_servers(name):
+    silent, arriving = map(np.array, PROCESSES[name])
+    n, size = np.arange(LEVELS), len(silent)
+    moves = np.kron(np.eye(LEVELS), silent) + np.kron(np.eye(LEVELS, k=1), arriving)
+    moves += np.kron(np.diag(2 * n[1:], k=-1), np.eye(size))
+    shares = linalg.null_space((moves - np.diag(moves.sum(1))).T).reshape(LEVELS, size).sum(1)
+    shares /= shares.sum()
+    length = sq.Queue(sq.MAP(*PROCESSES[name]), sq.Exponential(2), servers=np.inf).length()
+    assert length.variance().evaluate() == pytest.approx(shares @ n**2 - (shares @ n) ** 2)
+    assert length.moment(3).evaluate() == pytest.approx(shares @ n**3)
+    with pytest.raises(sq.HypothesisError, match="whole moments"):
+        length.moment(0.5)
+
+
 def test_equal_rates_are_poisson_arrivals():
     queue = sq.Queue(sq.MMPP([[-1, 1], [2, -2]], [1, 1]), sq.Exponential(mu))
     assert queue.waiting().survival(1).evaluate(mu=3) == pytest.approx(np.exp(-2) / 3)
