@@ -15,7 +15,7 @@ from symq.cli import options as shared
 from symq.cli.review import Review
 from symq.cli.verdicts import Printer
 from symq.errors import InputError
-from symq.results.status import working
+from symq.status import working
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

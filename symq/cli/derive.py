@@ -13,8 +13,8 @@ from symq.cli import options as shared
 from symq.parsing.reader import suggestion
 from symq.results.binding import laws_apart
 from symq.results.result import Result
-from symq.results.status import working
 from symq.results.text import decimal, text
+from symq.status import working
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

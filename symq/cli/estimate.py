@@ -9,7 +9,7 @@ from symq.data.estimation import Piped, estimate
 from symq.data.trace_estimate import TraceEstimate
 from symq.data.walks import MODELS
 from symq.reporting.report import Report, checked_ending
-from symq.results.status import working
+from symq.status import working
 
 _PASSED_ON = (
     *("model", "confidence", "capacity", "buffer", "overflow", "sources", "slot", "time", "count"),

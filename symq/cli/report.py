@@ -11,7 +11,7 @@ from symq.errors import InputError
 from symq.reporting.letters import MissingLetterWarning
 from symq.reporting.report import Report, checked_ending
 from symq.results.result import Result
-from symq.results.status import working
+from symq.status import working
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

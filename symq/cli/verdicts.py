@@ -8,8 +8,8 @@ from typing import Any, Self, TextIO
 
 from symq.checking.manuscript import Entry, Verdicts
 from symq.checking.verdict import Verdict
-from symq.results.status import StatusLine
 from symq.results.text import text
+from symq.status import StatusLine
 
 _LEVELS = {"wrong": "error", "unreadable": "error", "undecided": "warning"}
 _SECONDS_BETWEEN_UPDATES = 0.1

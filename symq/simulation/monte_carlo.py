@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import stdtrit
 
-from symq.results.status import QUIET_SECONDS, StatusLine
 from symq.simulation.sampler import Array, Unsupported
+from symq.status import QUIET_SECONDS, StatusLine
 
 CONFIDENCE = 0.99
 PATH_LENGTH = 200_000

@@ -4,7 +4,7 @@ import io
 import sys
 import threading
 
-from symq.results import status
+from symq import status
 
 
 class Terminal(io.StringIO):
