@@ -74,7 +74,13 @@ def nonnegative_on(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, fac
             for side, end in ((-1, low), (1, high))
         ]
         return sp.And(*ends)
-    return sp.Ge(Infimum.of(rest, x, low, high), 0)
+    at_ends = {end: tidy(substitute(rest, {x: end}), facts) for end in (low, high) if not end.is_infinite}
+    at_ends = {end: sp.Ge(value, 0) for end, value in at_ends.items() if not value.has(sp.nan, sp.zoo, sp.I)}
+    if any(facts.decide(condition) is False for condition in at_ends.values()):
+        return sp.false
+    least = low if within.nonnegative(slope) else high if within.nonnegative(-slope) else None
+    is_monotone = least in at_ends and rest.is_polynomial(x)
+    return at_ends[least] if is_monotone else sp.Ge(Infimum.of(rest, x, low, high), 0)
 
 
 def as_convex(

@@ -16,6 +16,7 @@ class FixedPoint(Binding):
     """
 
     is_extended_real = None  # type: ignore[assignment]
+    printed_arguments = 2
 
     def __new__(cls, function: Any, variable: sp.Symbol, start: Any = 0, critical: Any = 0) -> Any:
         return sp.Expr.__new__(cls, sp.S(function), variable, sp.S(start), sp.S(critical))
@@ -42,12 +43,7 @@ class FixedPoint(Binding):
 
         if self.critical != 0 and not expander.moves(self.critical) and expander.vanishes(residual(self.critical)[0]):
             return _at_branch_point(self, expander, residual)
-        base = sp.S.One
-        repels = residual(base, of=gap.diff(w))[0].replace(lambda node: isinstance(node, Implicit), lambda n: n.plain())
-        is_one = expander.vanishes(residual(base)[0]) and expander.facts.decide(repels < 0)
-        if not is_one:
-            own = sp.Dummy(w.name)
-            base = FixedPoint(residual(own, of=self.function)[0], own, expander(self.start)[0])
+        base = self._base(expander, residual)
         known, slope = [base], residual(base, of=gap.diff(w))[0]
 
         def rule(k: int) -> sp.Expr:
@@ -56,6 +52,17 @@ class FixedPoint(Binding):
             return known[k]
 
         return Series(0, rule)
+
+    def _base(self, expander: Expander, residual: Any) -> sp.Expr:
+        """The value in the limit: the start or 1, if that is the attracting solution."""
+        if self.start != 0 and not expander.moves(self.start) and expander.vanishes(residual(self.start)[0]):
+            return self.start
+        slope = residual(sp.S.One, of=self.function.diff(self.variable) - 1)[0]
+        slope = slope.replace(lambda node: isinstance(node, Implicit), lambda node: node.plain())
+        if expander.vanishes(residual(sp.S.One)[0]) and expander.facts.decide(slope < 0):
+            return sp.S.One
+        own = sp.Dummy(self.variable.name)
+        return FixedPoint(residual(own, of=self.function)[0], own, expander(self.start)[0])
 
 
 def _at_branch_point(node: FixedPoint, expander: Expander, residual: Any) -> Series:

@@ -8,6 +8,7 @@ from symq.calculus.budget import attempt
 from symq.calculus.factoring import factored
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import Implicit, substitute
+from symq.calculus.special_series import far_out
 from symq.calculus.tidy import tidy
 from symq.errors import SymqError
 
@@ -29,7 +30,8 @@ def limit(expr: sp.Expr, variable: sp.Symbol, point: Any, side: int, facts: Fact
     far = sp.Dummy(positive=True)
     moving = substitute(expr, {variable: sp.sign(point) * far if point.is_infinite else point + side / far})
     signed = {symbol: _signed(symbol, facts) for symbol in moving.free_symbols - {far}}
-    proposed = attempt(lambda: sp.limit(tidy(moving.xreplace(signed)), far, sp.oo))
+    elementary = far_out(moving.xreplace(signed), lambda z: attempt(lambda: sp.limit(z, far, sp.oo)) == sp.oo)
+    proposed = attempt(lambda: sp.limit(tidy(elementary), far, sp.oo))
     if signed and (proposed is None or proposed.has(*_NOT_A_VALUE, far, sp.oo, -sp.oo) and not proposed.is_Number):
         proposed = attempt(lambda: sp.limit(tidy(facts.parametrised(moving)), far, sp.oo))
         proposed = proposed if proposed is not None and proposed.free_symbols <= set(signed) else None

@@ -220,6 +220,13 @@ class LargePower(sp.Function):
         return f"({printer._print(sp.Pow(*self.args, evaluate=False))})"
 
 
+class LambertW(sp.LambertW):
+    """SymPy takes the branch -1 not to be real at any negative argument that it cannot show to exceed -1/e."""
+
+    def _eval_is_extended_real(self) -> None:
+        return None
+
+
 def is_large(value: sp.Basic) -> bool:
     """Whether it is a number that must not be taken as an exact exponent."""
     return bool(value.is_Rational and abs(value.p) > _LARGEST_EXPONENT * value.q)
@@ -228,7 +235,7 @@ def is_large(value: sp.Basic) -> bool:
 def substitute(expr: Any, values: dict[Any, Any]) -> Any:
     """Replace symbols all at once. Bound variables stay, and branches that the values rule out are never formed."""
     values = {old: sp.S(new) for old, new in values.items()}
-    needs_care = expr.has(Binding, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max)
+    needs_care = expr.has(Binding, sp.Integral, sp.Sum, sp.Lambda, Relational, sp.Min, sp.Max, sp.LambertW)
     if not needs_care and not any(map(is_large, values.values())):
         return expr.xreplace(values)
     incoming = set(values).union(*(value.free_symbols for value in values.values()))
@@ -251,6 +258,9 @@ def substitute(expr: Any, values: dict[Any, Any]) -> Any:
             return sp.false
         if node.is_Pow and is_large(args[1]) and args[0].is_number and args[0] not in (-1, 0, 1):
             return LargePower(*args)
+        if isinstance(node, sp.LambertW):
+            plain = sp.LambertW(*args)
+            return LambertW(*args) if plain.free_symbols and plain.is_extended_real is False else plain
         return sp.nan if isinstance(node, sp.Min | sp.Max) and sp.zoo in args else node.func(*args)
 
     def branches(node: sp.Piecewise) -> sp.Basic:

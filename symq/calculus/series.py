@@ -23,21 +23,13 @@ from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.rational import is_zero
 from symq.calculus.root_series import RootSeries
 from symq.calculus.signs import is_zero_at
+from symq.calculus.special_series import polylog_at_zero, singular_point
 from symq.calculus.tidy import cases, prune, tidy
 from symq.errors import HypothesisError, SymqError, UndecidedError
 
 _SHORT = 16
 _CALLS_FOR_A_DERIVATIVE = 15_000_000
 _STEPS = (sp.floor, sp.ceiling)
-_SINGULAR_POINTS = {
-    sp.polylog: 1,
-    sp.hyper: 1,
-    sp.expint: 0,
-    sp.uppergamma: 0,
-    sp.lowergamma: 0,
-    sp.besselk: 0,
-    sp.Ei: 0,
-}
 
 
 class Expander:
@@ -175,6 +167,9 @@ class Expander:
             if self.leading(argument) != 0:
                 raise self.not_analytic(expr)
             return ps.logarithm(argument, self.shorten)
+        if isinstance(expr, sp.tan | sp.tanh):  # Their higher derivatives grow too long.
+            above, below = (sp.sin, sp.cos) if isinstance(expr, sp.tan) else (sp.sinh, sp.cosh)
+            return self(above(expr.args[0]) / below(expr.args[0]))
         if isinstance(expr, sp.Piecewise | sp.Min | sp.Max | sp.Abs | sp.sign | sp.Heaviside):
             return self._branches(expr)
         if isinstance(expr, Implicit) and (own := expr.expansion(self)) is not None:
@@ -323,7 +318,9 @@ class Expander:
             base = self.regular(moving[0], expr)[0]
             self.rely_on(sp.Ne(sp.floor(base), base))
             return Series.polynomial([expr.func(base)])
-        singular = next((point for kind, point in _SINGULAR_POINTS.items() if isinstance(expr, kind)), None)
+        if isinstance(expr, sp.polylog) and self.vanishes(self.regular(expr.args[1], expr)[0]):
+            return self(polylog_at_zero(*expr.args))
+        singular = singular_point(expr)
         if singular is not None and self.vanishes(self.regular(expr.args[-1], expr)[0] - singular):
             raise self.not_analytic(expr)
         if len(moving) == 1 and isinstance(moving[0], sp.Expr) and isinstance(expr, sp.Function):

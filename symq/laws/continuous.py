@@ -5,10 +5,12 @@ from typing import Any
 
 import sympy as sp
 
+from symq import limits
 from symq.calculus.convex import THETA, Convex, Edge
 from symq.calculus.facts import Facts
 from symq.calculus.special import large_gamma, uppergamma
 from symq.laws.law import Law
+from symq.laws.protocol import Phases
 
 _FROM_ZERO = Edge.asymptote(0)
 _MOST_PHASES_WRITTEN_OUT = 12
@@ -30,6 +32,13 @@ class Gamma(Law):
         top, bottom = sp.fraction(self._rate) if self._rate.is_Rational else (self._rate, 1)
         phase = sp.log(top / (top - bottom * THETA), evaluate=False)
         return Convex(self._shape * phase, _FROM_ZERO, Edge.pole(self._rate))
+
+    @property
+    def _phases(self) -> Phases | None:
+        if not (self._shape.is_Integer and self._shape <= limits.STATES):
+            return None
+        k = int(self._shape)
+        return Phases(sp.eye(k)[0, :], self._rate * sp.Matrix(k, k, lambda i, j: int(j == i + 1) - int(j == i)))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._rate**self._shape * x ** (self._shape - 1) * sp.exp(-self._rate * x) / large_gamma(self._shape)

@@ -16,7 +16,7 @@ from symq.calculus.piecewise import switches
 from symq.calculus.rational import is_zero
 from symq.calculus.series import Expander
 from symq.calculus.tidy import tidy
-from symq.errors import HypothesisError, SymqError, UndecidedError
+from symq.errors import EvaluationError, HypothesisError, SymqError, UndecidedError
 from symq.laws.custom import FromFormula
 from symq.laws.engine.transforms import generating_function, moved
 from symq.laws.finite import Deterministic
@@ -228,6 +228,8 @@ def _fault_of_pgf(formula: sp.Expr, z: sp.Symbol) -> str | None:
         negative = next((k for k in short if Implicit.evaluator(series[k], 5) < 0), None)
     except HypothesisError:
         return "it has no power series at 0"
+    except EvaluationError:  # No admissible numbers were found for the parameters.
+        return None
     return None if negative is None else f"the coefficient of z**{negative} is negative"
 
 

@@ -21,7 +21,7 @@ from symq.laws.engine import inversion, questions
 from symq.laws.engine.transforms import is_atomic
 from symq.laws.operations import OPERATIONS
 from symq.laws.process import Process
-from symq.laws.protocol import LEVEL, Atoms, Lattice, StandIn
+from symq.laws.protocol import LEVEL, Atoms, Lattice, Phases, StandIn
 from symq.results.notation import exceeds, expectation, letter
 from symq.results.result import Result
 from symq.results.steps import Equation
@@ -59,6 +59,11 @@ class Law(Process):
 
     @property
     def _lattice(self) -> Lattice | None:
+        return None
+
+    @property
+    def _phases(self) -> Phases | None:
+        """The law as one of phase type without an atom at 0, where it is built as one."""
         return None
 
     def _density(self, x: sp.Expr) -> sp.Expr | None:

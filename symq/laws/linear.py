@@ -18,7 +18,7 @@ from symq.laws.finite import Deterministic, Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.mixing import common_span
 from symq.laws.operations import operation
-from symq.laws.protocol import LEVEL, Atoms
+from symq.laws.protocol import LEVEL, Atoms, Phases
 from symq.results.declared import Declared
 from symq.results.text import text
 
@@ -73,6 +73,11 @@ class Affine(Law):
     def _lattice(self) -> Lattice | None:
         inner = self._law._lattice
         return inner and Lattice(self._sign * self._factor * inner.span, self._factor * inner.offset + self._shift)
+
+    @property
+    def _phases(self) -> Phases | None:
+        inner = self._law._phases if self._shift == 0 and self._sign > 0 else None
+        return inner and Phases(inner.start, inner.rates / self._factor)
 
     @cached_property
     def _cumulant(self) -> Convex:
@@ -178,6 +183,11 @@ class IndependentSum(Law):
             else None
         )
         return None if span is None else Lattice(span, sp.Add(*(lattice.offset for lattice in lattices)))
+
+    @property
+    def _phases(self) -> Phases | None:
+        forms = [form for law in self._laws if (form := law._phases)]
+        return reduce(Phases.followed_by, forms) if len(forms) == len(self._laws) else None
 
     @cached_property
     def _cumulant(self) -> Convex:

@@ -19,7 +19,7 @@ from symq.laws.finite import Deterministic
 from symq.laws.law import Lattice, Law
 from symq.laws.linear import joint_moments, joint_support, least_bounds, presumed_sign
 from symq.laws.mixing import common_span, mixture_edge, require_probabilities, union_lattice
-from symq.laws.protocol import Atoms
+from symq.laws.protocol import Atoms, Phases
 from symq.laws.reweighted import Tilted
 from symq.results.declared import Declared
 
@@ -55,6 +55,14 @@ class Mixture(Law):
     @property
     def _lattice(self) -> Lattice | None:
         return union_lattice([law._lattice for law in self._laws], self._facts)
+
+    @property
+    def _phases(self) -> Phases | None:
+        forms = [form for law in self._laws if (form := law._phases)]
+        if len(forms) < len(self._laws):
+            return None
+        starts = (weight * form.start for weight, form in zip(self._weights, forms, strict=True))
+        return Phases(sp.Matrix.hstack(*starts), sp.diag(*(form.rates for form in forms)))
 
     @cached_property
     def _mgf(self) -> sp.Expr:

@@ -16,7 +16,7 @@ from symq.calculus.tidy import tidy
 from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixing import require_present_or_zero
-from symq.laws.protocol import Atoms
+from symq.laws.protocol import Atoms, Phases
 
 
 class PhaseType(Law):
@@ -58,6 +58,10 @@ class PhaseType(Law):
         self._implied.append(sp.Gt(edge, 0))
         at_zero = -sp.oo if self._atom == 0 else sp.log(self._atom)
         return Convex(sp.log(self._mgf), Edge.asymptote(0, at_zero), Edge.pole(edge))
+
+    @property
+    def _phases(self) -> Phases | None:
+        return Phases(self._start, self._rates) if self._atom == 0 else None
 
     def _own_atoms(self) -> Atoms:
         return [(self._atom, Deterministic(0))]

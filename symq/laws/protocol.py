@@ -16,6 +16,22 @@ class Lattice(NamedTuple):
     offset: sp.Expr
 
 
+class Phases(NamedTuple):
+    """The initial row and the subgenerator of a phase-type law."""
+
+    start: sp.Matrix
+    rates: sp.Matrix
+
+    @property
+    def exits(self) -> sp.Matrix:
+        return -self.rates * sp.ones(self.rates.rows, 1)
+
+    def followed_by(self, later: "Phases") -> "Phases":
+        onward = self.exits * later.start
+        rates = self.rates.row_join(onward).col_join((0 * onward.T).row_join(later.rates))
+        return Phases(self.start.row_join(0 * later.start), rates)
+
+
 class StandIn(NamedTuple):
     """A short transform in symbols of its own, with the same first terms at its only nearest singularity, `edge`."""
 

@@ -33,7 +33,7 @@ class Typesetter:
     def __init__(self, document: items.Document, symbols: Mapping[str, str]) -> None:
         self.document, self._symbols = document, symbols
         self.taken: set[str] = set()
-        self.ascending: sp.Symbol | None = None
+        self.ascending: sp.Expr | None = None
         self.kinds: set[str] = set()
         """The classes of all the nodes that were set."""
         self._numbers: dict[str, int] = {}

@@ -167,7 +167,7 @@ class Derivation:
         **extras: Any,
     ) -> Result:
         """The finished result. For an asymptote, `relation` is "~" and `limit` is the quantity that grows."""
-        expr = self._in_names(sp.S(expr))
+        expr = self._in_names(sp.S(expr), by_terms=extras.get("ascending") is not None)
         if limit is not None and not isinstance(limit, Notation):
             limit = grows(limit) if sp.S(limit).free_symbols else None
         label = self._apart_from_parameters(as_basic(label), expr)
@@ -190,11 +190,12 @@ class Derivation:
         )
         return Result(record)
 
-    def _in_names(self, expr: sp.Expr) -> sp.Expr:
+    def _in_names(self, expr: sp.Expr, by_terms: bool) -> sp.Expr:
         """The formula with the names that its parts ask for, in the last step too."""
         short = with_definitions(expr, self.names) if has_node(expr, Named) else expr
         if self._preferred is not None:
-            short = abbreviated(short, self.names, self._preferred, self.facts)
+            parts = sp.Add.make_args(short) if by_terms else [short]
+            short = sp.Add(*(abbreviated(part, self.names, self._preferred, self.facts) for part in parts))
         if short != expr:
             self._steps = [old.mapped(lambda part: short if part == expr else part) for old in self._steps]
         return short

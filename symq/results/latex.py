@@ -21,7 +21,7 @@ _LONGEST_EXPONENT = 14
 
 
 def latex(
-    expr: Any, taken: Iterable[str] = (), ascending: sp.Symbol | None = None, symbols: Mapping[str, str] | None = None
+    expr: Any, taken: Iterable[str] = (), ascending: sp.Expr | None = None, symbols: Mapping[str, str] | None = None
 ) -> str:
     """`taken` are names that bound variables must avoid, and `symbols` is the user's own LaTeX for some names."""
     expr = sp.sympify(expr, strict=True)
@@ -41,7 +41,7 @@ class Printer(LatexPrinter):
         self,
         whole: sp.Basic,
         taken: Iterable[str] = (),
-        ascending: sp.Symbol | None = None,
+        ascending: sp.Expr | None = None,
         symbols: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
@@ -123,7 +123,7 @@ class Printer(LatexPrinter):
     _print_Integer = _print_Rational
 
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
-        if layout.over_common_denominator(total)[1] > 1 and not total.has(self.ascending or sp.nan):
+        if layout.goes_over_one_line(total, self.ascending):
             return self._print_Mul(total)
         first, *rest = layout.ordered_terms(total, self.ascending)
         signed = ((" - ", layout.negated(term)) if layout.is_negative(term) else (" + ", term) for term in rest)

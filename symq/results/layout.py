@@ -29,7 +29,7 @@ def is_negative(term: sp.Expr) -> bool:
     return bool(coefficient.p < 0 if coefficient.is_Rational else coefficient.is_extended_negative)
 
 
-def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp.Expr]:
+def ordered_terms(total: sp.Expr, ascending: sp.Expr | None = None) -> list[sp.Expr]:
     """Simple terms first, but a positive term in front: 1 - rho, and a*mu - 1 - log(a*mu)."""
 
     has_number = any(term.is_Number for term in total.args)
@@ -51,13 +51,20 @@ def ordered_terms(total: sp.Expr, ascending: sp.Symbol | None = None) -> list[sp
     return [front, *(term for term in terms if term is not front)]
 
 
-def _power_of(symbol: sp.Symbol, term: sp.Expr) -> sp.Expr:
-    """The k of c * symbol**k, and else 0. SymPy's `as_coeff_exponent` first collects every sum inside."""
-    moving = [factor.as_base_exp() for factor in sp.Mul.make_args(term) if symbol in symbols_in(factor)]
-    return moving[0][1] if len(moving) == 1 and moving[0][0] == symbol else sp.S.Zero
+def _power_of(small: sp.Expr, term: sp.Expr) -> sp.Expr:
+    """The k of c * small**k, and else 0. SymPy's `as_coeff_exponent` first collects every sum inside."""
+    base, unit = small.as_base_exp()
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    return next((exponent / unit for own, exponent in powers if own == base), sp.S.Zero)
 
 
-def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -> list[sp.Expr]:
+def goes_over_one_line(total: sp.Expr, ascending: sp.Expr | None) -> bool:
+    """Whether a sum is shown over a common denominator. An expansion never is."""
+    is_expansion = ascending is not None and total.has(ascending.as_base_exp()[0])
+    return not is_expansion and over_common_denominator(total)[1] > 1
+
+
+def ordered_factors(factors: Iterable[sp.Expr], last: sp.Expr | None = None) -> list[sp.Expr]:
     """Numbers, symbols, brackets, roots, exponentials, and last what would swallow a following factor."""
 
     factors = list(factors)
@@ -66,7 +73,7 @@ def ordered_factors(factors: Iterable[sp.Expr], last: sp.Symbol | None = None) -
 
 
 @lru_cache(maxsize=65536)
-def _place(factor: sp.Expr, last: sp.Symbol | None, in_brackets: frozenset[sp.Basic]) -> tuple[Any, ...]:
+def _place(factor: sp.Expr, last: sp.Expr | None, in_brackets: frozenset[sp.Basic]) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp()
     if factor.is_Number:
         rank = 0.0

@@ -34,8 +34,8 @@ class Record:
     conditions: Mapping[Boolean, str] = field(default_factory=dict)
     steps: Steps = field(default_factory=Steps)
     origin: Origin | None = None
-    ascending: sp.Symbol | None = None
-    """A small parameter, by whose powers sums are printed."""
+    ascending: sp.Expr | None = None
+    """A small parameter, or one over a large one, by whose powers sums are printed."""
     expand: Callable[[Any, sp.Symbol, int], Any] | None = None
     """A model's own algorithm for `series`. It answers None where the general one should run."""
     attained: bool = False

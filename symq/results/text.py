@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 from symq.results import layout
 
 
-def text(expr: Any, taken: Iterable[str] = (), ascending: sp.Symbol | None = None) -> str:
+def text(expr: Any, taken: Iterable[str] = (), ascending: sp.Expr | None = None) -> str:
     """One line, in the syntax of the command. `taken` are names that bound variables must avoid."""
     expr = sp.sympify(expr, strict=True)
     return _TextPrinter(layout.variable_names(expr, taken), ascending).doprint(expr)
@@ -25,7 +25,7 @@ def decimal(value: sp.Expr, digits: int) -> str:
 
 
 class _TextPrinter(StrPrinter):
-    def __init__(self, variables: dict[sp.Basic, str], ascending: sp.Symbol | None) -> None:
+    def __init__(self, variables: dict[sp.Basic, str], ascending: sp.Expr | None) -> None:
         super().__init__()
         self._variables, self._ascending = variables, ascending
 
@@ -50,7 +50,7 @@ class _TextPrinter(StrPrinter):
         return f"[{', '.join(map(self._print, entries))}]"
 
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
-        if layout.over_common_denominator(total)[1] > 1 and not total.has(self._ascending or sp.nan):
+        if layout.goes_over_one_line(total, self._ascending):
             return self._print_Mul(total)
         first, *rest = layout.ordered_terms(total, self._ascending)
         signed = ((" - ", layout.negated(term)) if layout.is_negative(term) else (" + ", term) for term in rest)

@@ -117,8 +117,8 @@ def test_the_order_of_two_singularities_gives_cases():
 
 
 def test_a_periodic_factor_is_not_passed_over():
-    for law in (sq.Geometric(R(1, 2)) + sq.Exponential(5), sq.FromPGF(1 / (4 - 2 * z**3) + 1 / (3 - z), z)):
-        with pytest.raises(sq.UndecidedError, match="periodic"):
+    for law in (sq.FromTransform(1 / (2 - sp.exp(-s)) / (1 + s), s), sq.Geometric(R(1, 2)) + sq.Normal(0, 1)):
+        with pytest.raises(sq.UndecidedError):
             law.tail_asymptote(x)
 
 

@@ -3,8 +3,9 @@
 The transfer theorem is that of Flajolet and Odlyzko (1990): h**a at the singularity gives x**(-a - 1)/Γ(-a).
 """
 
-import math
+from collections import defaultdict
 from itertools import islice
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,13 +13,12 @@ from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts
 from symq.calculus.limit import limit
-from symq.calculus.nodes import Implicit, Named, as_basic, is_closed_form, subexpressions, substitute, terms_in
+from symq.calculus.nodes import Named, as_basic, is_closed_form, substitute, terms_in
 from symq.calculus.power_series import NotAnalytic
-from symq.calculus.rational import factor_list
-from symq.calculus.residues import is_rational
 from symq.calculus.solve import upcrossing
 from symq.calculus.tidy import tidy
-from symq.errors import SymqError, UndecidedError
+from symq.errors import UndecidedError
+from symq.laws.engine import neighbours
 from symq.laws.engine.inversion import whole_span
 from symq.laws.engine.local import Local, Term
 from symq.laws.engine.transforms import generating_function, is_atomic, moved
@@ -26,13 +26,26 @@ from symq.laws.protocol import Distribution
 from symq.laws.tails.orders import X, sign
 from symq.results.notation import letter
 
-_LONGEST_PERIOD = 12
+_HIGHEST_POWER = 12
 _LONGEST_UNNAMED = 30
-_NEAR = 1e-9
-_PERIODIC = (
-    "the transform has further singularities as near as the real one, so the tail has a periodic factor that is not "
-    "covered; survival gives the exact tail"
-)
+_PLACE = sp.Dummy("zeta", real=True)
+"""A complex singularity, for as long as the algebra is real."""
+
+_Terms = dict[tuple[sp.Expr, int], sp.Expr]
+"""Terms of a tail, by the power and the number of logarithms of the singular term that gives each."""
+
+
+class _Pair(NamedTuple):
+    """A complex singularity and its conjugate: the two parts of its place, and the angle by which it turns the tail."""
+
+    place: tuple[sp.Expr, sp.Expr]
+    angle: sp.Expr
+
+    def together(self, term: sp.Expr, facts: Facts) -> sp.Expr:
+        """Twice the real part of term * exp(-i angle)."""
+        rest, weight = term.as_independent(_PLACE, as_Add=False)
+        real, imaginary = (tidy(part, facts) for part in neighbours.real_and_imaginary(weight, _PLACE, self.place))
+        return 2 * rest * (real * sp.cos(self.angle) + imaginary * sp.sin(self.angle))
 
 
 def by_singularity(law: Distribution, edge: sp.Expr, facts: Facts, count: int = 1) -> list[sp.Expr]:
@@ -51,22 +64,54 @@ def _by_expansion(
     mgf: sp.Expr, edge: sp.Expr, low: sp.Expr, span: sp.Expr | None, facts: Facts, count: int
 ) -> list[sp.Expr]:
     if span is None:
-        _require_alone_on_line(mgf, edge, facts)
-        edge = named_if_long(edge, "gamma", "the singularity nearest to the origin")
-        local = Local.at((mgf - int(edge == 0)) / THETA, edge, facts)
-        return [_transferred(term, X, facts) * sp.exp(-edge * X) for term in islice(local.singular_terms(), count)]
-    z, n = sp.Dummy("z", real=True), sp.floor((X - low) / span)
-    function, radius = generating_function(moved(mgf, -low), z, span), tidy(sp.exp(span * edge), facts)
-    sides = _sides_of_circle(function, z, radius, facts)
+        return _on_line(mgf, edge, facts, count)
+    offset = sp.S.Zero if tidy(low / span, facts).is_integer else low
+    z, n = sp.Dummy("z", real=True), sp.floor((X - offset) / span)
+    function, radius = generating_function(moved(mgf, -offset), z, span), tidy(sp.exp(span * edge), facts)
+    return _on_circle((int(edge == 0) - function) / (1 - z), z, radius, n, facts, count)
+
+
+def _on_line(mgf: sp.Expr, edge: sp.Expr, facts: Facts, count: int) -> list[sp.Expr]:
+    # At 0 the first term needs no such test, by Karamata's theorem for monotone functions.
+    pairs = neighbours.beside_on_line(mgf, edge, facts) if edge != 0 or count > 1 else []
+    edge = named_if_long(edge, "gamma", "the singularity nearest to the origin")
+    function = (mgf - int(edge == 0)) / THETA
+    terms = _terms(Local.at(function, edge, facts), X, facts, count)
+    for factor, height in pairs:
+        local = Local.at(neighbours.with_zero_at(function, THETA, factor, _PLACE), _PLACE, facts)
+        for key, term in _terms(local, X, facts, count, _Pair((edge, height), height * X)).items():
+            terms[key] += term
+    return [term * sp.exp(-edge * X) for term in _largest(terms, facts, count)]
+
+
+def _on_circle(function: sp.Expr, z: sp.Symbol, radius: sp.Expr, n: sp.Expr, facts: Facts, count: int) -> list[sp.Expr]:
+    turns = neighbours.turns_on_circle(function, z, radius, facts)
     radius = named_if_long(radius, "R", "the radius of convergence")
-    terms: dict[tuple[sp.Expr, int], sp.Expr] = {}
-    for side in sides:
-        local = Local((int(edge == 0) - function) / (1 - z), z, lambda h, at=side * radius: at * sp.exp(-h), facts)  # type: ignore[misc]
-        for term in islice(local.singular_terms(), count):
-            key = term.power, term.logs
-            terms[key] = terms.get(key, 0) + _transferred(term, n, facts) * sp.S(side) ** n
-    powers = sorted(terms, key=lambda key: (sum(sign(key[0] - other, facts) for other, _ in terms), -key[1]))
-    return [terms[key] * tidy(1 / radius, facts) ** n for key in powers[:count]]
+    terms: _Terms = defaultdict(lambda: sp.S.Zero)
+    for turn, factors in turns.items():
+        side = sp.cos(2 * sp.pi * turn)
+        if abs(side) == 1:
+            local = Local(function, z, lambda h, at=side * radius: at * sp.exp(-h), facts)  # type: ignore[misc]
+            found = {key: term * side**n for key, term in _terms(local, n, facts, count).items()}
+        else:
+            turned = neighbours.turned(function, z, factors, turn.q, radius, _PLACE)
+            pair = _Pair((radius * side, radius * sp.sin(2 * sp.pi * turn)), 2 * sp.pi * turn * n)
+            found = _terms(Local(turned, z, lambda h: sp.exp(-h), facts), n, facts, count, pair)
+        for key, term in found.items():
+            terms[key] += term
+    return [term * tidy(1 / radius, facts) ** n for term in _largest(terms, facts, count)]
+
+
+def _terms(local: Local, x: sp.Expr, facts: Facts, count: int, pair: _Pair | None = None) -> _Terms:
+    """What one singularity gives to the tail, or a complex pair."""
+    terms = (((term.power, term.logs), _transferred(term, x, facts)) for term in local.singular_terms())
+    real = ((key, term if pair is None else pair.together(term, facts)) for key, term in terms)
+    return defaultdict(lambda: sp.S.Zero, islice(((key, term) for key, term in real if term != 0), count))
+
+
+def _largest(terms: _Terms, facts: Facts, count: int) -> list[sp.Expr]:
+    ranked = sorted(terms, key=lambda key: (sum(sign(key[0] - other, facts) for other, _ in terms), -key[1]))
+    return [terms[key] for key in ranked[:count]]
 
 
 def by_saddle_point(law: Distribution, facts: Facts) -> sp.Expr:
@@ -101,95 +146,13 @@ def _transferred(term: Term, x: sp.Expr, facts: Facts) -> sp.Expr:
     a = sp.Dummy("a", real=True)
     is_whole = term.power.is_integer and term.power.is_nonnegative
     inverse_gamma = -sp.sin(sp.pi * a) * sp.gamma(1 + a) / sp.pi if is_whole else 1 / sp.gamma(-a)
-    gaps = (sp.And(term.power > k, term.power < k + 1) for k in range(-1, _LONGEST_PERIOD))
+    gaps = (sp.And(term.power > k, term.power < k + 1) for k in range(-1, _HIGHEST_POWER))
     if term.power.free_symbols and not facts.positive(-term.power) and not any(map(facts.decide, gaps)):
         raise UndecidedError(f"the tail depends on whether {term.power} is a whole number: assume its range")
     log = sp.Dummy("L", real=True)
     factor = (inverse_gamma * sp.exp(-a * log)).diff(a, term.logs) * sp.exp(a * log)
     factor = sp.expand(factor).xreplace({a: term.power, log: sp.log(x)})
     return tidy(term.weight * factor, facts) * x ** (-term.power - 1)
-
-
-def _factors(function: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
-    """Those whose zeros may be singularities."""
-    if is_rational(function, variable):
-        return [factor for factor, power in factor_list(function)[1] if power < 0 and factor.has(variable)]
-    bases = []
-    for node in subexpressions(function):
-        if isinstance(node, sp.log) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0)):
-            bases.append(node.args[0])
-        elif isinstance(node, sp.LambertW):
-            bases.append(node.args[0] + sp.exp(-1))
-    inside = [base for base in bases if variable in base.free_symbols <= function.free_symbols]
-    return [factor for base in inside for factor, _ in factor_list(base)[1] if factor.has(variable)]
-
-
-def _in_numbers(
-    factors: list[sp.Expr], variable: sp.Symbol, point: sp.Expr, facts: Facts
-) -> tuple[list[sp.Expr], float]:
-    """The factors and the point at one admissible choice of the parameters."""
-    symbols = set().union(point.free_symbols, *(factor.free_symbols for factor in factors)) - {variable}
-    sample = next(facts.samples(symbols, 1), None) if symbols else {}
-    try:
-        if sample is None:
-            raise SymqError
-        return [substitute(factor, sample) for factor in factors], float(Implicit.evaluator(point, 20, sample))
-    except SymqError:
-        raise UndecidedError("the other singularities of the transform depend on the parameters; give values") from None
-
-
-def _zeros(factor: sp.Expr, variable: sp.Symbol) -> list[complex]:
-    polynomial = factor.as_poly(variable) if is_rational(factor, variable) else None
-    return (
-        []
-        if polynomial is None
-        else list(map(complex, sp.Poly([c.evalf(30) for c in polynomial.all_coeffs()], variable).nroots(20, 500)))
-    )
-
-
-def _is_near_zero(factor: sp.Expr, variable: sp.Symbol, point: complex) -> bool:
-    if any(variable in node.free_symbols for node in factor.atoms(Implicit, sp.Integral, sp.Sum)):
-        return False
-    terms = [sp.N(term.xreplace({variable: sp.S(point)})) for term in sp.Add.make_args(factor)]
-    if not all(term.is_number and term.is_finite for term in terms):
-        return False
-    return abs(sum(map(complex, terms))) < math.sqrt(_NEAR) * max(abs(complex(term)) for term in terms)
-
-
-def _require_alone_on_line(mgf: sp.Expr, edge: sp.Expr, facts: Facts) -> None:
-    suspects = [factor for factor in _factors(mgf, THETA) if factor.diff(THETA).has(THETA)]
-    suspects = [factor for factor in suspects if _period(factor) is not None or is_rational(factor, THETA)]
-    factors, real = _in_numbers(suspects, THETA, edge, facts) if suspects and edge != 0 else ([], 0.0)
-    for factor in factors:
-        beside = any(abs(zero.real - real) < _NEAR * real < abs(zero.imag) for zero in _zeros(factor, THETA))
-        if beside or (_period(factor) is not None and _is_near_zero(factor, THETA, real)):
-            raise UndecidedError(_PERIODIC)
-
-
-def _sides_of_circle(function: sp.Expr, z: sp.Symbol, radius: sp.Expr, facts: Facts) -> list[int]:
-    """1, and -1 too if the function is singular at the far side of its circle."""
-    suspects = _factors(function, z)
-    factors, reach = _in_numbers(suspects, z, radius, facts) if suspects else ([], 1.0)
-    turns = {sp.Rational(j, p) for p in range(2, _LONGEST_PERIOD + 1) for j in range(1, p // 2 + 1)}
-    others = [zero / reach for factor in factors for zero in _zeros(factor, z) if abs(abs(zero) / reach - 1) < _NEAR]
-    for factor in (factor for factor in factors if not is_rational(factor, z)):
-        units = (complex(math.cos(2 * math.pi * turn), math.sin(2 * math.pi * turn)) for turn in turns)
-        others += [unit for unit in units if _is_near_zero(factor, z, reach * unit)]
-    if any(abs(other.imag) > math.sqrt(_NEAR) for other in others):
-        raise UndecidedError(_PERIODIC)
-    return [1, -1] if any(other.real < 0 for other in others) else [1]
-
-
-def _period(function: sp.Expr) -> sp.Expr | None:
-    """The span h, if the function depends on exp(h THETA) alone."""
-    growths = [node for node in function.atoms(sp.exp) if node.has(THETA) and not node.exp.diff(THETA).has(THETA)]
-    if not growths or function.xreplace({node: sp.Dummy() for node in growths}).has(THETA):
-        return None
-    rates = [node.exp.diff(THETA) for node in growths]
-    ratios = [rate / rates[0] for rate in rates]
-    if not all(ratio.is_Rational for ratio in ratios):
-        return None
-    return sp.Abs(rates[0]) * sp.Rational(math.gcd(*(r.p for r in ratios)), math.lcm(*(r.q for r in ratios)))
 
 
 def _require_admissible(growth: sp.Expr, edge: sp.Expr, span: sp.Expr | None, atomic: bool, facts: Facts) -> None:
@@ -205,11 +168,11 @@ def _require_admissible(growth: sp.Expr, edge: sp.Expr, span: sp.Expr | None, at
             blows_up = sign(first.power, facts) < 0 and sign(first.weight, facts) > 0
         except NotAnalytic:
             blows_up = False
-    periods = [_period(term) for term in sp.Add.make_args(growth)]
+    periods = [neighbours.period(term) for term in sp.Add.make_args(growth)]
     if span is None:
         is_smooth = all(period is None for period in periods)
     else:
-        own = _period(growth)
+        own = neighbours.period(growth)
         is_smooth = (
             own is not None and facts.sign(own - span) == 0 and (edge == sp.oo or facts.sign(periods[0] - span) == 0)
         )

@@ -14,6 +14,7 @@ from symq.calculus.fixed_points import FixedPoint
 from symq.calculus.nodes import Implicit, subexpressions, substitute
 from symq.calculus.power_series import NotAnalytic, Series
 from symq.calculus.series import Expander
+from symq.calculus.special_series import split_at_singularities
 from symq.calculus.tidy import tidy
 from symq.errors import UndecidedError
 from symq.laws.tails.orders import sign
@@ -44,12 +45,13 @@ class Local:
         self, function: sp.Expr, variable: sp.Symbol, place: Callable[[sp.Expr], sp.Expr], facts: Facts
     ) -> None:
         self._facts, self._t = facts, sp.Dummy("t", positive=True)
-        unit = _common_root(function, variable)
+        function = split_at_singularities(substitute(function, {variable: place(_H)}), _H, facts)
+        unit = _common_root(function, _H)
         for self._root in dict.fromkeys((1, unit, unit**2)):
             self._expander = Expander(self._t, facts, side=1)
             self._has_markers = False
             try:
-                marked = self._marked(substitute(function, {variable: place(self._t**self._root)}))
+                marked = self._marked(substitute(function, {_H: self._t**self._root}))
                 self._series, self._shifts = self._expander(marked), self._least_shifts(marked)
                 return
             except NotAnalytic:

@@ -16,6 +16,7 @@ from symq.calculus.rational import factor_list
 from symq.calculus.residues import is_rational
 from symq.calculus.series import Expander
 from symq.calculus.solve import upcrossing
+from symq.calculus.special_series import singular_point
 from symq.calculus.tidy import tidy
 from symq.errors import SymqError, UndecidedError
 from symq.laws.engine.formal import TransformOf, inputs_of, written_out
@@ -23,7 +24,6 @@ from symq.laws.engine.local import Local
 from symq.laws.tails.orders import sign
 from symq.results.notation import letter
 
-_SINGULAR_AT_ZERO = (sp.log, sp.expint, sp.uppergamma, sp.besselk, sp.Ei)
 _ENTIRE = (sp.exp, sp.sinh, sp.cosh, sp.sin, sp.cos, sp.erf, sp.erfc)
 _GRID = 96
 
@@ -86,8 +86,10 @@ def _guards(expr: sp.Expr, facts: Facts) -> Iterator[tuple[sp.Expr, bool]]:
                 yield node.base, not node.exp.is_Integer
         elif isinstance(node, sp.LambertW):
             yield node.args[0] + sp.exp(-1), True
-        elif isinstance(node, _SINGULAR_AT_ZERO):
+        elif isinstance(node, sp.log | sp.besseli):
             yield node.args[-1], True
+        elif (point := singular_point(node)) is not None:
+            yield point - node.args[-1], True
         else:
             what = "an implicit transform" if isinstance(node, FixedPoint) else type(node).__name__
             raise UndecidedError(f"the singularities of {what} are not known here")

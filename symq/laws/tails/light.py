@@ -7,10 +7,12 @@ from symq.calculus.decay import last_piece
 from symq.calculus.facts import Facts
 from symq.calculus.nodes import is_closed_form, substitute
 from symq.calculus.power_series import NotAnalytic
+from symq.calculus.special import Sum
 from symq.calculus.tidy import tidy
 from symq.errors import HypothesisError, UndecidedError
 from symq.laws.counting import CountingLaw
 from symq.laws.engine.asymptotes import by_saddle_point, by_singularity
+from symq.laws.engine.transforms import is_atomic
 from symq.laws.law import Law
 from symq.laws.linear import Affine, IndependentSum
 from symq.laws.mixtures import Compound, Mixture
@@ -123,10 +125,28 @@ def _of_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:
         rate = edge if sign(edge - rate, facts) < 0 else rate
     slowest = [edge != sp.oo and sign(edge - rate, facts) == 0 for edge in edges]
     terms = [(part, asymptote_of(part, facts)) for part, slow in zip(laws, slowest, strict=True) if slow]
-    others = (substitute(part._mgf, {THETA: rate}) for part, slow in zip(laws, slowest, strict=True) if not slow)
+    faster = [part for part, slow in zip(laws, slowest, strict=True) if not slow]
     if any(formula.has(sp.floor) for _, formula in terms):
+        return _steps_smoothed(*terms[0], faster, rate, facts) if len(terms) == 1 and faster else None
+    return at_one_rate(terms, rate, facts) * sp.Mul(*(substitute(part._mgf, {THETA: rate}) for part in faster))
+
+
+def _steps_smoothed(stepping: Law, formula: sp.Expr, faster: list[Law], rate: sp.Expr, facts: Facts) -> sp.Expr | None:
+    """A tail that falls in steps, plus faster terms off its lattice. Each step that they span costs one ratio less."""
+    rest = faster[0] if len(faster) == 1 else IndependentSum(faster)
+    steps = formula.atoms(sp.floor)
+    signs = [node for node in formula.atoms(sp.Pow) if node.base.is_negative and node.has(X)]
+    if len(steps) != 1 or signs or formula.has(sp.cos, sp.sin) or stepping._lattice is None or is_atomic(rest):
         return None
-    return at_one_rate(terms, rate, facts) * sp.Mul(*others)
+    if not facts.nonnegative(rest._support[0]):
+        return None
+    (step,), span = steps, stepping._lattice.span
+    ratio, j, y = tidy(sp.exp(rate * span), facts), sp.Dummy("j", integer=True), sp.Dummy("y", positive=True)
+    survival = rest._survival_anywhere(y, facts.given(y > 0))
+    term = ratio**j * substitute(survival, {y: span * (j + step.args[0] - step)})
+    fall = sp.powsimp(sp.expand(term.xreplace({j: j + 1}) / term)) if isinstance(survival, sp.exp) else j
+    beyond = Sum(term, (j, 0, sp.oo)) if fall.has(j) else term.xreplace({j: sp.S.Zero}) / (1 - fall)
+    return formula * (1 + (ratio - 1) * beyond)
 
 
 def _of_steep_sum(laws: list[Law], facts: Facts) -> sp.Expr | None:

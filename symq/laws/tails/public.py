@@ -127,7 +127,10 @@ def tail_asymptote(law: Law, x: Any, terms: int = 1) -> Result:
         elif is_light:
             reason = "The transform's nearest singularity gives the tail, and the parameters decide which one that is."
         d.step(reason, Equation(label, value, "~"))
-    return d.result(label, value, relation="~", limit=x, attained=_is_its_own_asymptote(law, value))
+    steps_in = next((node for node in value.atoms(sp.floor) if node.has(x)), x)
+    ascending = 1 / steps_in if count > 1 and x.is_Symbol else None
+    attained = _is_its_own_asymptote(law, value)
+    return d.result(label, value, relation="~", limit=x, attained=attained, ascending=ascending)
 
 
 def _is_its_own_asymptote(law: Law, asymptote: sp.Expr) -> bool:

@@ -6,23 +6,16 @@ import sympy as sp
 
 from symq.calculus.convex import THETA
 from symq.calculus.rational import expanded
-from symq.laws.continuous import Exponential, Gamma
+from symq.laws.continuous import Exponential
 from symq.laws.finite import Deterministic, Discrete
 from symq.laws.law import Law
 from symq.laws.levy import Brownian, CompoundPoisson
-from symq.laws.linear import Affine, IndependentSum
 from symq.laws.markov import MMPP, MarkovFluid
-from symq.laws.mixtures import Mixture
 from symq.laws.on_off import OnOff
-from symq.laws.phase_type import PhaseType
 from symq.laws.process import Process
-from symq.limits import STATES
 from symq.models.fluid.sources import Group, is_constant
 from symq.models.fluid.system import System
 from symq.results.assumptions import assuming
-
-Phases = tuple[sp.Matrix, sp.Matrix]
-"""The initial row and the subgenerator of a phase-type law."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +72,11 @@ def chain_of(source: Process) -> Chain | None:
     if isinstance(source, MarkovFluid | MMPP):
         none = [sp.S.Zero] * len(source._rates)
         return Chain(source._generator, *((none, source._rates) if isinstance(source, MMPP) else (source._rates, none)))
-    if not (isinstance(source, OnOff) and (on := phases(source._on)) and (off := phases(source._off))):
+    if not (isinstance(source, OnOff) and (on := source._on._phases) and (off := source._off._phases)):
         return None
-    generator = sp.Matrix(sp.BlockMatrix([[off[1], _exits(off) * on[0]], [_exits(on) * off[0], on[1]]]))
-    return Chain(generator, [sp.S.Zero] * off[1].rows + [source._peak] * on[1].rows, [sp.S.Zero] * generator.rows)
+    generator = sp.Matrix(sp.BlockMatrix([[off.rates, off.exits * on.start], [on.exits * off.start, on.rates]]))
+    flows = [sp.S.Zero] * off.rates.rows + [source._peak] * on.rates.rows
+    return Chain(generator, flows, [sp.S.Zero] * generator.rows)
 
 
 def fluid_chains(parts: Parts) -> list[tuple[Chain, int]] | None:
@@ -109,37 +103,8 @@ def jumps_of(parts: Parts) -> tuple[sp.Expr, sp.Expr, list[list[sp.Expr]], list[
 
 
 def exponential_rate(law: Law) -> sp.Expr | None:
-    form = phases(law)
-    return -form[1][0] if form and form[1].rows == 1 else None
-
-
-def phases(law: Law) -> Phases | None:
-    """The law as a phase-type law without an atom at 0, where it is built as one."""
-    if isinstance(law, Gamma) and law._shape.is_Integer and law._shape <= STATES:
-        k = int(law._shape)
-        return sp.eye(k)[0, :], law._rate * sp.Matrix(k, k, lambda i, j: int(j == i + 1) - int(j == i))
-    if isinstance(law, PhaseType) and law._atom == 0:
-        return law._start, law._rates
-    if isinstance(law, Affine) and law._shift == 0 and law._sign > 0 and (inner := phases(law._law)):
-        return inner[0], inner[1] / law._factor
-    if not isinstance(law, Mixture | IndependentSum):
-        return None
-    forms = [form for part in law._laws if (form := phases(part))]
-    if len(forms) < len(law._laws):
-        return None
-    if isinstance(law, Mixture):
-        starts = (weight * form[0] for weight, form in zip(law._weights, forms, strict=True))
-        return sp.Matrix.hstack(*starts), sp.diag(*(form[1] for form in forms))
-    start, rates = forms[0]
-    for next_start, next_rates in forms[1:]:
-        onward = _exits((start, rates)) * next_start
-        start = start.row_join(0 * next_start)
-        rates = rates.row_join(onward).col_join((0 * onward.T).row_join(next_rates))
-    return start, rates
-
-
-def _exits(form: Phases) -> sp.Matrix:
-    return -form[1] * sp.ones(form[1].rows, 1)
+    form = law._phases
+    return -form.rates[0] if form and form.rates.rows == 1 else None
 
 
 def _two_states(system: System, group: Group, source: MarkovFluid) -> tuple[sp.Expr, OnOff]:

@@ -13,6 +13,7 @@ from symq.laws.branching import BusyCount, BusyPeriod, common_divisor
 from symq.laws.law import Law
 from symq.laws.quantity import Known, MomentsOnly
 from symq.models.single_server import markov_arrivals
+from symq.models.single_server.memoryless import memoryless_busy_period
 from symq.models.single_server.wiener_hopf import stationary_wait
 from symq.models.streams.stream import Stream, named
 from symq.results.derivation import Derivation
@@ -78,11 +79,18 @@ def customers(d: Derivation, rate: sp.Expr, service: Law) -> Law:
         return Known(d, "N", BusyCount(rate, service))
 
 
-def mean_only(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
-    """The busy period "tau" or its count "N", without Poisson arrivals. Markov arrivals give the whole law."""
+def without_poisson(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
+    """The busy period "tau" or its count "N"."""
     if markov_arrivals.process_of(arrivals):
         return markov_arrivals.busy(d, arrivals, service, name)
-    count = 1 / stationary_wait(d, arrivals, service).idle
+    idle = stationary_wait(d, arrivals, service).idle
+    if arrivals._gaps is not None and service._phases is not None and service._phases.rates.rows == 1:
+        return memoryless_busy_period(d, arrivals._gaps, service, idle, name)
+    if markov_arrivals.takes_by_phases(d, arrivals, service):
+        return markov_arrivals.busy(d, arrivals._as_markov, service, name, idle)
     d.step("One customer in each busy period finds the server idle. By Wald's identity, each brings its mean work.")
-    reason = "without Poisson arrivals only the mean of a busy period, and of its number of customers, is known here"
-    return MomentsOnly(d, name, [d.tidy(count if name == "N" else count * service._mean)], reason)
+    reason = (
+        "beyond the mean, the law of a busy period and of its number of customers needs Poisson arrivals, exponential "
+        "service, or phase-type or Markov arrivals and light service"
+    )
+    return MomentsOnly(d, name, [d.tidy((1 if name == "N" else service._mean) / idle)], reason)

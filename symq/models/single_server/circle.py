@@ -3,17 +3,20 @@
 The error of the series is estimated from its last terms, not proved.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from flint import acb, arb, arb_poly, ctx, fmpq
+from flint import acb, acb_mat, arb, arb_poly, ctx, fmpq
 
 from symq.errors import EvaluationError
 from symq.models.single_server.strips import Function
 from symq.numerics.ball_functions import Value, ball
+from symq.numerics.work import METER
 
 _FEWEST_POINTS, _MOST_POINTS = 64, 2**16
 _NEAREST = 14
+_PRODUCTS_PER_OPERATION = 32
 _TOO_NEAR = "the roots lie too near to each other for this lattice to be factorised; a coarser one would do"
 
 
@@ -102,7 +105,20 @@ class LatticeMaximum:
         weighted = arb_poly([n**k * term for n, term in enumerate(self._terms)])
         return (weighted(ratio) + acb(ratio).polylog(1 - k).real) * self._span**k
 
+    @cached_property
+    def _blocks(self) -> acb_mat:
+        width = math.isqrt(len(self._terms)) + 1
+        return acb_mat(width, width, self._terms + [0] * (width**2 - len(self._terms)))
+
+    @cached_property
+    def _scale(self) -> arb:
+        return (1 - 1 / self._radius) * (-arb_poly(self._terms)(1 / self._radius)).exp()
+
     def _regular(self, power: Value) -> Value:
-        """Term by term, since Horner's rule would widen a complex ball at each turn."""
-        total = sum(term * (n * power).exp() for n, term in enumerate(self._terms))
-        return (1 - 1 / self._radius) * (total - arb_poly(self._terms)(1 / self._radius)).exp()
+        """In square blocks of terms, since Horner's rule would widen a complex ball at each turn."""
+        width = self._blocks.nrows()
+        METER.spend(width**2 // _PRODUCTS_PER_OPERATION)
+        outer = acb_mat([[(n * width * power).exp() for n in range(width)]])
+        inner = acb_mat([[(n * power).exp()] for n in range(width)])
+        total = (outer * (self._blocks * inner))[0, 0]
+        return self._scale * (total if isinstance(power, acb) else total.real).exp()

@@ -60,6 +60,18 @@ def process_of(arrivals: Stream) -> MAP | None:
     return arrivals._times if isinstance(arrivals, External) and isinstance(arrivals._times, MAP) else None
 
 
+def takes_by_phases(d: Derivation, arrivals: Stream, service: Law) -> bool:
+    """Whether a renewal stream can be solved as a MAP. If so, the derivation says that it is."""
+    try:
+        process, edge = process_of(arrivals._as_markov), service._end_of_transform(d.facts)
+    except HypothesisError:  # The service is generic, or a phase may be absent.
+        return False
+    if process is None or len(process._rates) > _MOST_PHASES or not (edge == sp.oo or d.facts.positive(edge)):
+        return False
+    d.step("The interarrival times are of phase type, so the arrivals form a Markovian arrival process.")
+    return True
+
+
 def stationary_wait(d: Derivation, arrivals: Stream, service: Law) -> Wait:
     wait = _work(d, arrivals, service, "waiting")
     d.step("An arrival sees the workload in each phase in proportion to the arrival rate of that phase.")
@@ -71,7 +83,7 @@ def workload(d: Derivation, arrivals: Stream, service: Law) -> Law:
     return QueueQuantity(d, "V", work.mgf, service, work.mean, work.reduced, least_mass=empty, edge=work.edge)
 
 
-def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
+def length(d: Derivation, arrivals: Stream, service: Law, seen: str, mean: sp.Expr | None = None) -> Law:
     problem = _problem(d, arrivals, service, "length" if seen == "time" else "seen")
     rate = _pole(_process(arrivals), service, d.facts)
     pole = sp.oo if rate == sp.oo else service._cumulant.derivative(rate)
@@ -94,19 +106,21 @@ def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
         "lattice": WHOLE_NUMBERS,
         "edge": _unknown_edge if pole == sp.oo else lambda _: pole,
     }
-    if seen != "time" or len(problem.args[2]) > _MOST_PHASES_WRITTEN_OUT:
-        return QueueQuantity(d, "L", _transform(problem, pole), service, **options)
-    with d.assuming():
-        mean = (d.origin.subject.waiting()._mean + service._mean) / arrivals._mean
-    d.step("Little's law gives its mean.")
+    if mean is None and seen == "time" and len(problem.args[2]) <= _MOST_PHASES_WRITTEN_OUT:
+        with d.assuming():
+            mean = (d.origin.subject.waiting()._mean + service._mean) / arrivals._mean
+    if mean is not None:
+        d.step("Little's law gives its mean.")
     return QueueQuantity(d, "L", _transform(problem, pole), service, mean, **options)
 
 
-def busy(d: Derivation, arrivals: Stream, service: Law, name: str) -> Law:
-    """The busy period "tau" or its count "N"."""
+def busy(d: Derivation, arrivals: Stream, service: Law, name: str, idle: sp.Expr | None = None) -> Law:
+    """The busy period "tau" or its count "N". `idle` is the probability that an arrival does not wait, if known."""
     problem = _problem(d, arrivals, service, "busy_count" if name == "N" else "busy_period")
     is_small = len(problem.args[2]) <= _MOST_PHASES_WRITTEN_OUT
-    count = 1 / (_work(d, arrivals, service, "waiting").idle if is_small else Answer(problem, "idle"))
+    if idle is None:
+        idle = _work(d, arrivals, service, "waiting").idle if is_small else Answer(problem, "idle")
+    count = d.tidy(1 / idle)
     d.step(
         "A busy period starts in the phase that an arrival at an empty system brings. From each phase to each, the "
         "transform of its length and its count solves Takács' equation in matrices. One customer in each busy period "

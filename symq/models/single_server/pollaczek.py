@@ -11,6 +11,7 @@ from symq.calculus.nodes import Notation, subexpressions, substitute, terms_in
 from symq.calculus.series import Expander
 from symq.laws.engine.formal import mgf_of, moment_of
 from symq.laws.law import Law
+from symq.models.single_server.bounded_steps import BoundedMaximum
 from symq.models.single_server.circle import LatticeMaximum
 from symq.models.single_server.contour import OscillatingMaximum, SmoothMaximum
 from symq.models.single_server.law import Wait
@@ -24,6 +25,7 @@ from symq.results.sources import ASMUSSEN
 from symq.results.steps import Equation
 
 _U = sp.Dummy("u", dummy_index=2)
+_HIGHEST_DEGREE = 400
 _OSCILLATING = (sp.sinh, sp.cosh, sp.hyper, sp.besseli, sp.expint)
 _KERNEL = r"\sum_{n \ge 1} \frac{1}{n}\,"
 
@@ -49,7 +51,12 @@ class _Walk(Problem):
 
 
 class _OnLattice(_Walk):
-    solver = LatticeMaximum
+    """(mgf of a step, decay rate, span, reach). The last is the largest fall and rise in spans, or empty."""
+
+    @staticmethod
+    def solver(mgf: Function, decay: Value, span: Value, reach: list[Value]) -> Any:
+        by_roots = BoundedMaximum.of(mgf, span, *map(int, reach)) if reach else None
+        return by_roots or LatticeMaximum(mgf, decay, span)
 
 
 class _OnLine(_Walk):
@@ -83,14 +90,16 @@ def _on_contour(strip: Strip, delay: list[Value]) -> Any:
     return SmoothMaximum(strip, *delay) if delay else OscillatingMaximum(strip)
 
 
-def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | None) -> Wait:
-    """From the mgf of a step and the root of its logarithm. Off a lattice the step has no atoms."""
+def by_spitzer(d: Derivation, step: sp.Expr, decay: sp.Expr, span: sp.Expr | None, ends: list[sp.Expr]) -> Wait:
+    """From a step's mgf, the root of its logarithm, and its largest fall and rise. Off a lattice it has no atoms."""
     function = _stated(d, step, "between 0 and the decay rate")
     if span is None:
         delay = _delay(step)
         problem: _Walk = _OnLine(function, decay, delay, [] if delay else _polynomial_terms(step))
     else:
-        problem = _OnLattice(function, decay, span)
+        reach = [d.tidy(end / span) for end in ends]
+        is_short = all(count.is_Integer for count in reach) and sum(reach) <= _HIGHEST_DEGREE
+        problem = _OnLattice(function, decay, span, reach if is_short else [])
     mgf = SolvedTransform(problem, "transform", THETA, decay, Answer(problem, "residue"))
     return Wait(mgf, sp.exp(-Answer(problem, "spitzer_sum", 0)), span=span, edge=lambda _: decay)
 

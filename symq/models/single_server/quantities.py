@@ -214,9 +214,10 @@ def length(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
         mgf = (1 - rate * moment_of(service)) * (1 - z) * arrivals_in_service / (arrivals_in_service - z)
         return Quantity(d, "L", mgf, least_mass=None if service._atomic_parts else 1 - load, lattice=WHOLE_NUMBERS)
     served = Rational.of(service._mgf, d.facts)
-    wait = None if served is None or service._atomic_parts else stationary_wait(d, arrivals, service)
+    is_short = served is not None and served.degree <= 2 and not service._atomic_parts
+    wait = stationary_wait(d, arrivals, service) if is_short else None
     if served is None or wait is None or not wait.roots:
-        return _length_by_little(d, arrivals, service, seen)
+        return _length_by_phases(d, arrivals, service, seen)
     d.step(
         "There are n or more if the sojourn time of the n-th last arrival has not ended. That time is a mixture of "
         "exponentials, so the tail of the length is a mixture of geometric ones."
@@ -247,13 +248,19 @@ def shared_sojourn(d: Derivation, rate: sp.Expr, service: Law) -> Law:
     return _SharedSojourn(d, service, 1 - d.names.unfold(rho), reason)
 
 
-def _length_by_little(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
+def _length_by_phases(d: Derivation, arrivals: Stream, service: Law, seen: str) -> Law:
+    """Where the gaps are of phase type; else Little's law gives the mean alone."""
+    mean = None
+    if seen == "time":
+        stay = d.origin.subject.sojourn()
+        mean, finite = stay._mean / arrivals._mean, stay._has_moment(1)
+    if markov_arrivals.takes_by_phases(d, arrivals, service):
+        return markov_arrivals.length(d, arrivals._as_markov, service, seen, mean)
     reason = (
-        "without Poisson arrivals, the law of the length needs service times with a rational transform of degree 1 "
-        "or 2; the mean at a random time, length().mean(), is known for all"
+        "the law of the length needs Poisson arrivals, service with a rational transform of degree 1 or 2, or "
+        "phase-type or Markov arrivals and light service; the mean at a random time, length().mean(), is known for all"
     )
-    if seen != "time":
+    if mean is None:
         return MomentsOnly(d, "L", [], reason)
-    stay = d.origin.subject.sojourn()
     d.step("By Little's law, the mean length is the arrival rate times the mean sojourn time.")
-    return MomentsOnly(d, "L", [stay._mean / arrivals._mean], reason, [stay._has_moment(1)])
+    return MomentsOnly(d, "L", [mean], reason, [finite])

@@ -159,7 +159,7 @@ class Queue(Declared):
             return self._system("busy_period").busy_period()
         d, service = self._derive_stable("busy_period"), self._tractable_service("the law of the busy period")
         if self._poisson_rate is None:
-            return busy_period.mean_only(d, self._stream, service, "tau")
+            return busy_period.without_poisson(d, self._stream, service, "tau")
         return busy_period.duration(d, self._poisson_rate, service)
 
     def busy_count(self) -> Law:
@@ -173,7 +173,7 @@ class Queue(Declared):
             return self._system("busy_count").busy_count()
         d, service = self._derive_stable("busy_count"), self._tractable_service("the law of the busy period")
         if self._poisson_rate is None:
-            return busy_period.mean_only(d, self._stream, service, "N")
+            return busy_period.without_poisson(d, self._stream, service, "N")
         return busy_period.customers(d, self._poisson_rate, service)
 
     def waiting_decay(self) -> Result:

@@ -83,7 +83,7 @@ def decay_rate(arrivals: Stream, service: Law, facts: Facts) -> sp.Expr:
 
 
 def _without_rational_transform(d: Derivation, arrivals: Stream, service: Law) -> Wait:
-    gaps = arrivals._times if isinstance(arrivals, External) else None
+    gaps = arrivals._gaps
     span = None
     if service._atomic_parts and (gaps is None or gaps._atomic_parts):
         span = None if gaps is None else lattices.step_span(gaps, service, d.facts)
@@ -114,7 +114,8 @@ def _without_rational_transform(d: Derivation, arrivals: Stream, service: Law) -
     rising = _rising_poles(step, d.facts) if service._support[0] == -sp.oo else None
     if rising is not None:
         return _over_poles(d, rising, at_tilt(d.tidy(step * rising.bottom), THETA), named(d, "s_W", root))
-    return by_spitzer(d, step, root, span)
+    ends = [] if gaps is None else [gaps._support[1] - service._support[0], service._support[1] - gaps._support[0]]
+    return by_spitzer(d, step, root, span, ends)
 
 
 def _is_light(law: Law, facts: Facts) -> bool:

@@ -177,6 +177,16 @@ class Stream(Declared):
         return self
 
     @property
+    def _gaps(self) -> Law | None:
+        """The law of the interarrival times, if one was declared."""
+        return None
+
+    @property
+    def _as_markov(self) -> "Stream":
+        """The same stream as a MAP, if its gaps are of phase type; else itself."""
+        return self
+
+    @property
     def _edge(self) -> sp.Expr | None:
         """The end of the formula's domain to the right of 0, where that is at hand."""
         return self._poisson_rate
@@ -215,6 +225,7 @@ class External(Stream):
         return Convex(sp.log(top_eigenvalue(kernel, self._below_zero)), Edge.asymptote(0))
 
     _is_renewal = property(lambda self: isinstance(self._times, Law))
+    _gaps = property(lambda self: self._times if self._is_renewal else None)
     _edge = property(lambda self: self._cumulant.upper.point)
     _formula = property(lambda self: None if self._has_many_phases else self._cumulant.formula)
     _is_generic = property(lambda self: isinstance(self._times, Generic))
@@ -239,6 +250,13 @@ class External(Stream):
             return self  # The phases of a law must be present or absent, whatever the parameters are.
         with assuming(*self._facts.conditions):
             return External(PhaseType([tidy(share, self._facts) for share in first], self._times._silent.tolist()))
+
+    @cached_property
+    def _as_markov(self) -> Stream:
+        if self._gaps is None or (phases := self._gaps._phases) is None:
+            return self
+        with assuming(*self._facts.conditions):
+            return External(MAP(phases.rates.tolist(), (phases.exits * phases.start).tolist()))
 
     @property
     def _has_many_phases(self) -> bool:

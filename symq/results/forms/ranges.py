@@ -63,6 +63,8 @@ def with_plain_cases(expr: sp.Expr, values: Values, names: Values, facts: Facts)
         for other in reversed(earlier):
             when = when if facts.given(when).decide(other) is False else when & other.negated
         branches.append((value, plain(when)))
+    if branches[-1][1] == sp.true and len(flat) <= _MOST_SEPARATED and all(when.is_Relational for _, when in flat[:-1]):
+        branches = [*(branch for branch in branches[:-1] if branch[0] != branches[-1][0]), branches[-1]]
     (first, when), (last, otherwise) = branches[0], branches[-1]
     if len(branches) == 2 and otherwise == sp.true and when.is_Relational and size(first) < size(last):
         branches = [(last, when.negated), (first, sp.true)]

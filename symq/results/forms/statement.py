@@ -160,6 +160,8 @@ def _without_idle_names(
 def _with_coefficients_reformed(record: Record) -> Record:
     """An expansion keeps its terms apart."""
     chooser = Chooser(record.conditions, record.definitions, set())
-    terms = (term.as_independent(record.ascending, as_Add=False) for term in sp.Add.make_args(record.expr))
-    expr = sp.Add(*(chooser.best(coefficient, []) * power for coefficient, power in terms))
+    variables = record.ascending.free_symbols if record.ascending else set()
+    names = [LOAD] if LOAD in needed([record.expr], record.definitions) else []
+    terms = (term.as_independent(*variables, as_Add=False) for term in sp.Add.make_args(record.expr))
+    expr = sp.Add(*(chooser.best(coefficient, names) * power for coefficient, power in terms))
     return replace(record, expr=expr)

@@ -61,6 +61,20 @@ def test_a_queue_on_a_shifted_lattice():
     assert queue.busy_count().mean().evaluate() == pytest.approx(1 / wait[0])
 
 
+def test_measured_times_on_a_fine_lattice():
+    gaps, services = [13, 27, 4], [3, 11, 20]
+    steps = np.bincount([27 + service - gap for gap in gaps for service in services]) / 9
+    wait = sq.Queue(sq.Empirical([gap / 10 for gap in gaps]), sq.Empirical([s / 10 for s in services])).waiting()
+    masses = np.eye(1, 1500)[0]
+    for _ in range(3000):
+        spread = np.convolve(masses, steps)
+        masses = np.append(spread[:28].sum(), spread[28:1527])
+    assert wait.moment(3).evaluate() == pytest.approx(masses @ (np.arange(1500) / 10) ** 3)
+    assert wait.probability(0).evaluate() == pytest.approx(masses[0])
+    assert wait.survival(3).evaluate() == pytest.approx(masses[31:].sum())
+    assert wait.tail_asymptote(x).evaluate(x=30) == pytest.approx(masses[301:].sum(), rel=1e-4)
+
+
 def test_the_simple_walk_has_a_geometric_maximum():
     law = sq.RandomWalk(sq.Discrete({1: p, -1: 1 - p})).maximum()
     assert sp.simplify(law.mean().unfolded() - p / (1 - 2 * p)) == 0
