@@ -129,7 +129,7 @@ class Batches(System):
         self._require_customers()
         self._state_pooling()
         if (rate := self.layout.arrivals._poisson_rate) is None:
-            return busy_period.mean_only(self.d, self.layout.arrivals, self.layout.work, "tau")
+            return busy_period.without_poisson(self.d, self.layout.arrivals, self.layout.work, "tau")
         return busy_period.duration(self.d, rate, self.layout.work)
 
     def busy_count(self) -> Law:
