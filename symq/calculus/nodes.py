@@ -27,6 +27,9 @@ class Implicit(sp.Expr):
     can_be_integrated = True
     """False for a value that is too costly to find at each node of a quadrature."""
 
+    is_by_differences = False
+    """True for a derivative that is found from values on both sides of its point."""
+
     printed_arguments: ClassVar[int | None] = None
     """How many arguments it prints, if the others only guide its evaluation."""
 

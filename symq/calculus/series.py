@@ -345,7 +345,20 @@ class Expander:
                 raise self.not_analytic(expr)
             return self.shorten(value)
 
-        return ps.composition(Series(0, taylor), inner, self.shorten)
+        series = Series(0, taylor)
+        if self.side and isinstance(expr, Implicit) and not self._is_smooth_across(series):
+            raise self.not_analytic("a numerically solved part, at the edge of its range,")
+        return ps.composition(series, inner, self.shorten)
+
+    def _is_smooth_across(self, taylor: Series) -> bool:
+        """Whether a slope that has no formula exists. On the edge of stability, for one, it may not."""
+        if not any(node.is_by_differences for node in taylor[1].atoms(Implicit)):
+            return True
+        slope = self.names.unfold(taylor[1]) if self.names else taylor[1]
+        try:
+            return any(Implicit.evaluator(slope, 3, at).is_finite for at in self.facts.samples(slope.free_symbols, 1))
+        except SymqError:
+            return False
 
     def not_analytic(self, what: object) -> NotAnalytic:
         what = "an implicit root" if isinstance(what, Root) else what

@@ -15,6 +15,8 @@ from symq.numerics.program import Op
 class Slope(OnInterval):
     """A derivative by differences, on the interval that is one point. At a kink it has no digits."""
 
+    is_by_differences = True
+
     @classmethod
     def at(cls, function: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> "Slope":
         own = sp.Dummy(variable.name, real=True)

@@ -113,7 +113,7 @@ def series(trial, text):
 
 
 def derivative(trial, text):
-    """The derivative in eps at 0 is the slope on one side at least."""
+    """The derivative in eps at 0 is the slope on one side at least, or across."""
     result, step = trial.derive(text), sp.Rational(1, 10**8)
     middle = trial.value(result, {"eps": 0}, 20)
     if abs(middle) == math.inf:
@@ -124,7 +124,7 @@ def derivative(trial, text):
         # Where the slope is 0, a difference is as large as a power of the step.
         slack = 1e-5 * abs(slope) + 1e-10 * abs(middle) if slope else 1e-3
         complaint = f"the derivative is {shown(slope)}, and the slopes are {list(map(shown, sides))}"
-        trial.expect(any(abs(side - slope) <= slack for side in sides), complaint)
+        trial.expect(any(abs(side - slope) <= slack for side in (*sides, sum(sides) / 2)), complaint)
 
 
 def fenchel_young(trial, cgf, rate, level, tilts):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 import symq as sq
 from symq.calculus.budget import OutOfTime
@@ -259,3 +259,21 @@ def test_the_survival_function_of_a_chain_at_a_level_without_a_sign():
 def test_a_formula_that_reads_0_over_0_at_the_upper_end_of_its_range_has_its_limit():
     z = sq.parameters("z")
     assert float(sq.Queue(sq.Exponential(1), sq.Lomax(4, 2)).sojourn().pgf(z).evaluate(z=1)) == 1
+
+
+def test_a_fractional_moment_passes_a_removable_pole():
+    wait = sq.Queue(sq.Erlang(2, 1), sq.Erlang(3, 3)).waiting()
+    survival = wait.survival(x).lambdify(x)
+    for order in (0.5, 1.99):
+        exact = integrate.quad(lambda y, a=order: 2 * a * y ** (2 * a - 1) * survival(y**2), 0, 7)[0]
+        assert wait.moment(order).evaluate() == pytest.approx(exact)
+
+
+def test_the_generating_function_of_a_length_with_markov_arrivals_at_zero():
+    length = sq.Queue(sq.MMPP([[-1, 1], [3, -3]], [1, 2]), sq.Erlang(2, 5)).length()
+    assert [length.pgf(x).evaluate(x=0), length.pgf(0).evaluate()] == pytest.approx([0.5, 0.5])
+
+
+def test_no_series_through_a_solver_on_the_edge_of_stability():
+    with pytest.raises(sq.HypothesisError, match="edge of its range"):
+        sq.RandomWalk(sq.Normal(-x, 1)).maximum().mean().series(x, 1)

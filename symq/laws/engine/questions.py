@@ -9,7 +9,7 @@ from symq.calculus.convex import THETA
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.integrate import integrate
-from symq.calculus.nodes import Notation, Root, derivative, is_closed_form, substitute
+from symq.calculus.nodes import Notation, Root, Shown, derivative, is_closed_form, substitute
 from symq.calculus.series import leading_value
 from symq.calculus.solve import upcrossing
 from symq.calculus.special import Integral
@@ -18,6 +18,7 @@ from symq.errors import HypothesisError
 from symq.laws.engine import inversion
 from symq.laws.engine.transforms import generating_function, is_atomic
 from symq.laws.protocol import Distribution
+from symq.numerics.laplace_integrals import LaplaceIntegral
 from symq.numerics.whole_search import FirstWhole
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, expectation, letter
@@ -46,7 +47,11 @@ def pgf(law: Distribution, z: Any) -> Result:
     is_count = lattice is not None and all(part.is_integer for part in lattice) and d.facts.nonnegative(law._support[0])
     if is_count and not d.facts.decide(z > 1):
         d.require(sp.And(z >= -1, z <= 1), "the generating function is given on [-1, 1]; beyond 1, assume z > 1")
-        value = leading_value(_tidied(formula, d.facts.on_interval(own, sp.S.Zero, sp.S.One)), own, z, d.facts)
+        formula = _tidied(formula, d.facts.on_interval(own, sp.S.Zero, sp.S.One))
+        is_logarithmic = formula.has(sp.log(own))
+        if is_logarithmic:
+            d.require(z >= 0, "this generating function is known for z >= 0 only")
+        value = law._mass_at(z, d.facts) if is_logarithmic and z == 0 else leading_value(formula, own, z, d.facts)
     else:
         d.require(z > 0, "z must be positive, unless the law is that of a count")
         value = _on_domain(d, law, sp.log(z), formula, own, z)
@@ -148,9 +153,15 @@ def moment_by_transform(law: Distribution, order: sp.Expr, facts: Facts) -> sp.E
     """E X**order for X >= 0, as a Mellin transform of a derivative of its Laplace transform."""
     if not (order.is_number or facts.positive(-order)):
         raise HypothesisError("a law that is known by its transform needs a number as the order of a moment")
-    whole, s = 0 if facts.positive(-order) else int(sp.floor(order)) + 1, sp.Dummy("s", positive=True)
+    # Just below a whole order, one more derivative keeps the integrand's power of s away from -1.
+    whole = 0 if facts.positive(-order) else int(sp.floor(order + sp.Rational(1, 4))) + 1
+    s = sp.Dummy("s", positive=True)
     weighted = substitute(derivative(law._complex_mgf, THETA, whole), {THETA: -s})
-    return Integral(s ** (whole - order - 1) * weighted, (s, 0, sp.oo)) / sp.gamma(whole - order)
+    integrand = s ** (whole - order - 1) * weighted
+    # A root of the model may make the formula read 0/0 on the way. A survey would take that for a pole.
+    has_root = any(s not in node.free_symbols for node in weighted.atoms(Root, Shown, sp.LambertW))
+    integral = LaplaceIntegral(integrand, s, 0, 0) if has_root else Integral(integrand, (s, 0, sp.oo))
+    return integral / sp.gamma(whole - order)
 
 
 def _quantile(d: Derivation, law: Distribution, p: sp.Expr) -> sp.Expr:

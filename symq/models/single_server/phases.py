@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_mat, arb, arb_poly, ctx
 
-from symq.numerics.ball_functions import Value, ball, magnitude, widened
+from symq.numerics.ball_functions import NAN, Value, ball, is_infinite, magnitude, widened
 
 _SPARE_POINTS = 6
 _MOST_NEWTON_STEPS = 60
@@ -41,6 +41,8 @@ class PhaseQueue:
     def transform(self, theta: Value) -> Value:
         if theta == 0:
             return arb(1)
+        if is_infinite(theta):  # The generating function of a count at 0.
+            return widened(self.transform(arb(-ctx.prec)), arb(-ctx.prec).exp()) if theta < 0 else NAN
         point = acb(theta).mid()
         value = self._at(point, ctx.prec + max(0, -magnitude(abs(point) * self._unit)))
         value = widened(value, abs(value).upper() * arb((1, 6 - ctx.prec)))
