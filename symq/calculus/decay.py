@@ -24,12 +24,6 @@ class Decay:
     is_power: bool = True
     """Whether the o(1) is a bounded factor, so that the integral diverges at the index 1 itself."""
 
-    def converges(self, power: int, facts: Facts) -> sp.Basic:
-        """The condition under which x**power exp(rate x) times the function has a finite integral."""
-        if not self.is_power and facts.decide(sp.Ne(self.index, power + 1)) is False:
-            raise UndecidedError("the tail lies on the border of integrability, where its slowly varying part decides")
-        return sp.S(self.index == sp.oo) if self.index.is_infinite else sp.Gt(self.index, power + 1)
-
 
 def last_piece(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, facts: Facts) -> sp.Expr:
     """The formula that holds for all large x."""

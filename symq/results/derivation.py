@@ -14,7 +14,17 @@ from symq.calculus.exact import exact
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, conjuncts
 from symq.calculus.names import Names, needed, shorter_form, unfold
-from symq.calculus.nodes import Call, Named, Notation, as_basic, has_node, is_closed_form, substitute, symbols_in
+from symq.calculus.nodes import (
+    Call,
+    Named,
+    Notation,
+    as_basic,
+    has_bound_cases,
+    has_node,
+    is_closed_form,
+    substitute,
+    symbols_in,
+)
 from symq.calculus.tidy import tidy
 from symq.errors import InputError
 from symq.results.abbreviations import abbreviated, with_definitions
@@ -96,7 +106,8 @@ class Derivation:
         value = self._origin.arguments[name]
         if not isinstance(value, sp.Expr):
             raise InputError(f"{name} must be a number or an expression, not {value!r}")
-        return value
+        # In a condition, SymPy would lift such cases out of the root or the integral that binds their variable.
+        return self.define("q", value) if value.has(sp.Piecewise) and has_bound_cases(value) else value
 
     def require(self, condition: Any, reason: str) -> None:
         """A hypothesis. It is refused now if it is false, dropped if it is proved, and else enforced on numbers."""

@@ -277,3 +277,11 @@ def test_the_generating_function_of_a_length_with_markov_arrivals_at_zero():
 def test_no_series_through_a_solver_on_the_edge_of_stability():
     with pytest.raises(sq.HypothesisError, match="edge of its range"):
         sq.RandomWalk(sq.Normal(-x, 1)).maximum().mean().series(x, 1)
+
+
+def test_a_quantile_with_cases_as_the_level_of_another_question():
+    law = sq.Mixture([0.5, 0.5], [sq.Empirical([3, 3, 2, 0.5]), sq.Gamma(3, 1)])
+    level = stats.gamma(3).median()  # The atoms below it have the mass 1/4, as have those above.
+    assert law.survival(law.quantile(x)).evaluate(x=0.5) == pytest.approx(0.5)
+    excess = (3 - level) / 4 + integrate.quad(stats.gamma(3).sf, level, np.inf)[0] / 2
+    assert law.stop_loss(law.quantile(x)).evaluate(x=0.5) == pytest.approx(excess)
