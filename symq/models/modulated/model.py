@@ -19,7 +19,7 @@ from symq.errors import HypothesisError, InputError
 from symq.laws.conjugates import at_maximiser, conjugate_of
 from symq.models.modulated import perturbation
 from symq.models.modulated.prefactor import Adiabatic
-from symq.models.modulated.system import AGE, ModulatedSystem
+from symq.models.modulated.system import AGE, ModulatedSystem, collected
 from symq.results.declared import choice
 from symq.results.derivation import Derivation
 from symq.results.notation import applied, exceeds, letter
@@ -307,7 +307,7 @@ class ModulatedInfiniteServer(ModulatedSystem):
         matrix, h = self._tilted([z] * len(self._rates), age, facts), sp.Dummy("h", real=True)
         if matrix.rows == 2:
             gap = matrix[state, state] - matrix[1 - state, 1 - state]
-            gap = _collected(gap, z)
+            gap = collected(gap, z)
             return (1 + gap / sp.sqrt(gap**2 + 4 * matrix[0, 1] * matrix[1, 0])) / 2
         matrix[state, state] += h
         return substitute(top_eigenvalue(matrix, facts).diff(h), {h: 0})

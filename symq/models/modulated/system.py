@@ -112,7 +112,7 @@ class ModulatedSystem(Declared):
         marks = {z: z if z.is_Atom else sp.Dummy(real=True) for z in weights}
         root = top_eigenvalue(self._tilted([marks[z] for z in weights], AGE, ages), ages)
         if len(marks) == 1 and not weights[0].is_Number:
-            root = root.replace(lambda part: part.is_Add, lambda total: _collected(total, marks[weights[0]]))
+            root = root.replace(lambda part: part.is_Add, lambda total: collected(total, marks[weights[0]]))
         return integrate(substitute(root, {mark: z for z, mark in marks.items()}), AGE, 0, t, facts)
 
     def _cgf(self, thetas: Sequence[sp.Expr], t: sp.Expr, facts: Facts) -> sp.Expr:
@@ -154,7 +154,7 @@ class ModulatedSystem(Declared):
         )
 
 
-def _collected(total: sp.Expr, factor: sp.Expr) -> sp.Expr:
+def collected(total: sp.Expr, factor: sp.Expr) -> sp.Expr:
     """The sum with a common factor of some terms taken out."""
     having = [term for term in sp.Add.make_args(total) if factor in sp.Mul.make_args(term)]
     content, bracket = sp.Add(*(term / factor for term in having)).primitive()
