@@ -34,12 +34,13 @@ def _surcharge(node: sp.Basic) -> float:
     if not node.is_Mul:
         return 0
     bases = [factor.as_base_exp()[0] for factor in node.args if not factor.is_Number]
-    has_exponential_twice = sp.E in bases and any(base.is_Add and base.has(sp.exp) for base in node.args)
+    growths = {part.exp for base in node.args if base.is_Add and sp.E in bases for part in base.atoms(sp.exp)}
+    exponentials = 0 if not growths else 4 if all(map(looks_negative, growths)) else 12  # exp(-a x) (1 + exp(b x))
     inner = {part for base in node.args if base.is_Add for term in base.args for part in sp.Mul.make_args(term)}
     could_cancel = any(base.is_Add and base in inner for base in bases)
     roots = sum(factor.is_Pow and factor.exp.is_Rational and factor.exp.q > 2 for factor in node.args)
     # Roots cost less than they seem to, since they are shown as one.
-    return 4 * has_exponential_twice + 4 * could_cancel + 2 * (len(bases) - len(set(bases))) - 3 * max(roots - 1, 0)
+    return exponentials + 4 * could_cancel + 2 * (len(bases) - len(set(bases))) - 3 * max(roots - 1, 0)
 
 
 @lru_cache(maxsize=4096)

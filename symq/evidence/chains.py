@@ -30,10 +30,10 @@ def truncated(q: Question, **arguments: float) -> Finding | None:
         return _settled(lambda levels: _of_passage(origin.subject, start, target, levels, q.quantity, point))
 
     def statistic(levels: int) -> float:
-        generator, phases = _generator(origin.subject, levels)
+        generator, level_of = _generator(origin.subject, levels)
         system = sparse.vstack([generator.T[1:], np.ones((1, generator.shape[0]))], "csc")
-        masses = spsolve(system, np.append(np.zeros(system.shape[0] - 1), 1)).reshape(-1, phases).sum(1)
-        return STATISTICS[q.quantity](np.arange(len(masses), dtype=float), masses, point)
+        masses = np.bincount(level_of, spsolve(system, np.append(np.zeros(system.shape[0] - 1), 1)))
+        return STATISTICS[q.quantity](np.arange(len(masses), dtype=float), masses.astype(float), point)
 
     return _settled(statistic)
 
@@ -61,20 +61,26 @@ def _settled(value_at: Callable[[int], float]) -> Finding:
     raise Unsupported(f"it has not settled at {_LEVELS[-1]} levels")
 
 
-def _generator(chain: Any, levels: int) -> tuple[Any, int]:
-    """Up to a level that the chain cannot leave upward; and the number of phases."""
+def _generator(chain: Any, levels: int) -> tuple[Any, Any]:
+    """Up to a level that the chain cannot leave upward; and the level of each state."""
     own = chain._arguments
     if type(chain).__name__ == "BirthDeath":
         top = levels if own["top"] > _LEVELS[-1] else int(own["top"])
         birth, death = (sp.lambdify(own["n"], own[name], "mpmath") for name in ("birth", "death"))
         rates = [[float(birth(n)) for n in range(top)], [float(death(n + 1)) for n in range(top)]]
-        jumps, phases = sparse.diags_array(rates, offsets=[1, -1]), 1
+        jumps, level_of = sparse.diags_array(rates, offsets=[1, -1]), np.arange(top + 1)
     else:
-        up, local, down, boundary = (np.array(arguments_of(chain)[name]) for name in _BLOCKS)
-        lowest = sparse.diags_array(np.append(1.0, np.zeros(levels)))
-        places = [sparse.eye_array(levels + 1, k=k) for k in (1, 0, -1)] + [lowest]
-        jumps, phases = sum(map(sparse.kron, places, (up, local, down, boundary - local))), len(up)
-    return sparse.csr_array(jumps - sparse.diags_array(np.ravel(jumps.sum(1)))), phases
+        given = {name: np.array(block) for name, block in arguments_of(chain).items()}
+        up, local, down, boundary = (given[name] for name in _BLOCKS)
+        above = sum(map(sparse.kron, (sparse.eye_array(levels, k=k) for k in (1, 0, -1)), (up, local, down)))
+        first = sparse.eye_array(1, levels)
+        rises, falls = (
+            sparse.kron(first, given.get("first_up", up)),
+            sparse.kron(first.T, given.get("first_down", down)),
+        )
+        jumps = sparse.block_array([[sparse.coo_array(boundary), rises], [falls, above]])
+        level_of = np.repeat(np.arange(levels + 1), [len(boundary), *[len(up)] * levels])
+    return sparse.csr_array(jumps - sparse.diags_array(np.ravel(jumps.sum(1)))), level_of
 
 
 def _of_passage(chain: Any, start: int, target: int, levels: int, question: str, point: float) -> float:

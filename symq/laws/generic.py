@@ -90,6 +90,8 @@ class Transform(OfGeneric):
         )
 
     def _shown(self) -> sp.Basic:
+        if not self.order and isinstance(-self.point, sp.log):
+            return Notation("E[#1]", r"\mathbb{E}\!\left[#1\right]", sp.Pow(*(-self.point).args, self.law))
         marks = "'" * self.order
         return Notation(f"#1~{marks}(#2)", rf"\tilde{{#1}}{marks}\!\left(#2\right)", self.law, self.point)
 

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symq.calculus.convex import THETA, Convex, Edge, common_edge
+from symq.calculus.factoring import factored
 from symq.calculus.matrices import PerronExpansion, stationary, top_eigenvalue
 from symq.calculus.nodes import substitute
 from symq.calculus.power_series import Series, logarithm
@@ -233,6 +234,12 @@ class MAP(_Modulated):
     @cached_property
     def _cumulant_series(self) -> Series:
         return _expansion(self, self._generator, lambda index: self._arriving / math.factorial(index[0]))
+
+    def _shown_cumulant(self, order: int) -> sp.Expr:
+        """The variance as that of a Poisson process, plus an excess."""
+        if order != 2:
+            return super()._shown_cumulant(order)
+        return self._mean + factored(self._kth_cumulant(2) - self._mean, self._facts)
 
 
 class MMPP(MAP):

@@ -146,12 +146,14 @@ class Declared:
     def _vector(self, name: str, values: Any, length: int | None = None) -> list[sp.Expr]:
         return self._keep(name, [self._number(name, value) for value in self._entries(name, values, length)])
 
-    def _matrix(self, name: str, rows: Any) -> sp.Matrix:
-        """A square matrix."""
+    def _matrix(self, name: str, rows: Any, shape: tuple[int, int] | None = None) -> sp.Matrix:
+        """A matrix of this shape, and else a square one."""
         rows = rows.tolist() if hasattr(rows, "tolist") else self._entries(name, rows)
         limits.within(len(rows), limits.STATES, "the number of states")
-        if not all(isinstance(row, Sequence) and len(row) == len(rows) for row in rows):
-            raise InputError(f"{self._its(name)} must be a square matrix, given as a list of rows")
+        height, width = shape or (len(rows), len(rows))
+        if len(rows) != height or not all(isinstance(row, Sequence) and len(row) == width for row in rows):
+            kind = "square" if shape is None else f"{height} by {width}"
+            raise InputError(f"{self._its(name)} must be a {kind} matrix, given as a list of rows")
         return sp.Matrix(self._keep(name, [[self._number(name, entry) for entry in row] for row in rows]))
 
     def _choice(self, name: str, value: Any, options: Sequence[str]) -> str:

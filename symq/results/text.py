@@ -90,7 +90,7 @@ class _TextPrinter(StrPrinter):
         limits = (f"({', '.join(map(self._print, limit))})" for limit in node.limits)
         return f"{type(node).__name__}({self._print(node.function)}, {', '.join(limits)})"
 
-    _print_Sum = _print_Integral
+    _print_Sum = _print_Product = _print_Integral
 
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         pairs = (f"({self._print(value)}, {self._print(condition)})" for value, condition in cases.args)

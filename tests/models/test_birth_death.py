@@ -82,6 +82,25 @@ def test_quasi_birth_death(name):
     assert float(law.tail_asymptote(x).evaluate(far)) == pytest.approx(float(law.survival(x).evaluate(far)), rel=1e-6)
 
 
+def test_a_set_up_time_needs_a_level_0_of_its_own():
+    blocks = [[lam, 0], [0, lam]], [[-lam - theta, theta], [0, -lam - mu]], [[0, 0], [0, mu]]
+    chain = sq.QuasiBirthDeath(*blocks, [[-lam]], first_up=[[lam, 0]], first_down=[[0], [mu]])
+    assert sp.simplify(chain.stationary().mean().unfolded() - lam / theta - lam / (mu - lam)) == 0
+    with pytest.raises(sq.InputError, match="first_up and first_down"):
+        sq.QuasiBirthDeath(*blocks, [[-lam]])
+    with pytest.raises(sq.HypothesisError, match="same sum"):
+        sq.QuasiBirthDeath(*blocks, [[-lam]], first_up=[[lam, 0]], first_down=[[mu], [0]])
+
+
+@pytest.mark.parametrize("up", [[[1, 0], [0, 0.5]], [[1, 0], [0.5, 0]]], ids=["implicit", "rank 1"])
+def test_a_level_0_with_more_phases(up):
+    boundary, first_up = [[-3, 2, 0], [0, -1, 1], [1, 0, -3]], [[1, 0], [0, 0], [0, 2]]
+    chain = sq.QuasiBirthDeath(up, [[-4, 1], [1, -3.5]], [[2, 0], [0, 2]], boundary, first_up, [[1, 1, 0], [0, 0, 2]])
+    for result in (chain.stationary().variance(), chain.stationary().probability(0), chain.stationary().survival(3)):
+        found = result.evidence()
+        assert found.comparisons and not found.disagrees, found
+
+
 def test_the_rate_matrix_differentiates_and_expands():
     for result in (QUASI["implicit"].stationary().mean(), QUASI["implicit"].rate_matrix(0, 1)):
         exact, step = result.subs(mu=2), R(1, 10**4)

@@ -79,3 +79,21 @@ def test_a_load_of_several_classes_is_named():
     shown = str(queue.waiting(0).transform(x))
     assert "E[A]" not in shown.splitlines()[0]
     assert "rho = a*E[A] + c*E[B]" in shown
+
+
+@pytest.mark.parametrize(
+    ("result", "part"),
+    [
+        (lambda: sq.RiskProcess(2, 1, sq.Erlang(2, 2)).ruin(x), "exp(-x*(7 - sqrt(17))/4)"),
+        (lambda: sq.BirthDeath((a - x) * lam, x, x, top=c).stationary().probability(c), "binomial(a, c)"),
+        (
+            lambda: sq.Queue(sq.Deterministic(a), sq.Exponential(1), servers=c, room=c).blocking(),
+            "Product(exp(a*i) - 1",
+        ),
+        (lambda: sq.MMPP([[-a, a], [c, -c]], [lam, 0]).variance(), "2*lambda**2*a*c/(a + c)**3"),
+        (lambda: sq.Queue(sq.Exponential(1), sq.Exponential(a), batch=sq.Generic("X")).length().pgf(x), "E[x**X]"),
+    ],
+    ids=["two exponentials", "Engset", "Palm", "modulated variance", "generating function"],
+)
+def test_a_textbook_part_is_in_sight(result, part):
+    assert part in str(result())

@@ -33,6 +33,14 @@ class Blocks(NamedTuple):
         )
         return sp.Lt(rises, falls)
 
+    def above_level_zero(self, rises: sp.Matrix, falls: sp.Matrix, facts: Facts) -> tuple["Blocks", sp.Matrix]:
+        """The chain that skips a level 0 which these blocks lead from and to; and the time there, per time above."""
+        if any(rises[group, :].is_zero_matrix for group in closed_classes(self.boundary)):
+            raise HypothesisError("the chain must be able to leave the level 0, from each of its phases")
+        visits = solve_linear(-self.boundary, rises.row_join(sp.ones(rises.rows, 1)), facts)
+        returns = (falls * visits).applyfunc(lambda entry: tidy(entry, facts))
+        return self._replace(boundary=self.local + returns[:, :-1]), returns[:, -1]
+
     def level_zero(self, rate: sp.Matrix, totals: sp.Matrix, facts: Facts) -> sp.Matrix:
         """The row of its probabilities, from R and the row sums of the inverse of I - R."""
         system = (self.boundary + rate * self.down)[:, :-1].row_join(totals)

@@ -87,6 +87,15 @@ class LevelSum(_OfBlocks):
         return lambda order: row(order) * sp.ones(chain.size, 1)
 
 
+class LevelWeight(_OfBlocks):
+    """(blocks, column): pi_0 times that column."""
+
+    is_positive = True
+
+    def _shown(self) -> sp.Basic:
+        return Notation("pi_0*#1", r"\pi_0 #1^\top", self.args[1])
+
+
 class LevelDecay(_OfBlocks):
     """(blocks,): the spectral radius of R."""
 
@@ -208,6 +217,8 @@ def _evaluate(run: balls.Run, op: Op) -> Value:
     rate, row = solution
     if op.data is RateEntry:
         return rate[int(rest[0]), int(rest[1])]
+    if op.data is LevelWeight:
+        return (row * arb_mat([[ball(weight)] for weight in rest[0]]))[0, 0]
     try:
         return _level_sum(rate, row, *rest) if op.data is LevelSum else _dominant(rate, row, op.data)
     except ZeroDivisionError:

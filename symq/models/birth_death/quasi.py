@@ -15,14 +15,16 @@ from symq.calculus.nodes import Notation, as_basic
 from symq.calculus.rational import is_zero
 from symq.errors import HypothesisError, InputError, UndecidedError
 from symq.laws.counting import CountingLaw
+from symq.laws.finite import Deterministic
 from symq.laws.law import Law
 from symq.laws.mixing import require_present_or_zero
+from symq.laws.mixtures import Mixture
 from symq.laws.quantity import WHOLE_NUMBERS, Known, Quantity
 from symq.laws.tails.orders import X
 from symq.laws.tails.rules import rule
 from symq.laws.tails.tail import LIGHT, Tail
 from symq.models.birth_death.blocks import Blocks, closed_classes, common_row, explicit_rate_matrix, geometric_ratio
-from symq.models.birth_death.matrix_geometric import LevelConstant, LevelDecay, LevelSum, RateEntry
+from symq.models.birth_death.matrix_geometric import LevelConstant, LevelDecay, LevelSum, LevelWeight, RateEntry
 from symq.models.birth_death.product_form import ProductForm
 from symq.models.birth_death.ratios import Ratio
 from symq.models.birth_death.stretch import Stretch
@@ -40,23 +42,41 @@ _EQUATION = Equation(
 
 
 class QuasiBirthDeath(Declared):
-    """The blocks of a generator: to the level above, within a level, to the level below, and within the level 0."""
+    """The blocks of a generator: to the level above, within a level, to the level below, and within the level 0.
 
-    def __init__(self, up: Any, local: Any, down: Any, boundary: Any) -> None:
+    `first_up` leads from the level 0 to 1, and `first_down` back. With them the level 0 may have phases of its own.
+    """
+
+    def __init__(
+        self, up: Any, local: Any, down: Any, boundary: Any, first_up: Any = None, first_down: Any = None
+    ) -> None:
         super().__init__()
         given = {"up": up, "local": local, "down": down, "boundary": boundary}
-        blocks = Blocks(*(self._matrix(name, rows) for name, rows in given.items()))
-        if len({block.shape for block in blocks}) > 1:
-            raise InputError("the four blocks of QuasiBirthDeath must have the same size")
-        for name, block in zip(given, blocks, strict=True):
+        named_blocks = {name: self._matrix(name, rows) for name, rows in given.items()}
+        blocks = Blocks(**named_blocks)
+        phases, own = blocks.up.rows, blocks.boundary.rows
+        if len({block.shape for block in blocks[:3]}) > 1 or (own != phases and None in (first_up, first_down)):
+            raise InputError(
+                "the four blocks of QuasiBirthDeath must have the same size; give first_up and first_down if the "
+                "level 0 has other phases"
+            )
+        for name, rows, shape in (("first_up", first_up, (own, phases)), ("first_down", first_down, (phases, own))):
+            if rows is not None:
+                named_blocks[name] = self._matrix(name, rows, shape)
+        for name, block in named_blocks.items():
             for (i, j), rate in block.todok().items():
-                if i != j or name in ("up", "down"):
+                if i != j or name not in ("local", "boundary"):
                     require_present_or_zero(self, f"rates in {name}", rate)
+        rises, falls = named_blocks.get("first_up", blocks.up), named_blocks.get("first_down", blocks.down)
         self._balance(blocks.local, blocks.up + blocks.down, "up + local + down")
-        self._balance(blocks.boundary, blocks.up, "boundary + up")
+        self._balance(blocks.boundary, rises, "boundary + " + ("up" if first_up is None else "first_up"))
+        if not all(is_zero(sum(falls[i, :]) - sum(blocks.down[i, :])) for i in range(phases)):
+            raise HypothesisError("each row of first_down must have the same sum as that of down")
         if blocks.up.is_zero_matrix:
             raise HypothesisError("the level of QuasiBirthDeath must be able to rise, but up is 0")
-        self._blocks = blocks
+        self._given, self._blocks, self._stay = named_blocks, blocks, None
+        if len(named_blocks) > len(given):
+            self._blocks, self._stay = blocks.above_level_zero(rises, falls, self._facts)
 
     def stationary(self) -> Law:
         """The law of the level in equilibrium.
@@ -65,24 +85,11 @@ class QuasiBirthDeath(Declared):
         1/2
         """
         d = self._derive_stable("stationary")
+        if self._stay is not None:
+            return self._with_own_boundary(d, self._stay)
         d.step("The level n has the row of probabilities {row}, and the level 0 balances its own flows.", row=_ROW)
-        rate, blocks, z = self._explicit_rate(d.facts), self._blocks, sp.Dummy("z", positive=True)
-        if rate is None:
-            with d.assuming():
-                return Known(d, "L", _MatrixGeometric(self._rows))
-        ones = sp.ones(rate.rows, 1)
-        if common_row(blocks.down) is None:
-            ratio = geometric_ratio(blocks, d.facts)
-            lowest = blocks.level_zero(rate, ones + rate * ones / (1 - ratio), d.facts)
-            empty = named("p_0", d.tidy(sum(lowest)), "the probability of the level 0")
-            d.step("The matrix has rank 1, so the levels above 0 are geometric.")
-            above = Stretch(sp.S.One, sp.oo, (1 - empty) * (1 - ratio), Ratio(ratio), 1 - empty)
-            with d.assuming():
-                return Known(d, "L", ProductForm([Stretch(sp.S.Zero, sp.S.Zero, empty, Ratio(ratio)), above]))
-        totals = solve_linear(sp.eye(rate.rows) - z * rate, ones, d.facts)
-        lowest = blocks.level_zero(rate, totals.xreplace({z: 1}), d.facts)
-        mgf = d.tidy((lowest * totals)[0]).xreplace({z: sp.exp(THETA)})
-        return _Rational(d, mgf, sum(lowest), _MatrixGeometric(self._rows))
+        law, _ = self._level(d)
+        return law if isinstance(law, _Rational) else Known(d, "L", law)
 
     def rate_matrix(self, i: Any, j: Any) -> Result:
         """An entry of R: the time in the phase j one level up, before the return, per unit of time in the phase i.
@@ -97,6 +104,40 @@ class QuasiBirthDeath(Declared):
         rate = self._explicit_rate(d.facts)
         value = RateEntry(self._rows, sp.S(i), sp.S(j)) if rate is None else rate[i, j]
         return d.result(Notation("R(#1, #2)", "R_{#1, #2}", i, j), value if any(self._blocks.up[i, :]) else 0)
+
+    def _level(self, d: Derivation) -> tuple[Law, sp.Matrix | None]:
+        """The law for the four blocks, and the row of its lowest level where that is explicit."""
+        rate, blocks, z = self._explicit_rate(d.facts), self._blocks, sp.Dummy("z", positive=True)
+        if rate is None:
+            with d.assuming():
+                return _MatrixGeometric(self._rows), None
+        ones = sp.ones(rate.rows, 1)
+        if common_row(blocks.down) is None:
+            ratio = geometric_ratio(blocks, d.facts)
+            lowest = blocks.level_zero(rate, ones + rate * ones / (1 - ratio), d.facts)
+            empty = d.tidy(sum(lowest))
+            empty = named("p_0", empty, "the probability of the level 0") if self._stay is None else empty
+            d.step("The matrix has rank 1, so the levels above the lowest are geometric.")
+            above = Stretch(sp.S.One, sp.oo, (1 - empty) * (1 - ratio), Ratio(ratio), 1 - empty)
+            with d.assuming():
+                return ProductForm([Stretch(sp.S.Zero, sp.S.Zero, empty, Ratio(ratio)), above]), lowest
+        totals = solve_linear(sp.eye(rate.rows) - z * rate, ones, d.facts)
+        lowest = blocks.level_zero(rate, totals.xreplace({z: 1}), d.facts)
+        mgf = d.tidy((lowest * totals)[0]).xreplace({z: sp.exp(THETA)})
+        return _Rational(d, mgf, sum(lowest), _MatrixGeometric(self._rows)), lowest
+
+    def _with_own_boundary(self, d: Derivation, stay: sp.Matrix) -> Law:
+        d.step(
+            "Watched only above the level 0, the chain is of the same kind, and its level n + 1 has the row {row}. The "
+            "level 0 gets the time that the visits from the level 1 spend in it.",
+            row=_ROW,
+        )
+        upper, lowest = self._level(d)
+        odds = LevelWeight(self._rows, sp.Tuple(*stay)) if lowest is None else d.tidy((lowest * stay)[0])
+        empty = d.tidy(odds / (1 + odds))
+        d.know(empty > 0, empty < 1)
+        with d.assuming():
+            return Known(d, "L", Mixture([empty, d.tidy(1 - empty)], [Deterministic(0), upper + 1]))
 
     def _derive_stable(self, quantity: str, **arguments: Any) -> Derivation:
         d = self._derive(quantity, **arguments)
@@ -127,7 +168,9 @@ class QuasiBirthDeath(Declared):
             "A level rises by the block {up} and falls by {down}. Within a level the phase moves by {local}, and "
             "within the level 0 by {boundary}."
         )
-        return [step(text, **{name: as_basic(block) for name, block in self._blocks._asdict().items()})]
+        text += " From the level 0 it rises by {first_up}." * ("first_up" in self._given)
+        text += " To the level 0 it falls by {first_down}." * ("first_down" in self._given)
+        return [step(text, **{name: as_basic(block) for name, block in self._given.items()})]
 
 
 _ROW = Notation("pi_0*R**n", r"\pi_0 R^n")

@@ -9,6 +9,7 @@ from symq.calculus.nodes import Notation
 from symq.errors import InputError
 from symq.laws.law import Law
 from symq.models.priority.delay import PriorityDelay, PriorityStay
+from symq.models.priority.length import ClassLength
 from symq.models.priority.view import Class, View, load_of
 from symq.results.assumptions import LOAD_BELOW_1
 from symq.results.blocks import Block, Table
@@ -63,6 +64,20 @@ class PriorityQueue(Declared):
         if view.own.service._atomic_parts and not view.is_interrupted:
             return PriorityStay(d, f"S_{view.index}", self.waiting(k) + view.own.service)
         return PriorityDelay(d, view, is_sojourn=True)
+
+    def length(self, k: Any) -> Law:
+        """The law of the number of customers of class k in the system, at a random time.
+
+        >>> from symq import Exponential
+        >>> PriorityQueue([1, 1], [Exponential(4), Exponential(4)], preemptive=True).length(1).mean().expr
+        2/3
+        """
+        d, view = self._seen_by("length", k)
+        d.step(
+            "A customer leaves behind those of its class who arrived during its stay. Arrivals see the same law, and "
+            "as they are Poisson, so does a random observer."
+        )
+        return ClassLength(d, view, self.sojourn(k))
 
     def _seen_by(self, quantity: str, k: Any) -> tuple[Derivation, View]:
         """The hypotheses and the steps that the wait and the sojourn time share."""

@@ -9,13 +9,15 @@ from symq.calculus.confirm import confirmed
 from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts
 from symq.calculus.names import Names, unfold
-from symq.calculus.nodes import is_closed_form, piecewise, substitute
+from symq.calculus.nodes import Abbreviation, is_closed_form, piecewise, substitute
 from symq.calculus.rational import factor_list
 from symq.calculus.rewritings import is_elementary
 from symq.calculus.series import Expander
 from symq.calculus.tidy import tidy
 from symq.errors import SymqError
 from symq.results.forms.formulas import LONGEST_REWRITTEN, Values, with_facts
+
+_LONGEST_FACTOR = 30
 
 
 def with_removable_cases(expr: sp.Expr, definitions: Values, facts: Facts) -> tuple[sp.Expr, list[Boolean]]:
@@ -136,3 +138,32 @@ def with_sums(expr: sp.Expr, facts: Facts) -> sp.Expr:
     spelt = with_whole_numbers(expr, facts).xreplace({gamma: sp.factorial(last) * sp.exp(-mean) * total})
     is_simpler = spelt.count(sp.factorial) + spelt.count(sp.exp) <= 2 + expr.count(sp.factorial)
     return spelt if is_simpler and confirmed(spelt, expr, Facts(facts.conditions)) else expr
+
+
+def with_products(expr: sp.Expr) -> sp.Expr:
+    """A product in place of the exponential of a sum of logarithms, and a binomial coefficient for its factorials."""
+
+    def is_product(node: sp.Basic) -> bool:
+        sign, total = node.args[0].as_coeff_Mul() if isinstance(node, sp.exp) else (0, node)
+        return abs(sign) == 1 and isinstance(total, sp.Sum) and isinstance(total.function, sp.log)
+
+    def as_product(node: sp.exp) -> sp.Expr:
+        sign, total = node.exp.as_coeff_Mul()
+        factor = total.function.args[0] ** sign
+        shown = min(factor, sp.expand(factor), key=size) if size(factor) <= _LONGEST_FACTOR else factor
+        return Abbreviation(sp.Product(shown, *total.limits), node)
+
+    return expr.replace(is_product, as_product).replace(lambda node: node.is_Mul, _with_binomial)
+
+
+def _with_binomial(product: sp.Expr) -> sp.Expr:
+    def factorials(side: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        nodes = (node for node in sp.Mul.make_args(side) if isinstance(node, sp.factorial | sp.gamma))
+        return {sp.expand(node.args[0] - int(isinstance(node, sp.gamma))): node for node in nodes}
+
+    above, below = map(factorials, sp.fraction(product))
+    for n in above:
+        for k in sorted(below, key=size):
+            if (rest := sp.expand(n - k)) in below and rest != k and k.is_Symbol:
+                return product / above[n] * below[k] * below[rest] * sp.binomial(n, k)
+    return product

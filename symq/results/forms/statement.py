@@ -9,12 +9,18 @@ import sympy as sp
 from symq.calculus.factoring import factored, size
 from symq.calculus.facts import Facts
 from symq.calculus.names import needed, unfold
-from symq.calculus.nodes import is_closed_form
+from symq.calculus.nodes import Implicit, is_closed_form
 from symq.calculus.rational import is_zero
 from symq.results.assumptions import LOAD_BELOW_1
 from symq.results.forms.formulas import LOAD, LONGEST_REWRITTEN, Chooser, NamedFacts, with_facts
 from symq.results.forms.ranges import stated, with_plain_cases
-from symq.results.forms.special_cases import with_equality_outside, with_removable_cases, with_sums, with_whole_numbers
+from symq.results.forms.special_cases import (
+    with_equality_outside,
+    with_products,
+    with_removable_cases,
+    with_sums,
+    with_whole_numbers,
+)
 from symq.results.notation import grows
 from symq.results.record import Record
 from symq.results.steps import Steps
@@ -111,12 +117,12 @@ def _reformed(record: Record) -> Record:
         if definitions[name].has(sp.Add, sp.Function):
             definitions[name] = _without_idle_names(definitions[name], names[:count], definitions, chooser)
     expr = _without_idle_names(expr, names, definitions, chooser, is_whole=True)
-    if expr.is_Symbol and expr in definitions and expr != LOAD and is_closed_form(definitions[expr]):
+    if expr.is_Symbol and expr in definitions and expr != LOAD and not definitions[expr].has(Implicit):
         expr = definitions[expr]
 
     def final(formula: sp.Expr) -> sp.Expr:
         spelt = with_sums(chooser.best(formula, names, is_final=True), chooser.facts)
-        return with_whole_numbers(spelt, chooser.facts)
+        return with_products(with_whole_numbers(spelt, chooser.facts))
 
     expr, unequal = with_removable_cases(expr, definitions, chooser.facts)
     conditions = {**record.conditions, **dict.fromkeys(unequal, _UNEQUAL)}

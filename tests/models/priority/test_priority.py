@@ -36,6 +36,16 @@ def test_a_preempted_sojourn_time_gives_the_length_of_the_markov_chain():
     assert float(stay.transform(0.125)) == pytest.approx(low @ 0.5**n, rel=1e-9)
 
 
+def test_the_length_of_a_class():
+    low = lengths_under_preemption([0.25, 0.25], [1, 2]).sum(axis=0)
+    length = sq.PriorityQueue([0.25, 0.25], [sq.Exponential(1), sq.Exponential(2)], preemptive=True).length(1)
+    n = np.arange(len(low))
+    assert float(length.variance()) == pytest.approx(low @ n**2 - (low @ n) ** 2)
+    assert float(length.probability(3)) == pytest.approx(low[3])
+    assert length.tail_asymptote(x).evaluate(x=2000) == pytest.approx(length.survival(2000).evaluate(), rel=0.05)
+    assert not length.mean().evidence(effort=0.2).disagrees
+
+
 def test_generic_laws_give_cobhams_formula():
     mean = sq.PriorityQueue([lam0, lam1], [sq.Generic("A"), sq.Generic("B")]).waiting(1).mean()
     assert str(mean.expr) == "(lambda_0*E[A**2] + lambda_1*E[B**2])/(2*(1 - sigma_0)*(1 - sigma_1))"
