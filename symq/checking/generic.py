@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symq.calculus.nodes import Implicit
+from symq.checking.formulas import adopted
 from symq.checking.survey import Finding
 from symq.errors import SymqError
 from symq.laws.generic import Moment, OfGeneric, Survival, Transform
@@ -21,6 +23,9 @@ _TRIAL_LAWS = (
     "Deterministic(3/4)",
 )
 """Less and more variable than the exponential law, skewed, and constant."""
+_OF_ANY_SHAPE = "Mixture([1 - p_{0}, p_{0}], [Erlang(9, u_{0}), Erlang(9, p_{0}*u_{0})])"
+"""An inequality may fail only at some scale, or for a very variable law. The search then moves these parameters."""
+_FAR_LAWS = ("Exponential(1000)", "Exponential(1/1000)", "HyperExponential([999/1000, 1/1000], [10, 1/1000])")
 _FEWEST_LAWS = 2
 
 
@@ -46,12 +51,14 @@ class GenericSides:
     conditions: Sequence[Boolean]
     given: Mapping[str, Law]
 
-    def tried(self, judge: Callable[[sp.Expr, sp.Expr, list[Boolean]], Finding]) -> Finding:
+    def tried(self, judge: Callable[[sp.Expr, sp.Expr, list[Boolean]], Finding], is_inequality: bool) -> Finding:
         passed, unsettled = list[str](), list[str]()
-        for laws in self._assignments():
+        for laws in self._assignments(is_inequality):
             words = ", ".join(f"{name} = {written}" for name, (written, _) in laws.items())
             try:
                 left, right, *conditions = (_with(laws, part) for part in (self.left, self.right, *self.conditions))
+                conditions += [condition for _, law in laws.values() for condition in law._conditions]
+                conditions = list(map(adopted, conditions))
                 finding = None if sp.false in conditions else judge(left, right, conditions)
             except SymqError:
                 continue
@@ -67,9 +74,14 @@ class GenericSides:
     def _open_names(self) -> list[str]:
         return sorted(generic_names(self.left, self.right, *self.conditions) - set(self.given))
 
-    def _assignments(self) -> Iterator[dict[str, tuple[str, Law]]]:
-        for turn in range(len(_TRIAL_LAWS) if self._open_names else 1):
-            texts = {name: _TRIAL_LAWS[(turn + k) % len(_TRIAL_LAWS)] for k, name in enumerate(self._open_names)}
+    def _assignments(self, is_inequality: bool) -> Iterator[dict[str, tuple[str, Law]]]:
+        names, count = self._open_names, len(_TRIAL_LAWS)
+        turns = [{name: _TRIAL_LAWS[(turn + k) % count] for k, name in enumerate(names)} for turn in range(count)]
+        is_explicit = all(isinstance(node, OfGeneric) for node in sp.Tuple(self.left, self.right).atoms(Implicit))
+        if is_inequality:
+            families = [_OF_ANY_SHAPE] if is_explicit else _FAR_LAWS
+            turns += [{name: family.format(name) for name in names} for family in families]
+        for texts in turns if names else [{}]:
             laws = {name: (written, read(written, VOCABULARY)) for name, written in texts.items()}
             yield laws | {name: (str(law), law) for name, law in self.given.items()}
 

@@ -4,6 +4,7 @@ import itertools
 import random
 from collections.abc import Sequence
 
+import numpy as np
 import sympy as sp
 from flint import arb, fmpq
 
@@ -21,6 +22,7 @@ from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import INF, Value
 from symq.numerics.evaluate import precision
 from symq.numerics.program import input_name
+from symq.numerics.vectorised import Vectorised
 
 _POINTS = {Cost.ELEMENTARY: 360, Cost.SPECIAL: 100, Cost.LOOPS: 16}
 """On the grids of all lines together."""
@@ -30,6 +32,7 @@ _DECADES = (2, 3, 4, 6, 9)
 _FAR_DECADES = (14, 25, 60, 150, 400, 1200)
 _TOWERS = (10**5, 10**16, 10**100, 2**10_000, 2**100_000)
 _MOST_LINES = 8
+_SCANNED, _NEAR_RETURNS = 400_000, 3
 
 
 class Lines:
@@ -56,9 +59,25 @@ class Lines:
                 return failure
             for low, middle, high in _dips(profile)[: max(_MOST_DIPS[cost] // len(self._lines), 1)]:
                 self._descend(base, name, low, middle, high)
+            self._at_near_returns(base, symbol)
             if failure := self._survey.first_failure():
                 return failure
         return None
+
+    def _at_near_returns(self, base: Coordinates, symbol: sp.Symbol) -> None:
+        """Waves meet their worst phases only after many periods. Doubles show where, and balls then judge."""
+        gap, name = self._domain.facts.parametrised(self._sides[0] - self._sides[1]), input_name(symbol)
+        if self._domain.cost != Cost.ELEMENTARY or not any(wave.has(symbol) for wave in gap.atoms(sp.sin, sp.cos)):
+            return
+        step = fmpq(1) if all(s.name in self._domain.whole for s in self._moves(symbol)) else fmpq(1, 64)
+        fixed = {other: rational(base[input_name(other)]) for other in self._domain.free if other != symbol}
+        gaps = Vectorised(substitute(gap, fixed), [], {}, [name]).unchecked([np.arange(_SCANNED) * float(step)])
+        slacks = np.nan_to_num(np.asarray(gaps) * (1 if 1 in self._comparison.signs else -1), nan=np.inf)
+        for index in np.argsort(slacks)[:_NEAR_RETURNS].tolist():
+            if step == 1:
+                self._sample(base | {name: fmpq(index)})
+            else:
+                self._descend(base, name, (index - 1) * step, index * step, (index + 1) * step)
 
     def far_out(self) -> Finding | None:
         """Each coordinate grows and shrinks for as long as the formulas can be evaluated; then comes the limit."""
@@ -117,6 +136,8 @@ class Lines:
             decades = (*_DECADES, *_FAR_DECADES[:3]) if is_only_an_end and direction > 0 else _DECADES[:2]
         if is_equality:
             decades = [k for k in decades if k in (2, 3)] if domain.cost == Cost.LOOPS else decades[1::3]
+        elif domain.cost == Cost.LOOPS:
+            decades = (1, *decades)
         rungs: list[Value] = [(fmpq(10) ** k + k % 3) ** direction for k in decades]
         rungs += [arb((11, direction * tower)) for tower in _TOWERS] if is_quick and not is_equality else []
         samples: list[Sample] = []
@@ -153,6 +174,10 @@ class Lines:
                 return Finding("wrong", point=end, sample=Sample("fails", *found), hint=note) if is_wrong else None
         with precision(64):
             still_drifts = last * fmpq(1, 10**6) < before - last and last * 10**6 > before
+            first = _slack(samples[-3]) if len(samples) > 2 else None
+            is_steady = still_drifts and first is not None and before - last > (first - before) * 0.9 > 0
+        if is_steady and domain.cost == Cost.LOOPS:
+            return Finding("undecided", f"the margin shrinks steadily for as far as {symbol.name} could be followed")
         if not (still_drifts and can_take_limit(comparison.difference)):
             return None
         far = sp.Dummy(positive=True)

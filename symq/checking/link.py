@@ -84,7 +84,7 @@ class Link:
             finding = self._with_free_moments = self._judge(self.left, self.right.value, self.relation)
             if self.generic is None or finding.verdict in ("proved", "agrees"):
                 return finding
-            return self.generic.tried(self._with_laws)
+            return self.generic.tried(self._with_laws, self.relation in _OPPOSITE)
         except EvaluationError as error:
             return Finding("undecided", str(error))
 

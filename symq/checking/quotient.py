@@ -4,15 +4,32 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import sympy as sp
 from flint import acb, arb, fmpq
 from sympy.logic.boolalg import Boolean
 
-from symq.calculus.nodes import subexpressions
+from symq.calculus.budget import attempt
+from symq.calculus.facts import Facts
+from symq.calculus.nodes import subexpressions, substitute
+from symq.calculus.series import Expander
 from symq.checking.domain import Domain
 from symq.checking.growth import is_quick_far_out
-from symq.checking.values import OPEN, OUTSIDE, Cost, Point, Sample, Values, cost_of, diverges, is_finite, shown
+from symq.checking.values import (
+    OPEN,
+    OUTSIDE,
+    Cost,
+    Point,
+    Sample,
+    Values,
+    cost_of,
+    diverges,
+    is_finite,
+    rational,
+    shown,
+)
 from symq.checking.waves import Waves
 from symq.numerics import ball_functions as bf
 from symq.numerics.ball_functions import Value
@@ -22,7 +39,17 @@ FAR = sp.Symbol("far#", positive=True)
 _SETTLED = 1e-7
 _LOG_OF_NEGLIGIBLE = -50 * math.log(10)
 _POINTS_IN_A_CLUSTER = 40
+_CALLS_FOR_A_LIMIT = 1_000_000
+_PLAIN, _LONG, _TOWER = range(3)
+_NO_TREND = Sample("open")
 _NOT_REAL = Sample("fails", note="the claim has no real value")
+
+
+class _Rung(NamedTuple):
+    """Four points, from one with `start` digits, with thousands of times as many, or with so many in its exponent."""
+
+    start: int
+    reach: int
 
 
 @dataclass(frozen=True)
@@ -55,55 +82,88 @@ class Quotient:
         stages = [nearest] if height > 8 else [nearest, 4 * nearest, 16 * nearest]
         if self._cost == Cost.LOOPS:
             stages = [max(4, 3 * self._digits, height), nearest]
-        stages = stages if nearest < 400 else stages[:1]
-        # Corrections in powers of 1/log x fade only where the exponent of x itself has that many digits.
-        further = [(nearest, True)] * (self._can_go_further and nearest < 100)
-        rungs = [*((start, False) for start in stages), *further]
+        plain = [_Rung(start, _PLAIN) for start in (stages if nearest < 400 else stages[:1])]
+        # A power of log x yields to a small power of x only where the exponent of x itself has many digits.
+        remote = [_Rung(nearest, reach) for reach in (_TOWER, _LONG)] * (self._can_go_further and nearest < 100)
         if widened := self.waves.widened(point):
-            return self._under_waves(point, rungs, *widened)
-        for start, is_tower in rungs:
-            found = list(self._until_one_is_open(point, start, is_tower))
+            return self._under_waves(point, [*plain, *remote[:1]], *widened)
+        near = self._on_rungs(point, plain, height <= 8)
+        if near is OUTSIDE and height <= 16:
+            return self._by_continuity(point)
+        for rung in remote if near.status in ("holds", "fails", "open") else ():
+            if (far := self._on_rungs(point, [rung], height <= 8)).status in ("holds", "fails"):
+                return near if near.status == far.status else replace(far, gap=None)
+            if far is _NO_TREND:
+                break
+        return near
+
+    def _on_rungs(self, point: Point, rungs: list[_Rung], is_small: bool) -> Sample:
+        for rung in rungs:
+            found = list(self._until_one_is_open(point, rung))
             probes = [probe for probe in found if isinstance(probe, _Probe)]
             if len(probes) < 4:
-                return OPEN if is_tower else _why_not(found)
+                return _why_not(found)
             # Slow growth is believed only in small numbers, where no two powers of the variable are nearly equal.
-            is_bold = height <= 8 and (is_tower or start == stages[-1]) and len(stages) > 1
-            is_bold = self._digits < 2 and height <= 8 if self._cost == Cost.LOOPS else is_bold
+            is_last = rung.reach == _TOWER or (len(rungs) > 1 and rung == rungs[-1])
+            is_bold = is_small and (self._digits < 2 if self._cost == Cost.LOOPS else is_last)
             sizes = [probe.size for probe in probes]
-            trend = "zero" if self._cost == Cost.LOOPS and _falls_like_a_power(sizes) else trend_of(sizes, is_bold)
+            falls = _falls_like_a_power(sizes) or (self._digits < 2 and is_small and _falls_like_a_logarithm(sizes))
+            trend = "zero" if self._cost == Cost.LOOPS and falls else trend_of(sizes, is_bold)
             if trend == "zero" or (trend in ("falling", "constant") and not self.vanishes):
                 return Sample("holds")
             if trend in ("constant", "infinite"):
-                failure = self._failure(trend, probes, start)
-                return replace(failure, gap=None) if is_tower else failure
-        return OPEN
+                return self._failure(trend, probes, rung.start)
+        return _NO_TREND
 
-    def _until_one_is_open(self, point: Point, start: int, is_tower: bool) -> Iterator[_Probe | Sample]:
-        for digits in (start * 2**k for k in range(4)):
-            probe = self._probe(point, self._far(digits, is_tower), digits)
+    def _by_continuity(self, point: Point) -> Sample:
+        """Where the formulas read 0/0, as at equal rates, their limits there take their place."""
+        symbols = [symbol for symbol in self.domain.symbols if symbol != FAR]
+        if self.moving or not symbols or not all(type(point[symbol.name]) is fmpq for symbol in symbols):
+            return OUTSIDE
+        numbers, facts = {symbol: rational(point[symbol.name]) for symbol in symbols}, Facts([FAR > 1])
+
+        def limit_in(last: sp.Symbol) -> list[sp.Expr]:
+            others = {symbol: number for symbol, number in numbers.items() if symbol != last}
+            return [_continued(substitute(expr, others), last, numbers[last], facts) for expr in self.exprs]
+
+        for symbol in symbols if any(substitute(expr, numbers).has(sp.nan, sp.zoo) for expr in self.exprs) else ():
+            if exprs := attempt(partial(limit_in, symbol), _CALLS_FOR_A_LIMIT):
+                whole = [sp.Contains(FAR, sp.S.Integers)] * self._is_whole
+                return Quotient(exprs, self.vanishes, whole, self._values)({})
+        return OUTSIDE
+
+    def _until_one_is_open(self, point: Point, rung: _Rung) -> Iterator[_Probe | Sample]:
+        for digits in (rung.start * 2**k for k in range(4)):
+            probe = self._probe(point, self._far(digits, rung.reach), digits)
             yield probe
             if probe is OPEN and self._cost == Cost.LOOPS:
                 return
 
-    def _far(self, digits: int, is_tower: bool) -> Value:
-        return arb((1, 10**digits)) if is_tower else fmpq(10) ** digits + (0 if self._is_whole else fmpq(2, 7))
+    def _far(self, digits: int, reach: int) -> Value:
+        if reach == _PLAIN:
+            return fmpq(10) ** digits + (0 if self._is_whole else fmpq(2, 7))
+        return arb((1, 10**digits if reach == _TOWER else digits * 2**13))
 
-    def _under_waves(
-        self, point: Point, rungs: list[tuple[int, bool]], exprs: tuple[sp.Expr, ...], phases: Point
-    ) -> Sample:
+    def _under_waves(self, point: Point, rungs: list[_Rung], exprs: tuple[sp.Expr, ...], phases: Point) -> Sample:
         """A bound over all phases shows that the claim holds; heights that do not fall show that it fails."""
-        for start, is_tower in rungs:
+        for start, reach in rungs:
             all_digits = [start * 2**k for k in range(4)]
-            bounds = [self._bound(exprs, {**point, **phases, FAR.name: self._far(d, is_tower)}, d) for d in all_digits]
+            bounds = [self._bound(exprs, {**point, **phases, FAR.name: self._far(d, reach)}, d) for d in all_digits]
             stays_down = bounds[-1] < math.inf and bounds[-1] <= min(bounds[:-1]) + 1e-3
             if bounds[-1] < math.inf and (trend_of(bounds, False) == "zero" or (stays_down and not self.vanishes)):
                 return Sample("holds")
         if self._cost == Cost.LOOPS:
             return OPEN
         first, second, last = (self._height(point, rungs[0][0] * factor) for factor in (1, 6, 36))
+        if any(map(math.isnan, (first, second, last))):
+            return OPEN
         if self.vanishes and -math.inf < max(first, second) < last + 0.1:
             what = "the ratio of the claim to the result" if len(self.exprs) == 2 else "the remainder over its order"
             return Sample("fails", note=f"{what} oscillates, and does not tend to {int(len(self.exprs) == 2)}")
+        # A polynomial in waves that is small at many irregular phases is small at all.
+        falls = last < _LOG_OF_NEGLIGIBLE and last <= second - 20 <= first - 25
+        if self.waves.are_polynomial and falls:
+            return Sample("holds")
         if first + 5 < second < last - 20:
             return Sample("fails", note="the remainder, divided by its stated order, is unbounded")
         return OPEN
@@ -128,7 +188,7 @@ class Quotient:
             turns = [arb.pi() * (fmpq(10) ** digits + fmpq(k, 2)) for k in range(4)]
         cluster += [] if self._is_whole else turns
         probes = (self._probe(point, far, digits + 10) for far in cluster)
-        return max((probe.size for probe in probes if isinstance(probe, _Probe)), default=-math.inf)
+        return max((probe.size for probe in probes if isinstance(probe, _Probe)), default=math.nan)
 
     def _failure(self, trend: str, probes: list[_Probe], start: int) -> Sample:
         last = probes[-1]
@@ -178,6 +238,12 @@ class Quotient:
         return OUTSIDE if found and not is_finite(found[1]) and self._cost == Cost.ELEMENTARY else OPEN
 
 
+def _continued(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr, facts: Facts) -> sp.Expr:
+    step = sp.Dummy("h", real=True)
+    expander = Expander(step, facts, side=1)
+    return expander.regular(substitute(expr, {symbol: point + step}), expr)[0]
+
+
 def _why_not(probes: list[_Probe | Sample]) -> Sample:
     """What probes show that did not all give a number."""
     if any(probe is OUTSIDE for probe in probes[2:]):
@@ -190,6 +256,13 @@ def _falls_like_a_power(logarithms: list[float]) -> bool:
     """Sums and integrals are too costly to follow down to 50 digits."""
     first, before, step = (later - earlier for earlier, later in itertools.pairwise(logarithms))
     return logarithms[-1] < -18 and step < 1.8 * before < 1.8 * 1.6 * first < 0
+
+
+def _falls_like_a_logarithm(logarithms: list[float]) -> bool:
+    """Like a power of 1/log x, as in Karamata's theorem. A limit other than 0 would bend the steps ever more."""
+    first, before, step = (later - earlier for earlier, later in itertools.pairwise(logarithms))
+    bend = abs(step - before)
+    return -math.inf < step < -0.3 and bend < -step / 100 and bend <= 0.6 * abs(before - first) + 1e-9
 
 
 def trend_of(logarithms: list[float], is_bold: bool) -> str:

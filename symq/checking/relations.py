@@ -51,6 +51,10 @@ def compare(
     if is_rough:
         comparison.precisions, comparison.agreeing_bits = (60, 80), 34
     simple = iter(domain.simple(_SIMPLE_POINTS[domain.cost]))
+    if domain.cost == Cost.LOOPS:  # Each point is costly, so the likeliest faults come first.
+        ends = Landmarks(domain).corners(closed_ends(stated))
+        if failure := survey.failure(itertools.islice(simple, 2)) or survey.failure(ends, counts=False):
+            return failure
     if failure := survey.failure(simple):
         more = iter(lambda: survey.failure(simple), None) if domain.cost == Cost.ELEMENTARY else ()
         return next(filter(_is_plain_to_see, itertools.chain([failure], more)), failure)

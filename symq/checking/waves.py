@@ -21,6 +21,15 @@ class Waves:
         self._nodes = [node for node in candidates if node.args[-1].has(variable) and node.free_symbols <= free]
         self.were_seen = False
 
+    @property
+    def are_polynomial(self) -> bool:
+        """Whether the difference of the sides is a polynomial in sines and cosines, and its gauge has none."""
+        circular = {node: sp.Dummy() for node in self._nodes if isinstance(node, sp.sin | sp.cos)}
+        others = (node for node in self._nodes if node not in circular and not (node.is_Pow and node.base.is_positive))
+        left, right, *gauge = (expr.xreplace(circular) for expr in self._exprs)
+        is_plain = not any(others) and not (gauge or [right])[0].has(*circular.values())
+        return is_plain and bool((left - right).is_polynomial(*circular.values()))
+
     def widened(self, point: Point) -> tuple[tuple[sp.Expr, ...], Point] | None:
         """The formulas with a name in place of each wave, and for each name a ball that holds all its values."""
         swaps: dict[sp.Basic, sp.Expr] = {}

@@ -22,10 +22,11 @@ from symq.numerics.ball_functions import (
     sign_of,
 )
 from symq.numerics.ball_search import root
+from symq.numerics.cells import Cells
 from symq.numerics.double_exponential import adaptive, tolerance_now
 from symq.numerics.integrands import Integrand
 from symq.numerics.landmarks import Axis, growth_at_end, landmarks
-from symq.numerics.tapering import Taper, keeps_swinging, tapered_limit
+from symq.numerics.tapering import keeps_swinging, tapered_limit
 
 Function = Callable[[Value], Value]
 
@@ -167,21 +168,7 @@ def _oscillating_tail(function: Integrand, origin: Value, side: int) -> Value:
     if keeps_swinging(lambda x: ball(shifted(x)) / function.frequency(origin + side * x)) is not False:
         return DIVERGES if keeps_swinging(shifted) else NAN
     period = 6 / function.frequency(origin + side * (64 + abs(ball(origin))))
-    reached, head = arb(0), arb(0)
-
-    def tapered(taper: Taper) -> Value:
-        nonlocal reached, head
-        head += _in_steps(shifted, reached, taper.start, 8 * period)
-        reached = taper.start
-        return head + _in_steps(lambda x: shifted(x) * taper(x), taper.start, taper.end, 8 * period)
-
-    return tapered_limit(tapered, (period * ctx.prec / 24).mid(), most_doublings=4)
-
-
-def _in_steps(function: Function, low: arb, high: arb, step: arb) -> Value:
-    count = int(float((high - low) / step)) + 1
-    cuts = [low, *((low + (high - low) * k / count).mid() for k in range(1, count)), high]
-    return sum(adaptive(function, start, end) for start, end in pairwise(cuts))
+    return tapered_limit(Cells(shifted, (8 * period).mid()).tapered, (period * ctx.prec / 24).mid(), most_doublings=4)
 
 
 def sign_changes(function: Function, low: Value, high: Value) -> list[arb]:

@@ -70,13 +70,18 @@ class Vectorised:
                     raise EvaluationError(f"{error} ({point})") from None
         return result.reshape(shape)[()]
 
-    def in_doubles(self, arguments: Sequence[Sequence[float]]) -> Array:
+    def in_doubles(self, arguments: Sequence[Array]) -> Array:
         """A quick look, with nan wherever doubles do not settle the value."""
         columns = [np.asarray(argument, float) for argument in arguments]
         result = np.full(max(map(len, columns)), np.nan)
         with np.errstate(all="ignore"):
             self._attempt(columns, np.arange(result.size), np.float64, result, {})
         return result
+
+    def unchecked(self, arguments: Sequence[Array]) -> Array:
+        """The values in doubles, however few of their digits are right."""
+        with np.errstate(all="ignore"):
+            return self._run([np.asarray(a, float) for a in arguments], slice(None), np.float64, 1)(self._value)[0]
 
     def _run(self, columns: list[Array], points: Any, dtype: Any, rows: int) -> ArrayRun:
         inputs = zip(self._names, columns, strict=True)

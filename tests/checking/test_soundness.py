@@ -28,6 +28,17 @@ def verdict_on(result, claim, assume="", limit=None):
         ("Integral(log(t)/(1 + t**2), (t, x, oo))", r"\sim \frac{\log x}{x}", r"\sim 1/x", "x > 1", "x -> oo"),
         ("Sum(1/k, (k, 1, n))", r"\sim \log n", r"\sim 2\log n", "", "n -> oo"),
         ("Sum(1/k, (k, 1, n))", r"\to \infty", r"\to 7", "", "n -> oo"),
+        ("Integral(t**(-a), (t, 1, x))", r"O(\log x)", "O(1)", "a >= 1", "x -> oo"),
+        ("(Exponential(a) + Exponential(b)).survival(x)", "O(x e^{-ax})", "O(e^{-ax})", "b >= a", "x -> oo"),
+        ("log(x)**50", "o(x^{1/1000})", r"O((\log x)^{49})", "", "x -> oo"),
+        ("exp(sqrt(log(x)))", "o(x^{1/1000})", r"O((\log x)^{50})", "", "x -> oo"),
+        ("Lognormal(0, 1).survival(x)", "o(x^{-100})", "O(e^{-x^{1/1000}})", "", "x -> oo"),
+        ("sin(x + 1/x) - sin(x)", r"\to 0", "o(1/x)", "", "x -> oo"),
+        ("Integral(exp(-s*t)*log(1 + t), (t, 0, oo))", r"\sim \frac{\log(1/s)}{s}", r"\sim 1/s", "", "s -> 0+"),
+        ("Abs(sin(n))", "> 0", "> 10^{-4}", "integer(n); n >= 1", None),
+        ("cos(x) + cos(sqrt(2)*x)", r"\le 2", "< 1.9999", "x > 1", None),
+        ('Generic("B").moment(2)', r"\ge \mathbb{E}[B]^2", r"\le 20 \mathbb{E}[B]^2", "", None),
+        ('Generic("B").mean()', r"\le 1 + \mathbb{E}[B^2]", r"\le 20", "", None),
         ("Pareto(alpha, 7).survival(x)", r"\le 1", "< 1", "x >= 7", None),
         ("loggamma(x + 1)", r"\le x\log x", r"\le 25x", "x > 1", None),
         ("exp(-10**6*(x - 7)**2) + exp(-x)", "< 2", r"\le 1", "x > 0", None),
@@ -99,3 +110,8 @@ def test_a_mean_is_linear_and_no_product():
 
 def test_the_search_for_a_hint_never_refuses_a_wrong_limit():
     assert sq.check("1/x", r"\to 1", limit="x -> oo").verdict == "wrong"
+
+
+def test_a_margin_that_shrinks_like_a_logarithm_is_not_trusted():
+    assert verdict_on("Sum((2 + (-1)**k)/k, (k, 1, n))", "< 30", "n >= 1").verdict == "undecided"
+    assert verdict_on("Sum(sin(k)**2/k**2, (k, 1, n))", "< 2", "n >= 1")
