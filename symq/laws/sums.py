@@ -13,12 +13,12 @@ from symq.errors import HypothesisError, InputError
 from symq.laws.conjugates import conjugate_of
 from symq.laws.continuous import Gamma, InverseGaussian, Normal, normal_tail
 from symq.laws.counting import Binomial, NegativeBinomial, Poisson
-from symq.laws.engine.inversion import tail_of_sum
+from symq.laws.engine.inversion import survival, tail_of_sum
 from symq.laws.engine.transforms import is_atomic
 from symq.laws.finite import Discrete
 from symq.laws.law import Lattice, Law
 from symq.laws.levy import CompoundPoisson, LevyProcess
-from symq.laws.linear import Affine
+from symq.laws.linear import Affine, IndependentSum
 from symq.laws.operations import operation
 from symq.laws.process import Process
 from symq.laws.saddlepoint import bahadur_rao, overshoot, require_light_tail, saddle_above_mean, saddle_of, short
@@ -38,6 +38,7 @@ LUGANNANI_RICE = Source(
 
 _METHODS = ("bahadur_rao", "chernoff", "lugannani_rice", "exact")
 _HIGHEST_ORDER = 6
+_FEW_TERMS = 12
 
 
 @operation("sum_tail")
@@ -136,12 +137,22 @@ def _exact(d: Derivation, subject: Process, law: Law, n: sp.Expr, a: sp.Expr) ->
     (low, high), upper = law._support, law._cumulant.upper
     copies = n * subject._rate if isinstance(subject, CompoundPoisson) else n
     inside = tail_of_sum(law, n, n * a, strictly=False, copies=sp.Max(copies, 1) if subject is not law else n)
+    if _has_few_heavy_terms(law, n):  # With no saddle point, the inversion on a half-line needs far fewer samples.
+        with assuming(*d.facts.conditions):
+            inside = survival(law if n == 1 else IndependentSum([law] * n), n * a, d.facts.given(a > low))
     state_inversion(d)
     branches = [(1, a <= low)] if low != -sp.oo else []
     if high == sp.oo:
         return cases([*branches, (inside, True)], d.facts, simplify=False)
     at_top = 0 if upper.value == -sp.oo else sp.exp(n * upper.value)
     return cases([*branches, (inside, a < high), (at_top, sp.Eq(a, high)), (0, True)], d.facts, simplify=False)
+
+
+def _has_few_heavy_terms(law: Law, n: sp.Expr) -> bool:
+    low = law._support[0]
+    if not (n.is_Integer and n <= _FEW_TERMS and low != -sp.oo and law._cumulant.upper.point == 0):
+        return False
+    return all(part._support == (low, low) for _, part in law._atomic_parts)
 
 
 def _closed_sum(law: Law, n: sp.Expr) -> Law | None:

@@ -102,14 +102,18 @@ def digits(trial, text, level):
 def series(trial, text):
     """The remainder after order 2 in eps falls like eps**3."""
     result, expansion = trial.derive(text), trial.derive(f"({text}).series(eps, 2)")
+
+    def remainder(step):
+        near, value = (trial.value(part, {"eps": step}, 20) for part in (expansion, result))
+        return 0 if is_close(near, value, 1e-18) else abs(near - value)
+
     for side in (1, -1):
         with trial.unless_refused():
-            remainders = []
-            for step in (sp.Rational(side, 10**4), sp.Rational(side, 10**5)):
-                near, value = (trial.value(part, {"eps": step}, 20) for part in (expansion, result))
-                remainders.append(0 if is_close(near, value, 1e-18) else abs(near - value))
-            complaint = f"the remainders on side {side} are {list(map(shown, remainders))}"
-            trial.expect(remainders[1] <= remainders[0] / 300 < math.inf, complaint)
+            for digits in (4, 7):  # Far in a tail, three terms reach only the shorter steps.
+                wide, narrow = (remainder(sp.Rational(side, 10**k)) for k in (digits, digits + 1))
+                if falls := narrow <= wide / 300 < math.inf:
+                    break
+            trial.expect(falls, f"the remainders on side {side} are {shown(wide)} and {shown(narrow)}")
 
 
 def derivative(trial, text):

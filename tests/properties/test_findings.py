@@ -285,3 +285,9 @@ def test_a_quantile_with_cases_as_the_level_of_another_question():
     assert law.survival(law.quantile(x)).evaluate(x=0.5) == pytest.approx(0.5)
     excess = (3 - level) / 4 + integrate.quad(stats.gamma(3).sf, level, np.inf)[0] / 2
     assert law.stop_loss(law.quantile(x)).evaluate(x=0.5) == pytest.approx(excess)
+
+
+def test_the_exact_tail_of_two_heavy_terms():
+    law = stats.lomax(0.5, scale=1.5)
+    exact = law.sf(6) + integrate.quad(lambda y: law.pdf(y) * law.sf(6 - y), 0, 6)[0]
+    assert sq.Lomax(0.5, 1.5).sum_tail(2, 3, "exact").evaluate(digits=25) == pytest.approx(exact)

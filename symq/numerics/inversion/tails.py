@@ -17,9 +17,11 @@ from symq.numerics.evaluate import precision
 from symq.numerics.extrapolation import limit
 from symq.numerics.inversion.contour import Contour, Profile
 from symq.numerics.inversion.line import Line, Transform
+from symq.numerics.work import METER
 
 _SEARCH_BITS = 96
 _MOST_SCOUTED = 2000
+_COST_OF_A_WEIGHT = 5
 _HORIZON = 48
 """The frequencies that are always looked at, in units of 1/(standard deviation of one term)."""
 
@@ -152,6 +154,7 @@ class _Inversion:
                 if not self._extend(samples):
                     return best
             slope, tail_sum, density_sum = 2 * sharpness / length, arb(0), arb(0)
+            METER.spend(_COST_OF_A_WEIGHT * len(samples.kept))
             for k, tail_term, density_term in samples.kept:
                 weight = (slope * k - sharpness).erfc()
                 tail_sum += weight * tail_term
