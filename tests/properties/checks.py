@@ -103,17 +103,17 @@ def series(trial, text):
     """The remainder after order 2 in eps falls like eps**3."""
     result, expansion = trial.derive(text), trial.derive(f"({text}).series(eps, 2)")
 
-    def remainder(step):
-        near, value = (trial.value(part, {"eps": step}, 20) for part in (expansion, result))
-        return 0 if is_close(near, value, 1e-18) else abs(near - value)
+    def remainder(side, digits):
+        near, value = (trial.value(part, {"eps": sp.Rational(side, 10**digits)}, 20) for part in (expansion, result))
+        return 0 if is_close(near, value, 1e-18) else abs(near - value), abs(value)
 
     for side in (1, -1):
         with trial.unless_refused():
-            for digits in (4, 7):  # Far in a tail, three terms reach only the shorter steps.
-                wide, narrow = (remainder(sp.Rational(side, 10**k)) for k in (digits, digits + 1))
-                if falls := narrow <= wide / 300 < math.inf:
-                    break
-            trial.expect(falls, f"the remainders on side {side} are {shown(wide)} and {shown(narrow)}")
+            (wide, size), (narrow, _) = remainder(side, 4), remainder(side, 5)
+            if wide > size / 100:  # Far in a tail, three terms reach only shorter steps.
+                (wide, _), (narrow, _) = remainder(side, 7), remainder(side, 8)
+            complaint = f"the remainders on side {side} are {shown(wide)} and {shown(narrow)}"
+            trial.expect(narrow <= wide / 300 < math.inf, complaint)
 
 
 def derivative(trial, text):
