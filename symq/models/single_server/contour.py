@@ -14,6 +14,7 @@ from symq.errors import EvaluationError
 from symq.models.single_server.strips import Strip
 from symq.numerics import extrapolation
 from symq.numerics.ball_functions import NAN, Value, ball, magnitude, sign_of, widened
+from symq.numerics.work import METER
 
 _I = acb(0, 1)
 FIRST_STEP = 0.25
@@ -44,6 +45,7 @@ class Nodes:
         if size not in self._split:
             self._split[size] = self._near_and_far(arb((1, size)))
         near, far = self._split[size]
+        METER.spend(len(near) // 2)
         return theta * (sum(weight / (u - theta) for u, weight in near) + far(theta))
 
     def _near_and_far(self, bound: arb) -> tuple[list[tuple[acb, acb]], acb_poly]:
@@ -255,5 +257,6 @@ def _windowed(term: Callable[[float], tuple[arb, arb]], step: float, width: arb)
         reach = square * rate
         if not reach < end:
             break
+        METER.spend(2)
         totals[j % 2] += value * polynomial(reach) * (-reach).exp()
     return (totals[0] + totals[1]) * step, totals[0] * 2 * step

@@ -13,11 +13,13 @@ from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq
 from symq.models.single_server.contour import FIRST_STEP, OscillatingMaximum, SmoothMaximum, VerticalLine
 from symq.models.single_server.strips import Strip
 from symq.numerics.ball_functions import Value, ball, magnitude, widened
+from symq.numerics.work import METER
 
 Terms = dict[Any, tuple[Value, arb_poly]]
 """The sum of exp(b u) P(1/u) over pairs (b, P), each under a key that equal b share."""
 
 _FAR = 4
+_COST_OF_A_PIECE = 6
 _BITS_PER_POWER = 4
 
 
@@ -75,6 +77,7 @@ class _SplitSeries(SmoothMaximum):
         if bits not in self._explicit:
             self._explicit[bits] = self._first_terms(bits)
         pieces, below = self._explicit[bits]
+        METER.spend(_COST_OF_A_PIECE * len(pieces))
         with ctx.workprec(bits):
             point = theta.mid()  # The terms cancel, so they must all be taken at the same point.
             explicit = sum((b * point).exp() * polynomial(1 / point) for b, polynomial in pieces) - below(1 / point)
