@@ -183,6 +183,8 @@ def _special(name: str, at_infinity: Value = NAN) -> Callable[..., Value]:
 
 def _expint(order: Value, z: Value) -> Value:
     """Far from the real axis FLINT's series cancel. So use the centres, and estimate the radii's effect."""
+    if type(z) is arb and type(order) is fmpq and z > 100 * (1 + abs(order)):  # A wide ball would take FLINT long.
+        return z.mid().expint(arb(order)) * arb(0, 2 * z.rad()).exp()
     if type(z) is not acb or not (z.real >= 0 and abs(z) > 1 and is_defined(order)):
         return _special("expint", ZERO)(order, z)
     bits, order = ctx.prec, acb(order)

@@ -291,3 +291,8 @@ def test_the_exact_tail_of_two_heavy_terms():
     law = stats.lomax(0.5, scale=1.5)
     exact = law.sf(6) + integrate.quad(lambda y: law.pdf(y) * law.sf(6 - y), 0, 6)[0]
     assert sq.Lomax(0.5, 1.5).sum_tail(2, 3, "exact").evaluate(digits=25) == pytest.approx(exact)
+
+
+def test_an_exponential_integral_far_out():
+    far = R(10**15, 3)
+    assert evaluate_expression(sp.exp(x) * sp.expint(3, x), 15, {x: far}) == pytest.approx(1 / (far + 3), rel=1e-13)
