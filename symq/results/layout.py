@@ -18,6 +18,7 @@ _SHORT_TERM = 2.5
 _GREEK_FIRST = {"lambda": 0, "rho": 0, "gamma": 1, "delta": 1, "mu": 2}
 _VARIABLES_LAST = {"t": 4, "x": 4, "theta": 4, "z": 4, "epsilon": 5, "pi": -1, "c": -0.5, "A": 4.5, "J": 4.5}
 _VARIABLES_LAST["I"] = 4.5
+_INDICES = ("j", "i", "k", "m", "n")
 _COUNTS = set("cjknKN")
 """Letters that go before a number: k + 1."""
 _LEVELS = set("tux")
@@ -200,8 +201,14 @@ def variable_names(expr: sp.Basic, taken: Iterable[str] = ()) -> dict[sp.Basic, 
             if isinstance(variable, sp.Dummy) and variable not in names:
                 outer = [other for other in node.free_symbols if isinstance(other, sp.Dummy)]
                 around = {names.get(other) or free_name(other.name, used) for other in outer}
-                names[variable] = free_name(variable.name, used | around)
+                names[variable] = _variable_name(variable.name, used | around)
     return {node: names.get(node) or free_name(node.name, used) for node in nodes if isinstance(node, sp.Dummy)}
+
+
+def _variable_name(name: str, taken: set[str]) -> str:
+    """An index whose letter is taken gets another letter, and any other variable a decoration."""
+    others = (index for index in _INDICES if index not in taken and name in _INDICES)
+    return next(others, free_name(name, taken)) if name in taken else name
 
 
 @lru_cache(maxsize=65536)
