@@ -14,6 +14,7 @@ from symq.calculus.nodes import Implicit, piecewise, substitute
 from symq.calculus.rational import Field, TooLarge, factor_list, is_zero, rationalised
 
 _LARGEST = 1500
+_HIGH_POWER = 7
 _NO_FACTS = Facts()
 
 
@@ -25,6 +26,9 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
     check_deadline()
     if isinstance(expr, sp.Piecewise):
         return cases(expr.args, facts)
+    powers = (node for node in expr.atoms(sp.Pow) if _is_high_power_of_roots(node))
+    if high := {node: sp.Dummy(real=True) for node in powers if node.free_symbols <= expr.free_symbols}:
+        return tidy(expr.xreplace(high), facts).xreplace({mask: node for node, mask in high.items()})
     apart = _with_common_gammas(_take_apart(expr, facts))
     if apart.has(sp.oo, -sp.oo, sp.zoo, sp.nan) and not apart.has(Implicit, sp.Integral, sp.Piecewise):
         return apart
@@ -38,6 +42,12 @@ def tidy(expr: Any, facts: Facts = _NO_FACTS) -> sp.Expr:
     forms = [_put_together(form, facts) for form in dict.fromkeys(forms)]
     forms = [square for form in forms if (square := _as_square(form, facts)) is not None] + forms
     return min([*forms, expr] if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs) else forms, key=_cost)
+
+
+def _is_high_power_of_roots(node: sp.Pow) -> bool:
+    """Multiplied out to reduce its roots, it would have thousands of terms."""
+    is_high = node.exp.is_Integer and abs(node.exp) >= _HIGH_POWER and node.base.is_Add and len(node.base.args) > 2
+    return is_high and any(part.exp.is_Rational and part.exp.q == 2 for part in node.base.atoms(sp.Pow))
 
 
 def cases(branches: Iterable[tuple[Any, Any]], facts: Facts = _NO_FACTS, simplify: bool = True) -> sp.Expr:

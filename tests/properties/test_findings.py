@@ -296,3 +296,8 @@ def test_the_exact_tail_of_two_heavy_terms():
 def test_an_exponential_integral_far_out():
     far = R(10**15, 3)
     assert evaluate_expression(sp.exp(x) * sp.expint(3, x), 15, {x: far}) == pytest.approx(1 / (far + 3), rel=1e-13)
+
+
+def test_a_high_power_of_roots_is_not_multiplied_out():
+    power = (sp.sqrt(x + eps) + 1 / (x - 3) + sp.exp(x)) ** 10
+    assert tidy(2 * power / sp.sqrt(x) - power / sp.sqrt(x) / 2).has(power)
