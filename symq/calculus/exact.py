@@ -103,3 +103,8 @@ def _from_text(text: str) -> sp.Expr:
     limits.within(abs(int(match[2] or 0)), limits.NUMBER_DIGITS, "the exponent of a number")
     fraction = Fraction(Decimal(text))
     return sp.Rational(fraction.numerator, fraction.denominator)
+
+
+def common_measure(numbers: list[sp.Rational]) -> sp.Rational:
+    """The largest fraction of which each is a whole multiple."""
+    return sp.Rational(math.gcd(*(n.p for n in numbers)), math.lcm(*(n.q for n in numbers)))

@@ -54,6 +54,10 @@ class Facts:
         signs = self.signs(expr)
         return next(iter(signs)) if len(signs) == 1 else None
 
+    def between_whole_numbers(self, expr: sp.Expr, lower_ends: range) -> bool:
+        """Whether it is shown to lie strictly between one of these and the next."""
+        return any(self.decide(sp.And(expr > k, expr < k + 1)) for k in lower_ends)
+
     def positive(self, expr: sp.Expr) -> bool:
         return self.signs(expr) == POSITIVE
 

@@ -1,12 +1,12 @@
 """Lundberg's equation, for every model: the positive root of a cumulant function, in closed form if it has one."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
 from symq.calculus.convex import THETA, in_variable
+from symq.calculus.exact import common_measure
 from symq.calculus.factoring import size
 from symq.calculus.facts import Facts, inside
 from symq.calculus.nodes import Root, derivative, is_closed_form
@@ -83,7 +83,7 @@ def _degree(total: sp.Expr) -> int:
     terms = [term.as_coeff_Mul() for term in sp.Add.make_args(total) if term.has(THETA)]
     if not all(weight.is_Rational and isinstance(term, sp.log) for weight, term in terms):
         return 0
-    unit, degree = _divisor([weight for weight, _ in terms]), 0
+    unit, degree = common_measure([weight for weight, _ in terms]), 0
     for weight, term in terms:
         try:
             field = Field(term.args[0])
@@ -113,7 +113,7 @@ def _common_rate(total: sp.Expr) -> sp.Expr | None:
     drift = total.xreplace(dict.fromkeys(total.atoms(sp.log), sp.S.Zero)).diff(THETA)
     if not all(rate.is_Rational for rate in (*rates, drift)):
         return None
-    return _divisor([*rates, drift])
+    return common_measure([*rates, drift])
 
 
 def _in_powers(total: sp.Expr, unit: sp.Expr) -> sp.Expr:
@@ -126,10 +126,6 @@ def _in_powers(total: sp.Expr, unit: sp.Expr) -> sp.Expr:
         else:
             terms.append(weight * (sp.log(THETA) / unit if term == THETA else term))
     return sp.Add(*terms)
-
-
-def _divisor(numbers: list[sp.Rational]) -> sp.Rational:
-    return sp.Rational(math.gcd(*(n.p for n in numbers)), math.lcm(*(n.q for n in numbers)))
 
 
 def _implicit(function: sp.Expr, low: sp.Expr, high: sp.Expr) -> Root:
@@ -160,7 +156,7 @@ def _polynomial(total: sp.Expr) -> fmpq_poly | None:
     terms = [term.as_coeff_Mul() for term in sp.Add.make_args(total)]
     if not all(weight.is_Rational and isinstance(term, sp.log) for weight, term in terms):
         return None
-    unit = _divisor([weight for weight, _ in terms])
+    unit = common_measure([weight for weight, _ in terms])
     sides = [fmpq_poly([1]), fmpq_poly([1])]
     for weight, term in terms:
         try:

@@ -103,8 +103,7 @@ def _brings_logarithm(order: sp.Expr, facts: Facts) -> bool:
     """Whether it is one of 0, 1, 2, ..."""
     if order.is_number:
         return bool(order.is_Integer and order >= 0)
-    gaps = (sp.And(order > k, order < k + 1) for k in range(_HIGHEST_ORDER))
-    if facts.positive(-order) or any(map(facts.decide, gaps)):
+    if facts.positive(-order) or facts.between_whole_numbers(order, range(_HIGHEST_ORDER)):
         return False
     raise UndecidedError(f"the expansion depends on whether {order} is a whole number: assume its range")
 

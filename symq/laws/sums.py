@@ -135,11 +135,12 @@ def _exact(d: Derivation, subject: Process, law: Law, n: sp.Expr, a: sp.Expr) ->
         d.step("The sum has the law {law}.", law=total._notation())
         return _at_least(total, n * a, d.facts)
     (low, high), upper = law._support, law._cumulant.upper
-    copies = n * subject._rate if isinstance(subject, CompoundPoisson) else n
-    inside = tail_of_sum(law, n, n * a, strictly=False, copies=sp.Max(copies, 1) if subject is not law else n)
     if _has_few_heavy_terms(law, n):  # With no saddle point, the inversion on a half-line needs far fewer samples.
         with assuming(*d.facts.conditions):
             inside = survival(law if n == 1 else IndependentSum([law] * n), n * a, d.facts.given(a > low))
+    else:
+        copies = n * subject._rate if isinstance(subject, CompoundPoisson) else n
+        inside = tail_of_sum(law, n, n * a, strictly=False, copies=sp.Max(copies, 1) if subject is not law else n)
     state_inversion(d)
     branches = [(1, a <= low)] if low != -sp.oo else []
     if high == sp.oo:

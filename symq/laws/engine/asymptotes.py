@@ -146,8 +146,8 @@ def _transferred(term: Term, x: sp.Expr, facts: Facts) -> sp.Expr:
     a = sp.Dummy("a", real=True)
     is_whole = term.power.is_integer and term.power.is_nonnegative
     inverse_gamma = -sp.sin(sp.pi * a) * sp.gamma(1 + a) / sp.pi if is_whole else 1 / sp.gamma(-a)
-    gaps = (sp.And(term.power > k, term.power < k + 1) for k in range(-1, _HIGHEST_POWER))
-    if term.power.free_symbols and not facts.positive(-term.power) and not any(map(facts.decide, gaps)):
+    is_open = term.power.free_symbols and not facts.positive(-term.power)
+    if is_open and not facts.between_whole_numbers(term.power, range(-1, _HIGHEST_POWER)):
         raise UndecidedError(f"the tail depends on whether {term.power} is a whole number: assume its range")
     log = sp.Dummy("L", real=True)
     factor = (inverse_gamma * sp.exp(-a * log)).diff(a, term.logs) * sp.exp(a * log)

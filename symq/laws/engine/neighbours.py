@@ -7,6 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from symq.calculus.convex import THETA
+from symq.calculus.exact import common_measure
 from symq.calculus.facts import Facts
 from symq.calculus.fixed_points import FixedPoint
 from symq.calculus.nodes import Implicit, subexpressions, substitute
@@ -123,7 +124,7 @@ def period(function: sp.Expr) -> sp.Expr | None:
     ratios = [rate / rates[0] for rate in rates]
     if not all(ratio.is_Rational for ratio in ratios):
         return None
-    return sp.Abs(rates[0]) * sp.Rational(math.gcd(*(r.p for r in ratios)), math.lcm(*(r.q for r in ratios)))
+    return sp.Abs(rates[0]) * common_measure(ratios)
 
 
 def _unit(turn: sp.Expr) -> complex:

@@ -44,19 +44,19 @@ class BoundedMaximum:
         """The cumulants are those of geometric laws, whose factorial cumulants are powers of the odds."""
         if not (k := int(order)):
             return -self._at_one.log()
-        weights = [0, *(fmpz.stirling_s2(k, j) * math.factorial(j - 1) for j in range(1, k + 1))]
-        return sum(acb_poly(weights)(ratio / (1 - ratio)) for ratio in self._ratios).real * self._span**k
+        in_odds = acb_poly([0, *(fmpz.stirling_s2(k, j) * math.factorial(j - 1) for j in range(1, k + 1))])
+        return sum(in_odds(ratio / (1 - ratio)) for ratio in self._ratios).real * self._span**k
 
 
 def _roots(coefficients: list[arb]) -> list[acb] | None:
     """Those of the midpoints, each widened by the degree times Newton's step, which bounds the distance to a root."""
     bits, degree = ctx.prec, len(coefficients) - 1
     with precision(2 * bits + degree):
+        exact, found = acb_poly([c.mid() for c in coefficients]), []
         try:
-            rough = acb_poly([c.mid() for c in coefficients]).roots(tol=arb((1, -bits)), maxprec=4 * ctx.prec)
+            rough = exact.roots(tol=arb((1, -bits)), maxprec=4 * ctx.prec)
         except ValueError:
             return None
-        exact, found = acb_poly([c.mid() for c in coefficients]), []
         slope, radii = exact.derivative(), acb_poly([c.rad() for c in coefficients])
         for root in map(acb.mid, rough):
             radius = arb(0, (degree * (abs(exact(root)) + abs(radii(abs(root)))) / abs(slope(root))).abs_upper())
